@@ -1,0 +1,93 @@
+"""Checks of arguments. Each names the argument and the value that it refuses."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+T = TypeVar("T")
+
+# Amounts beyond this would overflow when squared for a variance.
+_LARGEST = 1e100
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
+_SHORT.maxlist = 12
+
+
+def shown(value: object) -> str:
+    """A value as it appears in a message: short, and without a memory address."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    return f"a {type(value).__name__}" if hasattr(value, "thisown") else _SHORT.repr(value)
+
+
+def number(
+    what: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> float:
+    """A finite float from `low` to `high`. With `above`, `low` itself is refused."""
+    if type(value) is not float and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal)
+    ):
+        raise InputError(f"{what} must be a number, got {shown(value)}")
+    try:
+        result = float(value)
+    except (OverflowError, ValueError):
+        result = math.nan
+    if not abs(result) <= _LARGEST:
+        raise InputError(f"{what} must be finite and at most 1e100 in size, got {shown(value)}")
+    if result < low or result > high or (above and result == low):
+        limits = [f"{'above' if above else 'at least'} {low:g}"] if low > -math.inf else []
+        limits += [f"at most {high:g}"] if high < math.inf else []
+        raise InputError(f"{what} must be {' and '.join(limits)}, got {shown(value)}")
+    return result
+
+
+def whole(what: str, value: object, low: int, high: int) -> int:
+    """An integer from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{what} must be an integer, got {shown(value)}")
+    if not low <= int(value) <= high:
+        raise InputError(f"{what} must be from {low} to {high}, got {shown(value)}")
+    return int(value)
+
+
+def flag(what: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, got {shown(value)}")
+    return bool(value)
+
+
+def choice(what: str, value: object, options: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{what} must be one of {', '.join(options)}, got {shown(value)}")
+    return value
+
+
+def instance(what: str, value: T, kind: Any, description: str) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"{what} must be {description}, got {shown(value)}")
+    return value
+
+
+def items(what: str, values: Iterable[T]) -> list[T]:
+    """The members of a collection other than a string."""
+    try:
+        members = iter(values)
+    except TypeError:
+        members = None
+    if members is None or isinstance(values, str | bytes):
+        raise InputError(f"{what} must be a list, got {shown(values)}")
+    return list(members)
+
+
+def settle(frozen: object, **fields: object) -> None:
+    """Stores checked values in a frozen dataclass, from its `__post_init__`."""
+    vars(frozen).update(fields)

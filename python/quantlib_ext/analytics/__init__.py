@@ -1,0 +1,1 @@
+"""Calculations on many instruments at once."""

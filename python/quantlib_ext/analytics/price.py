@@ -1,0 +1,34 @@
+"""Many trades priced together."""
+
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+from .._checks import instance, items
+from ..instruments.base import Instrument, PricingEngine, check_engine
+from ..instruments.valuation import COLUMNS, Valuation
+from ..market.dates import Today
+
+
+def price(trades: Iterable[Instrument], engine: PricingEngine) -> pl.DataFrame:
+    """Values `trades` under `engine`, sharing the work on each pool. Their own engines are unused.
+
+    Returns:
+        A row for each trade, in order. `npv`, `default_leg`, `coupon_leg` and `accrued` are amounts
+        of currency. `fair_spread` and `fair_upfront` are decimals, and null where none exists.
+        `expected_loss_fraction` is at maturity. `npv_error` and `fair_spread_error` are standard
+        errors, and null where nothing is sampled.
+    """
+    book = [trades] if isinstance(trades, Instrument) else items("trades", trades)
+    for trade in book:
+        instance("each of trades", trade, Instrument, "a tranche or a basket")
+    return frame(check_engine(engine)._value(book, Today.read()))
+
+
+def frame(valuations: Sequence[Valuation | None]) -> pl.DataFrame:
+    """The columns of `price`, with nulls in the rows of None."""
+    blank = (None,) * len(Valuation._fields)
+    columns = list(zip(*(row or blank for row in valuations), strict=True)) or [()] * len(COLUMNS)
+    return pl.DataFrame(
+        [pl.Series(name, cells, pl.Float64) for name, cells in zip(COLUMNS, columns, strict=False)]
+    )

@@ -1,0 +1,1 @@
+"""Books of trades, from tables to tables."""

@@ -1,0 +1,43 @@
+"""Tables for the terminal."""
+
+import sys
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+# Heading, column, scale and format.
+_FIGURES = [
+    ("NPV", "npv", 1, "z,.2f"),
+    ("fair spread\n(bp)", "fair_spread", 1e4, "z,.2f"),
+    ("fair upfront\n(%)", "fair_upfront", 100, "z.3f"),
+    ("accrued", "accrued", 1, "z,.2f"),
+    ("expected loss\n(%)", "expected_loss_fraction", 100, "z.3f"),
+]
+
+
+def printable(text: str) -> str:
+    """Spells out the characters that a terminal would obey or could not show."""
+    visible = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return visible.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def show_values(values: pl.DataFrame, hidden: int) -> None:
+    table = Table("id", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading, *_ in _FIGURES:
+        table.add_column(heading, justify="right")
+    for row in values.iter_rows(named=True):
+        cells = [
+            "-" if row[column] is None else format(row[column] * scale, style)
+            for _, column, scale, style in _FIGURES
+        ]
+        if row["error"] is not None:
+            cells[0] = "error"
+        table.add_row(Text(printable(row["id"] or "")), *cells)
+    # A narrow terminal may wrap lines, but must not cut digits off a number.
+    Console(width=10_000, highlight=False).print(table)
+    if hidden:
+        print(f"... and {hidden} more trades in the output file")

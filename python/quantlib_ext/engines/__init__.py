@@ -1,0 +1,1 @@
+"""Engines, which join a contract to a model."""

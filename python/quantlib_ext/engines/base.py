@@ -1,0 +1,175 @@
+"""What engines share: batching trades, weighing their legs, and standard errors."""
+
+import os
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+import QuantLib as ql
+
+from .. import _core
+from .._checks import Floats, instance, items, whole
+from ..errors import InputError
+from ..instruments.base import Instrument, PricingEngine
+from ..instruments.outlook import Outlook
+from ..instruments.terms import Legs
+from ..instruments.valuation import LegValues, Valuation
+from ..market.curves import DiscountCurve
+from ..market.dates import DateLike, Today, python_date, serial
+from ..market.pool import Pool
+from ..models.base import Model
+
+_MOST_THREADS = 1024
+
+
+class LawOutlook(Outlook, Protocol):
+    def law(self, amounts: Floats) -> tuple[Floats, Floats]:
+        """Ascending levels of the defaulters' summed `amounts`, and their probabilities."""
+
+
+class Engine(PricingEngine):
+    #: Bounds the memory of one projection, which grows with trades, dates and replicates.
+    _batch_size = 4096
+
+    def __init__(self, model: Model, discount: Any, threads: int | None) -> None:
+        self._model = instance("model", model, Model, "a quantlib_ext model")
+        self._discount = DiscountCurve.of("discount", discount)
+        self._threads = _cores() if threads is None else whole("threads", threads, 1, _MOST_THREADS)
+
+    @property
+    def model(self) -> Model:
+        """The model, as given."""
+        return self._model
+
+    @property
+    def discount(self) -> Any:
+        """The discount curve or handle, as given."""
+        return self._discount.source
+
+    def loss_distribution(self, pool: Pool, dates: Iterable[DateLike] | DateLike) -> pl.DataFrame:
+        """The law of the pool's loss, past losses included, at one date or several.
+
+        Returns:
+            A row for each distinct date and loss level, both ascending: `date`, `loss_fraction`
+            (of the pool's original notional), `probability`, and `probability_error` (its standard
+            error; null where nothing is sampled).
+        """
+        instance("pool", pool, Pool, "a Pool")
+        today = Today.read().date
+        several = isinstance(dates, Iterable) and not isinstance(dates, str | ql.Date)
+        days = sorted({serial("dates", d) for d in (items("dates", dates) if several else [dates])})
+        if not days or days[0] < today:
+            got = python_date(days[0]) if days else "none"
+            raise InputError(f"dates must be on or after {python_date(today)}, got {got}")
+        levels, probabilities, errors = np.zeros(1), np.ones((len(days), 1)), None
+        if pool._survivors.positions:
+            outlook = self._outlook(pool, today, tuple(sorted({today, *days})))
+            levels, replicates = outlook.law(pool._survivors.losses)
+            probabilities, deviations = _estimate(replicates[:, -len(days) :], outlook.weights)
+            errors = None if deviations is None else np.sqrt(np.square(deviations).sum(axis=0))
+        lost = sum(name.notional * (1.0 - name.recovery) for name in pool._defaulted)
+        calendar = np.array([python_date(day) for day in days], dtype="datetime64[D]")
+        return pl.DataFrame(
+            {
+                "date": calendar.repeat(len(levels)),
+                "loss_fraction": np.tile((lost + levels) / pool.notional, len(days)),
+                "probability": probabilities.ravel(),
+                "probability_error": None if errors is None else errors.ravel(),
+            },
+            schema_overrides={"probability_error": pl.Float64},
+        )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._model!r})"
+
+    @abstractmethod
+    def _outlook(self, pool: Pool, today: int, dates: tuple[int, ...]) -> LawOutlook: ...
+
+    def _curves(self, pool: Pool, today: int, dates: tuple[int, ...]) -> _core.Curves:
+        probabilities = pool._survivors.probabilities(today, dates)
+        return _core.Curves(np.array(self._discount.times(today, dates)), probabilities)
+
+    def _state(self) -> Hashable:
+        return self._discount.stamp.value, self._model._state()
+
+    def _value(self, trades: Sequence[Instrument], today: Today) -> list[Valuation]:
+        results: dict[int, Valuation] = {}
+        batches: defaultdict[Hashable, list[tuple[int, Legs, float]]] = defaultdict(list)
+        for index, trade in enumerate(trades):
+            legs = trade._terms.legs(today, self._discount)
+            paid, outstanding = trade._standing(today.date)
+            if legs is None or outstanding == 0.0:
+                results[index] = self._finished(paid / trade.notional())
+            else:
+                key = (trade._pool, trade._origin(today.date), trade._family(legs))
+                batches[key].append((index, legs, outstanding))
+        for batch in batches.values():
+            for first in range(0, len(batch), self._batch_size):
+                part = batch[first : first + self._batch_size]
+                members = [trades[index] for index, _, _ in part]
+                values = self._leg_values(members, [legs for _, legs, _ in part], today.date)
+                for (index, legs, outstanding), value in zip(part, values, strict=True):
+                    results[index] = trades[index]._valuation(value, legs, outstanding)
+        return [results[index] for index in range(len(trades))]
+
+    def _finished(self, loss_fraction: float) -> Valuation:
+        """The value of a trade that has expired or been wiped out."""
+        return Valuation(expected_loss_fraction=loss_fraction)
+
+    def _project(
+        self, trades: Sequence[Instrument], dates: Iterable[int], today: int
+    ) -> tuple[tuple[int, ...], Floats, Floats, Floats | None]:
+        """The grid, expected loss and outstanding notional on it, and the replicates' weights."""
+        first = trades[0]
+        grid = tuple(sorted({first._origin(today), *dates}))
+        if not first._pool._survivors.positions:
+            paid, left = np.array([trade._standing(today) for trade in trades]).T
+            level = np.ones((1, len(grid), 1))
+            return grid, level * paid, level * left, None
+        outlook = self._outlook(first._pool, today, grid)
+        return grid, *type(first)._project(trades, outlook, today), outlook.weights
+
+    def _leg_values(
+        self, trades: Sequence[Instrument], legs: Sequence[Legs], today: int
+    ) -> list[LegValues]:
+        distinct = {leg: place for place, leg in enumerate(dict.fromkeys(legs))}
+        dates = {date for leg in distinct for date in leg.dates}
+        grid, loss, outstanding, shares = self._project(trades, dates, today)
+        column = {date: place for place, date in enumerate(grid)}
+        weights = np.zeros((len(distinct), 2, len(grid)))
+        for leg, place in distinct.items():
+            weights[place][:, [column[date] for date in leg.dates]] = leg.weights
+        weights = weights.take([distinct[leg] for leg in legs], axis=0)
+        maturities = [column[max(trade._terms.maturity, today)] for trade in trades]
+
+        replicates = np.empty((max(len(loss), len(outstanding)), 3, len(trades)))
+        replicates[:, 0] = np.einsum("rdt,td->rt", loss, weights[:, 0])
+        replicates[:, 1] = np.einsum("rdt,td->rt", outstanding, weights[:, 1])
+        replicates[:, 2] = loss[:, maturities, range(len(trades))]
+        means, deviations = _estimate(replicates, shares)
+        covariances: list[Any] = [None] * len(trades)
+        if deviations is not None:
+            covariances = (deviations[:, [0, 0, 1]] * deviations[:, [0, 1, 1]]).sum(0).T.tolist()
+        return list(map(LegValues, *means.tolist(), covariances))
+
+    def _expected_loss(self, trade: Instrument, date: int, today: Today) -> float:
+        earlier = (day for day in trade._path_dates() if today.date < day < date)
+        _, loss, _, shares = self._project([trade], [*earlier, date], today.date)
+        return float(_estimate(loss[:, -1, 0], shares)[0])
+
+
+def _estimate(replicates: Floats, shares: Floats | None) -> tuple[Floats, Floats | None]:
+    """The mean over the first axis, and deviations whose squares sum to that mean's variance."""
+    if shares is None:
+        return replicates[0], None
+    shares = shares.reshape(-1, *[1] * (replicates.ndim - 1))
+    mean = (shares * replicates).sum(axis=0)
+    return mean, np.sqrt(shares / (len(shares) - 1)) * (replicates - mean)
+
+
+def _cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return usable or 1

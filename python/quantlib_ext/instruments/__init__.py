@@ -1,0 +1,1 @@
+"""Contracts, and the arithmetic that turns expected losses into prices."""

@@ -1,0 +1,236 @@
+"""What tranches and baskets share: their terms, their results and lazy recalculation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple, Self
+
+import QuantLib as ql
+
+from .._checks import Floats, instance, number, shown
+from ..errors import Error, InputError
+from ..market.conventions import Conventions
+from ..market.dates import DateLike, Today, python_date, serial
+from ..market.pool import Obligor, Pool
+from .outlook import Outlook
+from .terms import Legs, Terms
+from .valuation import LegValues, Valuation, combine
+
+_STANDARD = Conventions()
+
+
+class Standing(NamedTuple):
+    """A contract today, in currency."""
+
+    paid: float
+    outstanding: float
+
+
+class PricingEngine(ABC):
+    """The part of an engine that an instrument sees."""
+
+    @abstractmethod
+    def _state(self) -> Hashable:
+        """Changes whenever the engine's market data or parameters do."""
+
+    @abstractmethod
+    def _value(self, trades: Sequence["Instrument"], today: Today) -> list[Valuation]: ...
+
+    @abstractmethod
+    def _expected_loss(self, trade: "Instrument", date: int, today: Today) -> float:
+        """In currency, for a live trade and a date after its origin."""
+
+
+class Instrument(ABC):
+    """Protection on a pool against a coupon and an upfront. Amounts are in the pool's currency."""
+
+    def __init__(
+        self,
+        side: int,
+        pool: Pool,
+        schedule: Any,
+        coupon: float,
+        upfront: float,
+        conventions: Conventions | None,
+        trade_date: DateLike | None,
+    ) -> None:
+        if isinstance(side, bool) or side not in (ql.Protection.Buyer, ql.Protection.Seller):
+            raise InputError(f"side must be ql.Protection.Buyer or Seller, got {shown(side)}")
+        self._side = int(side)
+        self._pool = instance("pool", pool, Pool, "a Pool")
+        self._coupon = number("coupon", coupon, 0)
+        self._upfront = number("upfront", upfront)
+        traded = None if trade_date is None else serial("trade_date", trade_date)
+        self._terms = Terms.of(schedule, _STANDARD if conventions is None else conventions, traded)
+        self._engine: PricingEngine | None = None
+        self._latest: tuple[object, Valuation] = (None, Valuation())
+
+    def side(self) -> int:
+        """`ql.Protection.Buyer` or `ql.Protection.Seller`."""
+        return self._side
+
+    def pool(self) -> Pool:
+        """The reference pool."""
+        return self._pool
+
+    def schedule(self) -> Any:
+        """The `ql.Schedule` of the coupons."""
+        return self._terms.schedule
+
+    def conventions(self) -> Conventions:
+        """The contract's terms."""
+        return self._terms.conventions
+
+    def runningSpread(self) -> float:
+        """The coupon, as a decimal a year."""
+        return self._coupon
+
+    def upfront(self) -> float:
+        """The clean upfront, as a fraction of outstanding notional. Positive if the buyer pays."""
+        return self._upfront
+
+    @abstractmethod
+    def notional(self) -> float:
+        """The original notional, before any default."""
+
+    def outstandingNotional(self) -> float:
+        """The notional left after the pool's past defaults."""
+        return self._standing(Today.read().date).outstanding
+
+    def isExpired(self) -> bool:
+        """Whether the last coupon has been paid."""
+        return self._terms.is_expired(Today.read())
+
+    def accruedAmount(self) -> float:
+        """The coupon accrued at the evaluation date, without sign."""
+        return self._coupon * self._terms.accrued(Today.read().date) * self.outstandingNotional()
+
+    def upfrontAmount(self, upfront: float | None = None) -> float:
+        """The clean amount that the buyer pays, at the contract's upfront or at another."""
+        rate = self._upfront if upfront is None else number("upfront", upfront)
+        return rate * self.outstandingNotional()
+
+    def cashAmount(self, upfront: float | None = None) -> float:
+        """What the buyer pays at settlement: `upfrontAmount` less the accrual rebate."""
+        rebate = self._coupon * self._terms.rebate(Today.read().date)
+        return self.upfrontAmount(upfront) - rebate * self.outstandingNotional()
+
+    def setPricingEngine(self, engine: PricingEngine) -> None:
+        """Sets the engine behind every result below."""
+        self._engine = check_engine(engine)
+
+    def NPV(self) -> float:
+        """The value to this side: both legs, and the upfront and rebate until they settle."""
+        return self._results().npv
+
+    def errorEstimate(self) -> float:
+        """The standard error of `NPV`. As in QuantLib, an error if nothing is sampled."""
+        return _available(self._results().npv_error, "no error estimate: nothing was sampled")
+
+    def fairSpread(self) -> float:
+        """The coupon, as a decimal a year, at which the trade is worth zero with no upfront."""
+        return _available(
+            self._results().fair_spread,
+            "no fair spread: the remaining coupons are worth no more than the accrual rebate",
+        )
+
+    def fairUpfront(self) -> float:
+        """The `upfront` at which the trade is worth zero."""
+        return _available(
+            self._results().fair_upfront,
+            "no fair upfront: this trade has settled; leave out trade_date to strike it today",
+        )
+
+    def defaultLegNPV(self) -> float:
+        """The value of the protection: positive for the buyer."""
+        return self._results().default_leg
+
+    def couponLegNPV(self) -> float:
+        """The value of the coupons, with the current one whole: negative for the buyer."""
+        return self._results().coupon_leg
+
+    def couponLegBPS(self) -> float:
+        """The change in `couponLegNPV` for one more basis point of coupon."""
+        return self._results().coupon_leg_bps
+
+    def upfrontNPV(self) -> float:
+        """The value of the clean upfront to this side."""
+        return self._results().upfront_npv
+
+    def accrualRebateNPV(self) -> float:
+        """The value of the accrual rebate: positive for the buyer."""
+        return self._results().rebate_npv
+
+    def expectedLoss(self, date: DateLike) -> float:
+        """The loss expected by `date`, past losses included, as a fraction of `notional`."""
+        engine, today, day = self._require_engine(), Today.read(), serial("date", date)
+        standing = self._standing(today.date)
+        if day <= self._origin(today.date) or standing.outstanding == 0.0:
+            return standing.paid / self.notional()
+        return engine._expected_loss(self, day, today) / self.notional()
+
+    def _require_engine(self) -> PricingEngine:
+        if self._engine is None:
+            raise InputError(f"{self!r} has no pricing engine; call setPricingEngine first")
+        return self._engine
+
+    def _results(self) -> Valuation:
+        engine, today = self._require_engine(), Today.read()
+        # The key is taken first, so a change during the calculation causes another.
+        latest, key = self._latest, (today, engine, engine._state(), self._pool._survivors.stamp())
+        if latest[0] != key:
+            latest = self._latest = (key, engine._value([self], today)[0])
+        return latest[1]
+
+    def _valuation(self, values: LegValues, legs: Legs, outstanding: float) -> Valuation:
+        return combine(
+            values,
+            legs,
+            sign=1.0 if self._side == ql.Protection.Buyer else -1.0,
+            coupon=self._coupon,
+            upfront=self._upfront,
+            notional=self.notional(),
+            outstanding=outstanding,
+        )
+
+    def _origin(self, today: int) -> int:
+        """The date from which future defaults count."""
+        return today
+
+    def _past_defaults(self, today: int) -> Sequence[Obligor]:
+        """The defaulted names that count."""
+        return self._pool._defaulted
+
+    def _path_dates(self) -> Sequence[int]:
+        """Dates whose default probabilities the loss at a later date depends on."""
+        return ()
+
+    def _describe(self, terms: str) -> str:
+        side = "Buyer" if self._side == ql.Protection.Buyer else "Seller"
+        return (
+            f"{type(self).__name__}({side}, {terms}, maturity={python_date(self._terms.maturity)}, "
+            f"coupon={self._coupon:g}, notional={self.notional():g})"
+        )
+
+    @abstractmethod
+    def _standing(self, today: int) -> Standing: ...
+
+    @abstractmethod
+    def _family(self, legs: Legs) -> Hashable:
+        """Trades on one pool with the same origin and family are projected together."""
+
+    @classmethod
+    @abstractmethod
+    def _project(
+        cls, trades: Sequence[Self], outlook: Outlook, today: int
+    ) -> tuple[Floats, Floats]:
+        """Expected loss paid and notional outstanding, of shape (replicates, dates, trades)."""
+
+
+def check_engine(engine: PricingEngine) -> PricingEngine:
+    return instance("engine", engine, PricingEngine, "a quantlib_ext engine")
+
+
+def _available(value: float | None, otherwise: str) -> float:
+    if value is None:
+        raise Error(otherwise)
+    return value

@@ -1,0 +1,34 @@
+"""What a contract may ask of an engine."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from .._checks import Floats
+
+
+class Outlook(Protocol):
+    """The future of a pool's surviving names, on a grid of dates.
+
+    Defaults before the first date are ignored. Arrays over names follow the survivors' order.
+    Results have the shape (replicates, dates, ...): a sampling method returns independent
+    estimates, whose spread gives the standard error, and any other method returns one.
+    """
+
+    @property
+    def weights(self) -> Floats | None:
+        """Each replicate's share of the estimate, or None if nothing is sampled."""
+
+    def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Floats:
+        """E[min(S, cap)] for each cap, where S sums `amounts` over the names that have defaulted.
+
+        `caps` ascend, and map to the width of the thinnest tranche that depends on them.
+        """
+
+    def basket(
+        self, ranks: Sequence[int], payments: Floats, notionals: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """For each rank m, what the m-th default has paid, and what still earns a premium.
+
+        The second is the probability that the basket is alive, or given `notionals`, the expected
+        product of that event with the notional that survived to the first date.
+        """

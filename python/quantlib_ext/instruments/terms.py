@@ -1,0 +1,187 @@
+"""A schedule and conventions, resolved into the weights of the two legs.
+
+Both legs are linear in two curves, the expected loss paid and the expected notional outstanding,
+so every contract and engine shares this arithmetic. It follows `ql.MidPointCdsEngine`.
+"""
+
+import weakref
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from .._checks import Floats, instance
+from ..errors import InputError
+from ..market.conventions import Conventions
+from ..market.curves import DiscountCurve
+from ..market.dates import Today, python_date
+
+
+class _Period(NamedTuple):
+    start: int
+    end: int
+    payment: int
+    fraction: float
+    coupon: Any
+
+    def accrued(self, date: int) -> float:
+        return float(self.coupon.accruedAmount(ql.Date(date)))
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """Present values per unit, on one day and one discount curve."""
+
+    dates: tuple[int, ...]
+    #: Row 0 weighs the expected loss paid by each date, giving the protection leg. Row 1 weighs
+    #: the expected notional outstanding, giving the value of a coupon of 1.
+    weights: Floats
+    #: The discount factor of the upfront and rebate, or None if they have been paid.
+    settlement: float | None
+    #: Years of coupon refunded to the buyer, and years accrued today.
+    rebate: float
+    accrued: float
+
+
+class Terms:
+    _shared: ClassVar[weakref.WeakValueDictionary[object, "Terms"]] = weakref.WeakValueDictionary()
+
+    def __init__(self, schedule: Any, conventions: Conventions, trade_date: int | None) -> None:
+        self.schedule, self.conventions, self.trade_date = schedule, conventions, trade_date
+        self._periods = _periods(schedule, conventions)
+        self.start, self.maturity = self._periods[0].start, self._periods[-1].end
+        self._latest: tuple[object, Legs | None] = (None, None)
+
+    @classmethod
+    def of(cls, schedule: Any, conventions: Conventions, trade_date: int | None) -> "Terms":
+        """The one resolution shared by all trades built from these objects."""
+        instance("schedule", schedule, ql.Schedule, "a ql.Schedule")
+        instance("conventions", conventions, Conventions, "a Conventions")
+        key = (id(schedule), id(conventions), trade_date)
+        terms = cls._shared.get(key)
+        if terms is None:
+            terms = cls._shared[key] = cls(schedule, conventions, trade_date)
+        return terms
+
+    def is_expired(self, today: Today) -> bool:
+        return self._periods[-1].payment < today.first_pending(today.date)
+
+    def accrued(self, date: int) -> float:
+        """Years of coupon accrued at `date`, counting that day if accrual is rebated."""
+        through = date + self.conventions.rebates_accrual
+        period = next((period for period in self._periods if period.payment >= through), None)
+        if period is None or date < self.start:
+            return 0.0
+        if period.payment > through:
+            return period.accrued(through)
+        return period.fraction if period is self._periods[-1] and through > date else 0.0
+
+    def rebate(self, today: int) -> float:
+        """Years of coupon refunded to the buyer at settlement."""
+        return self.accrued(self._traded(today)) if self.conventions.rebates_accrual else 0.0
+
+    def legs(self, today: Today, discount: DiscountCurve) -> Legs | None:
+        """None once the contract has expired."""
+        latest, key = self._latest, (today, discount, discount.stamp.value)
+        if latest[0] != key:
+            legs = None if self.is_expired(today) else self._resolve(today, discount)
+            latest = self._latest = (key, legs)
+        return latest[1]
+
+    def _traded(self, today: int) -> int:
+        if self.trade_date is not None and self.trade_date > today:
+            raise InputError(
+                f"trade_date {python_date(self.trade_date)} is after the evaluation date "
+                f"{python_date(today)}"
+            )
+        return today if self.trade_date is None else self.trade_date
+
+    def _resolve(self, today: Today, discount: DiscountCurve) -> Legs:
+        rules, now = self.conventions, today.date
+        traded = self._traded(now)
+        pending = today.first_pending(discount.value_date(now))
+        periods = [period for period in self._periods if period.payment >= pending]
+
+        weights: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
+        for period in periods:
+            first, count = max(period.start, now), rules.steps_per_period
+            days = max(period.end - first, 0)
+            steps = list(pairwise(sorted({first + days * k // count for k in range(count + 1)})))
+            defaults = [(before + after) // 2 for before, after in steps]
+            paid = defaults if rules.pays_at_default_time else [period.payment] * len(steps)
+            at_payment, *factors = discount.factors(now, [period.payment, *paid])
+            owed = rules.pays_eve_coupon or period.payment > traded + 1 or period is periods[-1]
+            weights[period.payment][1] += owed * period.fraction * at_payment
+            for (before, after), default, factor in zip(steps, defaults, factors, strict=True):
+                earned = owed * self._earned(period, default) * factor
+                weights[before][0] -= factor
+                weights[after][0] += factor
+                weights[before][1] += earned
+                weights[after][1] -= earned
+
+        settles = self.schedule.calendar().advance(
+            ql.Date(traded), rules.settlement_days, ql.Days, rules.payment_convention
+        )
+        settles = settles.serialNumber()
+        # With no settlement lag, a trade struck today still has its upfront to pay.
+        unpaid = traded == now or settles >= pending
+        dates = tuple(sorted({*weights, max(self.maturity, now)}))
+        return Legs(
+            dates=dates,
+            weights=np.array([weights[date] for date in dates]).T.copy(),
+            settlement=discount.factors(now, [settles])[0] if unpaid else None,
+            rebate=self.rebate(now),
+            accrued=self.accrued(now),
+        )
+
+    def _earned(self, period: _Period, default: int) -> float:
+        """Years of coupon on notional that is written down at `default`."""
+        rules = self.conventions
+        if not rules.settles_accrual:
+            return 0.0
+        if not rules.pays_at_default_time and rules.deferred_accrual == "full":
+            return period.fraction
+        return period.accrued(default)
+
+
+def _periods(schedule: Any, conventions: Conventions) -> list[_Period]:
+    """The coupons of a unit swap, so that stubs and day counts are QuantLib's own."""
+    if len(schedule) < 2:
+        raise InputError(f"schedule needs at least two dates, got {len(schedule)}")
+    try:
+        swap = ql.CreditDefaultSwap(
+            ql.Protection.Buyer,
+            1.0,
+            1.0,
+            schedule,
+            conventions.payment_convention,
+            conventions.day_counter,
+            True,
+            True,
+            schedule[0],
+            ql.FaceValueClaim(),
+            conventions.last_period_day_counter,
+            False,
+        )
+        periods = [
+            _Period(
+                coupon.accrualStartDate().serialNumber(),
+                coupon.accrualEndDate().serialNumber(),
+                coupon.date().serialNumber(),
+                coupon.amount(),
+                coupon,
+            )
+            for coupon in map(ql.as_coupon, swap.coupons())
+        ]
+    except RuntimeError as error:
+        raise InputError(f"schedule cannot carry coupons: {error}") from None
+    for period in periods:
+        if period.end <= period.start:
+            raise InputError(
+                f"schedule dates must rise, but {python_date(period.end)} follows "
+                f"{python_date(period.start)}"
+            )
+    return periods

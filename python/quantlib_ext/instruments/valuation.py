@@ -1,0 +1,79 @@
+"""From the values of the two legs to the figures that users read."""
+
+import math
+from typing import NamedTuple
+
+from .terms import Legs
+
+
+class Valuation(NamedTuple):
+    """The first nine fields are the columns of `price`."""
+
+    npv: float = 0.0
+    fair_spread: float | None = 0.0
+    fair_upfront: float | None = 0.0
+    default_leg: float = 0.0
+    coupon_leg: float = 0.0
+    accrued: float = 0.0
+    expected_loss_fraction: float = 0.0
+    npv_error: float | None = None
+    fair_spread_error: float | None = None
+    coupon_leg_bps: float = 0.0
+    upfront_npv: float = 0.0
+    rebate_npv: float = 0.0
+
+
+COLUMNS = Valuation._fields[:9]
+
+
+class LegValues(NamedTuple):
+    """Amounts of currency, before any sign."""
+
+    protection: float
+    #: The value of a coupon of 1 a year.
+    annuity: float
+    loss_at_maturity: float
+    #: The sampling variance of `protection`, its covariance with `annuity`, and the latter's own.
+    covariance: tuple[float, float, float] | None
+
+    def error(self, coupon: float) -> float | None:
+        """The standard error of protection less this coupon."""
+        if self.covariance is None:
+            return None
+        protection, both, annuity = self.covariance
+        return math.sqrt(max(protection - coupon * (2.0 * both - coupon * annuity), 0.0))
+
+
+def combine(
+    values: LegValues,
+    legs: Legs,
+    *,
+    sign: float,
+    coupon: float,
+    upfront: float,
+    notional: float,
+    outstanding: float,
+) -> Valuation:
+    """Signs follow `ql.CreditDefaultSwap`; `sign` is 1 for the buyer of protection."""
+    settled = outstanding * (legs.settlement or 0.0)
+    clean_annuity = values.annuity - legs.rebate * settled
+    before_upfront = values.protection - coupon * clean_annuity
+    fair_spread = fair_spread_error = None
+    if clean_annuity > 0.0:
+        fair_spread = values.protection / clean_annuity
+        error = values.error(fair_spread)
+        fair_spread_error = None if error is None else error / clean_annuity
+    return Valuation(
+        npv=sign * (before_upfront - upfront * settled),
+        fair_spread=fair_spread,
+        fair_upfront=before_upfront / settled if settled else None,
+        default_leg=sign * values.protection,
+        coupon_leg=-sign * coupon * values.annuity,
+        accrued=coupon * legs.accrued * outstanding,
+        expected_loss_fraction=values.loss_at_maturity / notional,
+        npv_error=values.error(coupon),
+        fair_spread_error=fair_spread_error,
+        coupon_leg_bps=-sign * 1e-4 * values.annuity,
+        upfront_npv=-sign * upfront * settled,
+        rebate_npv=sign * coupon * legs.rebate * settled,
+    )

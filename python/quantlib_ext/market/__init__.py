@@ -1,0 +1,1 @@
+"""Curves, pools, schedules and conventions: everything read from QuantLib."""

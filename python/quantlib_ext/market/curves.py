@@ -1,0 +1,149 @@
+"""QuantLib curves, each sampled once and again only after it changes."""
+
+import itertools
+import math
+import weakref
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self
+
+import QuantLib as ql
+
+from .._checks import instance
+from ..errors import InputError
+from .dates import python_date
+
+# A reference date may follow the evaluation date by a settlement lag, but by no more.
+_LONGEST_LAG = 10
+
+
+class _Stamp:
+    """When a notification last came."""
+
+    value = 0
+
+
+_ticks = itertools.count(1)
+#: Unchanged as long as no curve at all has changed.
+latest = _Stamp()
+
+
+def _stamper(stamp: _Stamp) -> Callable[[], None]:
+    # The callback must not hold its curve: the collector cannot see a cycle through C++.
+    def notified() -> None:
+        stamp.value = latest.value = next(_ticks)
+
+    return notified
+
+
+class _Watched:
+    """A curve or handle with the values read from it since it last changed.
+
+    A bootstrapped curve announces only the first change after it was read. That is enough here,
+    since nothing is remembered that was not read after the last announcement.
+    """
+
+    _kinds: ClassVar[tuple[type, ...]]
+    _description: ClassVar[str]
+    _shared: ClassVar[weakref.WeakValueDictionary[int, Any]] = weakref.WeakValueDictionary()
+
+    def __init__(self, source: Any) -> None:
+        self.source = source
+        self.stamp = _Stamp()
+        self._observer = ql.Observer(_stamper(self.stamp))
+        self._observer.registerWith(source)
+        self._memory: tuple[tuple[int, int], int, dict[int, float]] = ((-1, -1), 0, {})
+
+    @classmethod
+    def check(cls, what: str, source: object) -> None:
+        instance(what, source, cls._kinds, cls._description)
+
+    @classmethod
+    def of(cls, what: str, source: Any) -> Self:
+        """The one watcher of `source`, so that all its users share their samples."""
+        cls.check(what, source)
+        watched: Self | None = cls._shared.get(id(source))
+        if watched is None:
+            watched = cls._shared[id(source)] = cls(source)
+        return watched
+
+    def _recall(self, what: str, today: int) -> tuple[int, dict[int, float]]:
+        """The reference date, and the values that still hold."""
+        memory, key = self._memory, (self.stamp.value, today)
+        if memory[0] != key:
+            if not self.source:
+                raise InputError(f"{what} is an empty handle")
+            reference = self.source.referenceDate().serialNumber()
+            if reference > today + _LONGEST_LAG:
+                raise InputError(
+                    f"{what} starts on {python_date(reference)}, "
+                    f"after the evaluation date {python_date(today)}"
+                )
+            memory = self._memory = (key, reference, {})
+        return memory[1], memory[2]
+
+    def _unreadable(self, what: str, date: int, error: RuntimeError) -> InputError:
+        problem = f"cannot be read at {python_date(date)}: {error}"
+        if "past max curve" in str(error):
+            end = self.source.maxDate().ISO()
+            problem = (
+                f"is too short: it ends on {end} and is needed at {python_date(date)}; "
+                "extend it or call enableExtrapolation()"
+            )
+        return InputError(f"{what} {problem}")
+
+
+class CreditCurve(_Watched):
+    _kinds = (ql.DefaultProbabilityTermStructure, ql.DefaultProbabilityTermStructureHandle)
+    _description = "a QuantLib default probability curve or its handle"
+
+    def survival(self, what: str, today: int, dates: dict[int, Any]) -> list[float]:
+        """Survival probabilities at `dates`, which maps serial numbers to `ql.Date`s."""
+        reference, known = self._recall(what, today)
+        read = self.source.survivalProbability
+        for date, day in dates.items():
+            if date not in known:
+                try:
+                    known[date] = read(day) if date >= reference else 1.0
+                except RuntimeError as error:
+                    raise self._unreadable(what, date, error) from None
+        return [known[date] for date in dates]
+
+
+class DiscountCurve(_Watched):
+    _kinds = (ql.YieldTermStructure, ql.YieldTermStructureHandle)
+    _description = "a QuantLib yield curve or its handle"
+    _what = "the discount curve"
+
+    def __init__(self, source: Any) -> None:
+        super().__init__(source)
+        self._times: tuple[object, list[float]] = (None, [])
+
+    def value_date(self, today: int) -> int:
+        """The date that values refer to: today, or the reference date if that is later."""
+        return max(today, self._recall(self._what, today)[0])
+
+    def factors(self, today: int, dates: Sequence[int]) -> list[float]:
+        """Discount factors from `dates` to the value date."""
+        reference, known = self._recall(self._what, today)
+        start = max(today, reference)
+        wanted = [start, *(max(date, start) for date in dates)]
+        for date in wanted:
+            if date not in known:
+                try:
+                    factor = self.source.discount(ql.Date(date))
+                except RuntimeError as error:
+                    raise self._unreadable(self._what, date, error) from None
+                if not 0.0 < factor < math.inf:
+                    raise InputError(f"{self._what} gives {factor} at {python_date(date)}")
+                known[date] = factor
+        return [known[date] / known[start] for date in wanted[1:]]
+
+    def times(self, today: int, dates: tuple[int, ...]) -> list[float]:
+        """Model time: years from today, by this curve's day counter."""
+        memory, key = self._times, (self.stamp.value, today, dates)
+        if memory[0] != key:
+            # Reading a value makes a bootstrapped curve announce its next change.
+            self.factors(today, ())
+            years = [self.source.timeFromReference(ql.Date(date)) for date in (today, *dates)]
+            memory = self._times = (key, [year - years[0] for year in years[1:]])
+        return memory[1]

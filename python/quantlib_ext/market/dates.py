@@ -1,0 +1,61 @@
+"""Dates. Inside the package they are QuantLib serial numbers, which are cheap to hash and sort."""
+
+import datetime
+from typing import Any, NamedTuple, TypeAlias
+
+import QuantLib as ql
+
+from .._checks import shown
+from ..errors import InputError
+
+#: A `ql.Date`, a `datetime.date` or an ISO string. QuantLib ships no types to name it by.
+DateLike: TypeAlias = Any
+
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
+_FIRST, _LAST = ql.Date.minDate().serialNumber(), ql.Date.maxDate().serialNumber()
+_SETTINGS = ql.Settings.instance()
+
+
+class Today(NamedTuple):
+    """The global settings that a price depends on. QuantLib does not announce all their changes."""
+
+    date: int
+    counts_reference_flows: bool
+    counts_todays_flows: bool | None
+
+    @staticmethod
+    def read() -> "Today":
+        return Today(
+            _SETTINGS.evaluationDate.serialNumber(),
+            _SETTINGS.includeReferenceDateEvents,
+            _SETTINGS.includeTodaysCashFlows,
+        )
+
+    def first_pending(self, value_date: int) -> int:
+        """The first day whose cash flows count in a value as of `value_date`."""
+        if value_date == self.date and self.counts_todays_flows is not None:
+            return value_date + (not self.counts_todays_flows)
+        return value_date + (not self.counts_reference_flows)
+
+
+def serial(what: str, value: DateLike) -> int:
+    """The serial number of a user's date."""
+    day = value
+    if isinstance(day, str):
+        try:
+            day = datetime.date.fromisoformat(day)
+        except ValueError:
+            raise InputError(f"{what} must be a date as YYYY-MM-DD, got {shown(value)}") from None
+    if isinstance(day, ql.Date):
+        number = int(day.serialNumber())
+    elif isinstance(day, datetime.date):
+        number = day.toordinal() - _SERIAL_ZERO.toordinal()
+    else:
+        raise InputError(f"{what} must be a date, got {shown(value)}")
+    if not _FIRST <= number <= _LAST:
+        raise InputError(f"{what} must lie in the years 1901 to 2199, got {value}")
+    return number
+
+
+def python_date(number: int) -> datetime.date:
+    return _SERIAL_ZERO + datetime.timedelta(number)

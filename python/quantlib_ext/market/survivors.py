@@ -1,0 +1,78 @@
+"""The names of a pool that can still default, as the arrays that the core reads."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import QuantLib as ql
+
+from .._checks import Floats
+from ..errors import InputError
+from .curves import CreditCurve, latest
+from .dates import python_date
+
+if TYPE_CHECKING:
+    from .pool import Obligor
+
+_GRIDS_KEPT = 8
+# Curves interpolated in survival wobble by this much where they should be flat.
+_ROUNDING = 1e-14
+
+
+class Survivors:
+    def __init__(self, obligors: Sequence["Obligor"]) -> None:
+        #: Their places in the pool.
+        self.positions = tuple(i for i, obligor in enumerate(obligors) if not obligor.defaulted)
+        alive = [obligors[position] for position in self.positions]
+        self.notionals: Floats = np.array([obligor.notional for obligor in alive])
+        self.recoveries: Floats = np.array([obligor.recovery for obligor in alive])
+        self.losses = self.notionals * (1.0 - self.recoveries)
+        self.notional = math.fsum(self.notionals)
+        recoveries = {obligor.recovery for obligor in alive}
+        #: The recovery rate, if they all have the same.
+        self.recovery = recoveries.pop() if len(recoveries) == 1 else None
+
+        rows: dict[int, int] = {}
+        self._curves: list[tuple[str, CreditCurve]] = []
+        for obligor in alive:
+            if rows.setdefault(id(obligor.curve), len(rows)) == len(self._curves):
+                what = f"the curve of obligor {obligor.name!r}"
+                self._curves.append((what, CreditCurve.of(what, obligor.curve)))
+        self._rows = np.array([rows[id(obligor.curve)] for obligor in alive], dtype=np.intp)
+        self._stamp = (-1, 0)
+        self._grids: dict[tuple[int, int, tuple[int, ...]], Floats] = {}
+
+    def stamp(self) -> int:
+        """A number that changes whenever one of the curves does."""
+        seen, now = self._stamp, latest.value
+        if seen[0] != now:
+            newest = max((curve.stamp.value for _, curve in self._curves), default=0)
+            seen = self._stamp = (now, newest)
+        return seen[1]
+
+    def probabilities(self, today: int, dates: tuple[int, ...]) -> Floats:
+        """Default probabilities by name and date, given survival to today."""
+        key = (self.stamp(), today, dates)
+        sampled = self._grids.get(key)
+        if sampled is None:
+            sampled = self._sample(today, dates)
+            kept = list(self._grids.items())[1 - _GRIDS_KEPT :]
+            self._grids = {k: v for k, v in kept if k[0] == key[0]} | {key: sampled}
+        return sampled
+
+    def _sample(self, today: int, dates: tuple[int, ...]) -> Floats:
+        days = {date: ql.Date(date) for date in (today, *dates)}
+        rows = [curve.survival(what, today, days) for what, curve in self._curves]
+        survival = np.array(rows).reshape(len(rows), len(days))
+        falling = np.minimum.accumulate(np.minimum(survival, 1.0), axis=1)
+        valid = (survival <= falling + _ROUNDING) & (survival >= 0.0) & (survival[:, :1] > 0.0)
+        if not valid.all():
+            row, column = np.argwhere(~valid)[0]
+            raise InputError(
+                f"{self._curves[row][0]} gives a survival probability of {survival[row, column]} "
+                f"at {python_date(list(days)[column])}; it must be above 0 today, and then fall "
+                "or stay level within [0, 1]"
+            )
+        probabilities: Floats = 1.0 - falling[:, -len(dates) :] / falling[:, :1]
+        return probabilities[self._rows]

@@ -1,0 +1,1 @@
+"""Models of joint default. They know nothing of contracts."""

@@ -1,0 +1,81 @@
+//! The names' default probabilities on a grid of dates.
+
+use crate::Result;
+use crate::error::require;
+
+/// Cumulative default probabilities from today, by name and date.
+///
+/// The first date is the origin: contracts ignore defaults before it. It is today, unless the
+/// contract starts forward. A *position* is a fractional index into the dates, and each name's
+/// hazard is flat between dates.
+pub struct Curves {
+    times: Vec<f64>,
+    probabilities: Vec<f64>,
+}
+
+impl Curves {
+    /// `probabilities` holds one row for each name, as long as `times`.
+    pub fn new(times: Vec<f64>, probabilities: Vec<f64>) -> Result<Self> {
+        require!(!times.is_empty(), "the grid has no dates");
+        require!(times.is_sorted() && times[0] >= 0.0, "the grid's times must rise from zero");
+        require!(probabilities.len().is_multiple_of(times.len()), "a curve misses some dates");
+        for (name, row) in probabilities.chunks(times.len()).enumerate() {
+            let valid = row.is_sorted() && row[0] >= 0.0 && row[row.len() - 1] <= 1.0;
+            require!(valid, "the default probabilities of name {name} must rise within [0, 1]");
+        }
+        Ok(Self { times, probabilities })
+    }
+
+    pub fn dates(&self) -> usize {
+        self.times.len()
+    }
+
+    pub fn names(&self) -> usize {
+        self.probabilities.len() / self.dates()
+    }
+
+    pub fn row(&self, name: usize) -> &[f64] {
+        &self.probabilities[name * self.dates()..][..self.dates()]
+    }
+
+    /// Whether any name can default before the origin.
+    pub fn is_forward(&self) -> bool {
+        (0..self.names()).any(|name| self.row(name)[0] > 0.0)
+    }
+
+    pub fn probability(&self, name: usize, position: f64) -> f64 {
+        let (row, date) = (self.row(name), position as usize);
+        match position - date as f64 {
+            0.0 => row[date],
+            fraction => at_flat_hazard(row[date], row[date + 1], fraction),
+        }
+    }
+
+    /// The expected sum of `amounts` over the names that default between the origin and `date`.
+    pub fn expected(&self, amounts: &[f64], date: usize) -> f64 {
+        let rows = self.probabilities.chunks(self.dates());
+        rows.zip(amounts).map(|(row, amount)| amount * (row[date] - row[0])).sum()
+    }
+
+    /// Checks that `amounts` holds a finite, non-negative number for each name.
+    pub fn check_amounts(&self, amounts: &[f64]) -> Result<()> {
+        let (given, names) = (amounts.len(), self.names());
+        require!(given == names, "{given} amounts were given for {names} names");
+        let valid = amounts.iter().all(|&a| a >= 0.0) && amounts.iter().sum::<f64>().is_finite();
+        require!(valid, "amounts must be finite and not negative");
+        Ok(())
+    }
+}
+
+/// The default probability a `fraction` of the way from `before` to `after`.
+pub(crate) fn at_flat_hazard(before: f64, after: f64, fraction: f64) -> f64 {
+    if after <= before {
+        return before;
+    }
+    before - (1.0 - before) * (-fraction * integrated_hazard(before, after)).exp_m1()
+}
+
+/// Certain default counts as a survival of one rounding error, which keeps the hazard finite.
+fn integrated_hazard(before: f64, after: f64) -> f64 {
+    -(-((after - before) / (1.0 - before)).min(1.0 - f64::EPSILON)).ln_1p()
+}

@@ -1,0 +1,236 @@
+//! One-factor copulas in which name i defaults when aᵢX + sᵢεᵢ falls below a threshold.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use super::{FactorModel, Node, Panel, Request, Rule, Scenarios, gaussian};
+use crate::Result;
+use crate::error::require;
+use crate::math::law::{Distribution, Law};
+use crate::math::simd::{LANES, Lanes};
+
+/// Stands in for a residual of zero: it makes the conditional probability a step without 0/0.
+const NO_RESIDUAL: f64 = 1e-100;
+/// The widest starting panel, in the coordinate y of x = centre + scale · sinh y.
+const PANEL_WIDTH: f64 = 1.5;
+
+/// How one name depends on the factor.
+#[derive(Clone)]
+pub(super) struct Exposure {
+    pub loading: f64,
+    pub residual: f64,
+    /// The law of ε.
+    pub noise: Arc<dyn Law>,
+    /// The law of aX + sε, whose quantiles are the thresholds.
+    pub latent: Arc<dyn Distribution>,
+}
+
+/// The residual s that gives a loading a unit total variance.
+pub(super) fn residual(loading: f64) -> f64 {
+    ((1.0 - loading) * (1.0 + loading)).sqrt()
+}
+
+pub struct Additive {
+    factor: Arc<dyn Law>,
+    /// One for all names, or one each.
+    exposures: Vec<Exposure>,
+    shared_noise: bool,
+    gaussian: bool,
+}
+
+impl Additive {
+    /// Calls `exposure` once for each distinct loading. `gaussian` says that all laws are normal.
+    pub(super) fn new(
+        factor: Arc<dyn Law>,
+        loadings: &[f64],
+        gaussian: bool,
+        mut exposure: impl FnMut(f64) -> Result<Exposure>,
+    ) -> Result<Self> {
+        require!(!loadings.is_empty(), "no loadings were given");
+        let mut known = std::collections::HashMap::new();
+        let mut exposures: Vec<Exposure> = Vec::with_capacity(loadings.len());
+        for &loading in loadings {
+            require!(loading.abs() <= 1.0, "a loading must lie in [-1, 1], got {loading}");
+            let first = *known.entry(loading.to_bits()).or_insert(exposures.len());
+            let next = exposures.get(first).cloned().map_or_else(|| exposure(loading), Ok)?;
+            exposures.push(next);
+        }
+        let shared_noise = exposures.iter().all(|e| Arc::ptr_eq(&e.noise, &exposures[0].noise));
+        Ok(Self { factor, exposures, shared_noise, gaussian })
+    }
+
+    fn exposure(&self, name: usize) -> &Exposure {
+        self.exposures.get(name).unwrap_or(&self.exposures[0])
+    }
+}
+
+impl FactorModel for Additive {
+    fn check_names(&self, names: usize) -> Result<()> {
+        let given = self.exposures.len();
+        require!(given == 1 || given == names, "{given} loadings were given for {names} names");
+        Ok(())
+    }
+
+    fn compare(&self, a: usize, b: usize) -> Ordering {
+        self.exposure(a).loading.total_cmp(&self.exposure(b).loading)
+    }
+
+    fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
+        let names = &request.groups.names;
+        let scaled = |name, x: f64| x / self.exposure(name).residual.max(NO_RESIDUAL);
+        let slopes = names.iter().map(|&n| scaled(n, self.exposure(n).loading)).collect();
+        let mut scores = Vec::with_capacity(request.positions.len() * names.len());
+        for &position in request.positions {
+            scores.extend(names.iter().map(|&name| {
+                let probability = request.curves.probability(name, position);
+                scaled(name, self.exposure(name).latent.quantile(probability))
+            }));
+        }
+        if scores.iter().any(|score| score.is_nan()) {
+            return Err(crate::Error::Accuracy("a default threshold could not be found".into()));
+        }
+        Ok(Box::new(States { model: self, request, scores, slopes }))
+    }
+}
+
+/// Given X = x, a name's default probability is the noise distribution at score − slope · x.
+struct States<'a> {
+    model: &'a Additive,
+    request: Request<'a>,
+    scores: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+/// Nodes on this piece give x itself.
+const DIRECT: usize = 0;
+/// Nodes on this piece give the y of x = centre + scale · sinh y, which shortens heavy tails.
+const STRETCHED: usize = 1;
+
+fn atom(x: f64, weight: f64) -> (Node, f64) {
+    (Node { piece: DIRECT, y: x }, weight)
+}
+
+impl States<'_> {
+    fn noise(&self, group: usize) -> &dyn Law {
+        &*self.model.exposure(self.request.groups.names[group]).noise
+    }
+
+    /// For each conditional probability that depends on x: its group, score and slope.
+    fn transitions(&self) -> impl Iterator<Item = (usize, f64, f64)> {
+        let groups = (0..self.slopes.len()).cycle();
+        let all = groups.zip(&self.scores).map(|(g, &score)| (g, score, self.slopes[g]));
+        all.filter(|(_, score, slope)| score.is_finite() && *slope != 0.0)
+    }
+
+    /// When every transition is a step, one node between each two is exact.
+    fn steps(&self) -> Rule {
+        let mut edges: Vec<_> = self.transitions().map(|(_, score, slope)| score / slope).collect();
+        edges.sort_unstable_by(f64::total_cmp);
+        edges.dedup();
+        let (mut atoms, mut below, mut left) = (Vec::new(), 0.0, None);
+        for edge in edges {
+            let mass = self.model.factor.cdf(edge).max(below);
+            let x = left.map_or(edge - 1.0 - edge.abs(), |left: f64| left.midpoint(edge));
+            atoms.push(atom(x, mass - below));
+            (below, left) = (mass, Some(edge));
+        }
+        atoms.push(atom(left.map_or(0.0, |x| x + 1.0 + x.abs()), 1.0 - below));
+        Rule { atoms, panels: Vec::new() }
+    }
+
+    /// Panels over all but a negligible part of the factor's range, graded towards each
+    /// transition that is narrow enough to hide between the nodes of a wide panel.
+    fn panels(&self) -> Rule {
+        let factor = &self.model.factor;
+        let negligible = (self.request.tolerance * 1e-3).max(1e-15);
+        let (centre, scale) = factor.peak();
+        let (low, high) = (factor.quantile(negligible), factor.quantile(1.0 - negligible));
+        let mut cuts = Vec::new();
+        for (group, score, slope) in self.transitions() {
+            let noise = self.noise(group);
+            let (peak, width) = noise.peak();
+            let at = (score - peak) / slope;
+            let wide = PANEL_WIDTH * scale.hypot(at - centre);
+            let mut reach = 10.0 * width / slope.abs();
+            if reach < 1e-12 * wide {
+                cuts.push(at);
+                continue;
+            }
+            while reach < wide {
+                // Snapping to a binary grid merges the cuts of names that lie close together.
+                let grid = (0.4 * reach).log2().floor().exp2();
+                cuts.extend([at - reach, at + reach].map(|x| (x / grid).round() * grid));
+                let span = reach * slope.abs();
+                let tails = noise.cdf(peak - span) + (1.0 - noise.cdf(peak + span));
+                if tails * reach < negligible * scale {
+                    break;
+                }
+                reach *= 8.0;
+            }
+        }
+        let stretch = |x: f64| ((x - centre) / scale).asinh();
+        let (first, last) = (stretch(low), stretch(high));
+        let count = ((last - first) / PANEL_WIDTH).ceil() as usize;
+        let mut edges: Vec<_> = (0..=count)
+            .map(|k| first + (last - first) * k as f64 / count as f64)
+            .chain(cuts.into_iter().filter(|x| (low..high).contains(x)).map(stretch))
+            .collect();
+        edges.sort_unstable_by(f64::total_cmp);
+        edges.dedup();
+        Rule {
+            atoms: vec![atom(low, factor.cdf(low)), atom(high, 1.0 - factor.cdf(high))],
+            panels: (edges.windows(2))
+                .map(|edge| Panel { piece: STRETCHED, from: edge[0], to: edge[1] })
+                .collect(),
+        }
+    }
+
+    fn factor_value(&self, node: Node) -> f64 {
+        if node.piece == DIRECT {
+            return node.y;
+        }
+        let (centre, scale) = self.model.factor.peak();
+        centre + scale * node.y.sinh()
+    }
+}
+
+impl Scenarios for States<'_> {
+    fn rule(&self) -> Rule {
+        if self.transitions().all(|(_, _, slope)| slope.abs() >= 0.5 / NO_RESIDUAL) {
+            return self.steps();
+        }
+        if self.model.gaussian {
+            let slopes =
+                self.slopes.iter().copied().zip(self.request.groups.counts.iter().copied());
+            let step = gaussian::trapezoid_step(slopes, self.request.tolerance);
+            let transitions = self.transitions().map(|(_, score, slope)| (score, slope));
+            if let Some(nodes) = gaussian::trapezoid(step, transitions, self.request.tolerance) {
+                let atoms = nodes.into_iter().map(|(x, weight)| atom(x, weight)).collect();
+                return Rule { atoms, panels: Vec::new() };
+            }
+        }
+        self.panels()
+    }
+
+    fn density(&self, node: Node) -> f64 {
+        let factor = &self.model.factor;
+        factor.pdf(self.factor_value(node)) * factor.peak().1 * node.y.cosh()
+    }
+
+    fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
+        let x = Lanes::from_fn(|lane| self.factor_value(nodes[lane]));
+        let groups = self.slopes.len().max(1);
+        for (out, scores) in out.chunks_mut(groups).zip(self.scores.chunks(groups)) {
+            for ((out, &score), &slope) in out.iter_mut().zip(scores).zip(&self.slopes) {
+                *out = Lanes::splat(score) - x * slope;
+            }
+        }
+        if self.model.shared_noise {
+            self.model.exposures[0].noise.cdf_in_place(out);
+        } else {
+            for (index, value) in out.iter_mut().enumerate() {
+                self.noise(index % groups).cdf_in_place(std::slice::from_mut(value));
+            }
+        }
+    }
+}

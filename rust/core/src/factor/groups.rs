@@ -1,0 +1,71 @@
+//! Identical names, gathered so that each conditional probability is computed once.
+
+use std::cmp::Ordering;
+
+use super::FactorModel;
+use crate::Result;
+use crate::curves::Curves;
+
+/// Sets of names with the same amount, curve and model parameters.
+///
+/// They are sorted by amount and then by risk, so the order of the pool affects nothing.
+pub struct Groups {
+    /// One name of each group.
+    pub names: Vec<usize>,
+    pub counts: Vec<usize>,
+    pub amounts: Vec<f64>,
+}
+
+impl Groups {
+    /// Groups every name.
+    pub fn new(model: &dyn FactorModel, curves: &Curves, amounts: &[f64]) -> Result<Self> {
+        Self::select(model, curves, amounts, |_| true)
+    }
+
+    /// Groups the names that can add to a sum of amounts.
+    pub fn contributing(model: &dyn FactorModel, curves: &Curves, amounts: &[f64]) -> Result<Self> {
+        Self::select(model, curves, amounts, |name| {
+            amounts[name] > 0.0 && curves.row(name)[curves.dates() - 1] > 0.0
+        })
+    }
+
+    fn select(
+        model: &dyn FactorModel,
+        curves: &Curves,
+        amounts: &[f64],
+        keep: impl Fn(usize) -> bool,
+    ) -> Result<Self> {
+        curves.check_amounts(amounts)?;
+        model.check_names(curves.names())?;
+        let compare = |&a: &usize, &b: &usize| {
+            let backwards = |name| curves.row(name).iter().rev();
+            amounts[a]
+                .total_cmp(&amounts[b])
+                .then_with(|| backwards(a).partial_cmp(backwards(b)).unwrap_or(Ordering::Equal))
+                .then_with(|| model.compare(a, b))
+        };
+        let mut sorted: Vec<_> = (0..curves.names()).filter(|&name| keep(name)).collect();
+        sorted.sort_unstable_by(compare);
+        let (names, counts): (Vec<_>, _) =
+            sorted.chunk_by(|a, b| compare(a, b).is_eq()).map(|run| (run[0], run.len())).unzip();
+        Ok(Self { amounts: names.iter().map(|&name| amounts[name]).collect(), names, counts })
+    }
+
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.names.is_empty()
+    }
+
+    /// Each group's amount times its size.
+    pub fn totals(&self) -> impl Iterator<Item = f64> {
+        self.amounts.iter().zip(&self.counts).map(|(amount, &count)| amount * count as f64)
+    }
+
+    /// The group of each name, in group order.
+    pub fn members(&self) -> impl Iterator<Item = usize> {
+        self.counts.iter().enumerate().flat_map(|(group, &n)| std::iter::repeat_n(group, n))
+    }
+}

@@ -1,0 +1,157 @@
+//! The expectation over the factors of a vector of conditional values.
+
+use fearless_simd::{Level, dispatch};
+
+use super::{FactorModel, Node, Panel, Request, Scenarios};
+use crate::Result;
+use crate::math::kronrod::{self, FIFTEEN};
+use crate::math::simd::{LANES, Lanes};
+use crate::run::Context;
+
+/// A vector of values that depend on the names' conditional default probabilities.
+pub trait Integrand {
+    fn size(&self) -> usize;
+
+    /// Adds the values to `sums`. `probabilities` is laid out as `Scenarios::conditional` writes
+    /// it, and may be overwritten.
+    fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums);
+
+    /// How much this error in the expectations matters, on the scale of the tolerance.
+    fn error(&self, difference: &[f64]) -> f64 {
+        difference.iter().fold(0.0, |worst, d| d.abs().max(worst))
+    }
+}
+
+/// Running weighted sums, and on panels the sums that estimate their error.
+pub struct Sums {
+    weight: Lanes,
+    totals: Vec<Lanes>,
+    excess: Lanes,
+    errors: Vec<Lanes>,
+}
+
+impl Sums {
+    /// The weight that the values now being added will get.
+    pub fn weight(&self) -> Lanes {
+        self.weight
+    }
+
+    /// Adds `values` to the entries that begin at `first`.
+    pub fn add(&mut self, first: usize, values: &[Lanes]) {
+        #[inline(always)]
+        fn add_weighted(sums: &mut [Lanes], weight: Lanes, values: &[Lanes]) {
+            for (sum, &value) in sums.iter_mut().zip(values) {
+                *sum += weight * value;
+            }
+        }
+        dispatch!(Level::new(), _simd => {
+            add_weighted(&mut self.totals[first..], self.weight, values);
+            if !self.errors.is_empty() {
+                add_weighted(&mut self.errors[first..], self.excess, values);
+            }
+        });
+    }
+}
+
+fn drain(sums: &mut [Lanes]) -> Vec<f64> {
+    sums.iter_mut().map(|sum| std::mem::take(sum).sum()).collect()
+}
+
+/// The expectation of `integrand` over the model's factors.
+pub fn integrate(
+    model: &dyn FactorModel,
+    request: Request,
+    integrand: &mut dyn Integrand,
+    context: &Context,
+) -> Result<Vec<f64>> {
+    let scenarios = model.scenarios(request)?;
+    let rule = scenarios.rule();
+    let mut integrator = Integrator::new(&*scenarios, request, integrand, context);
+    let mut result = integrator.atoms(&rule.atoms)?;
+    integrator.panels(&rule.panels, request.tolerance, |_, part| {
+        result.iter_mut().zip(part).for_each(|(total, value)| *total += value);
+    })?;
+    Ok(result)
+}
+
+pub struct Integrator<'a> {
+    scenarios: &'a dyn Scenarios,
+    integrand: &'a mut dyn Integrand,
+    context: &'a Context<'a>,
+    probabilities: Vec<Lanes>,
+    sums: Sums,
+    unchecked_work: usize,
+}
+
+impl<'a> Integrator<'a> {
+    pub fn new(
+        scenarios: &'a dyn Scenarios,
+        request: Request,
+        integrand: &'a mut dyn Integrand,
+        context: &'a Context,
+    ) -> Self {
+        let probabilities = vec![Lanes::ZERO; request.positions.len() * request.groups.len()];
+        let totals = vec![Lanes::ZERO; integrand.size()];
+        let sums = Sums { weight: Lanes::ZERO, totals, excess: Lanes::ZERO, errors: Vec::new() };
+        Self { scenarios, integrand, context, probabilities, sums, unchecked_work: 0 }
+    }
+
+    /// The weighted sum of the integrand over `atoms`.
+    pub fn atoms(&mut self, atoms: &[(Node, f64)]) -> Result<Vec<f64>> {
+        self.sums.errors.clear();
+        for block in atoms.chunks(LANES) {
+            self.add(block.iter().map(|&(node, weight)| (node, weight, 0.0)))?;
+        }
+        Ok(drain(&mut self.sums.totals))
+    }
+
+    /// Splits `panels` until the integral over them meets `tolerance`, and hands each final part
+    /// with its integral to `keep`.
+    pub fn panels(
+        &mut self,
+        panels: &[Panel],
+        tolerance: f64,
+        mut keep: impl FnMut(Panel, Vec<f64>),
+    ) -> Result<()> {
+        let share = tolerance / (panels.len() as f64).sqrt();
+        for &Panel { piece, from, to } in panels {
+            self.sums.errors.resize(self.integrand.size(), Lanes::ZERO);
+            kronrod::bisect(from, to, share, |from, to, allowed| {
+                let weighted = FIFTEEN.on(from, to).map(|point| {
+                    let node = Node { piece, y: point.x };
+                    let density = self.scenarios.density(node);
+                    (node, density * point.weight, density * point.excess)
+                });
+                for block in weighted.collect::<Vec<_>>().chunks(LANES) {
+                    self.add(block.iter().copied())?;
+                }
+                let value = drain(&mut self.sums.totals);
+                let accepted = self.integrand.error(&drain(&mut self.sums.errors)) <= allowed;
+                if accepted {
+                    keep(Panel { piece, from, to }, value);
+                }
+                Ok(accepted)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Adds up to four nodes, each with its weight and its weight in the error estimate.
+    fn add(&mut self, block: impl Iterator<Item = (Node, f64, f64)>) -> Result<()> {
+        let mut nodes = [Node::default(); LANES];
+        (self.sums.weight, self.sums.excess) = (Lanes::ZERO, Lanes::ZERO);
+        for (lane, (node, weight, excess)) in block.enumerate() {
+            // Spare lanes repeat the last node, with no weight.
+            nodes[lane..].fill(node);
+            (self.sums.weight.0[lane], self.sums.excess.0[lane]) = (weight, excess);
+        }
+        self.scenarios.conditional(&nodes, &mut self.probabilities);
+        self.integrand.add(&mut self.probabilities, &mut self.sums);
+        self.unchecked_work += (self.probabilities.len() + 8) * (self.sums.totals.len() + 8);
+        if self.unchecked_work > 200_000 {
+            self.unchecked_work = 0;
+            self.context.check()?;
+        }
+        Ok(())
+    }
+}

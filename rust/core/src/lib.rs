@@ -1,0 +1,10 @@
+//! The numerical core of quantlib-ext. It sees arrays and year fractions, never dates or contracts.
+
+pub mod curves;
+pub mod error;
+pub mod factor;
+pub mod loss;
+pub mod math;
+pub mod run;
+
+pub use error::{Error, Result};

@@ -1,0 +1,195 @@
+//! The loss of a finite pool: Zhang (2010) equation 2.9.
+
+use fearless_simd::Level;
+
+use super::lattice::{Lattice, MOST_LEVELS, quietest_unit};
+use super::recursion::{Plan, Recursion};
+use super::{LossLaw, Problem, since_origin};
+use crate::error::require;
+use crate::factor::{Groups, Integrand, Sums};
+use crate::math::simd::Lanes;
+use crate::{Error, Result};
+
+/// So many levels are spent on being exact even where a coarser grid would meet the tolerance.
+const ALWAYS_EXACT: usize = 1 << 16;
+
+/// Ascending caps on the loss, and the error allowed at each if the amounts must be split.
+#[derive(Clone, Copy)]
+pub struct Caps<'a> {
+    pub values: &'a [f64],
+    pub allowed: &'a [f64],
+}
+
+impl Caps<'_> {
+    /// The caps that a loss of at most `total` can exceed.
+    fn below(self, total: f64) -> Result<Self> {
+        let valid = self.values.is_sorted() && self.values.iter().all(|&cap| cap >= 0.0);
+        require!(valid, "caps must ascend from zero");
+        require!(self.values.len() == self.allowed.len(), "each cap needs an allowed error");
+        let count = self.values.partition_point(|&cap| cap < total * (1.0 - 1e-14));
+        Ok(Self { values: &self.values[..count], allowed: &self.allowed[..count] })
+    }
+}
+
+/// E[min(L, cap)] by date and cap, where L sums `amounts` over the defaults since the origin.
+pub fn capped(problem: Problem, amounts: &[f64], caps: Caps) -> Result<Vec<f64>> {
+    let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
+    let total = groups.totals().sum();
+    let inner = caps.below(total)?;
+    let solved = match inner.values.last() {
+        Some(&top) if top > 0.0 => Some(solve(problem, &groups, inner, top)?),
+        _ => None,
+    };
+    let mut result = Vec::with_capacity(problem.curves.dates() * caps.values.len());
+    for date in 0..problem.curves.dates() {
+        let exact = problem.curves.expected(amounts, date);
+        match &solved {
+            Some((law, means)) => {
+                let scale = mean_correction(problem, means[date], exact, total)?;
+                let values = law.capped(date, inner.values);
+                result.extend(values.into_iter().map(|value| (value * scale).min(exact)));
+            }
+            None => result.extend(inner.values.iter().map(|_| 0.0)),
+        }
+        result.extend(std::iter::repeat_n(exact, caps.values.len() - inner.values.len()));
+    }
+    Ok(result)
+}
+
+/// The whole law of L. `caps` says where, and how well, split amounts must reproduce it.
+pub fn law(problem: Problem, amounts: &[f64], caps: Caps) -> Result<LossLaw> {
+    let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
+    if groups.is_empty() {
+        let probabilities = vec![vec![1.0]; problem.curves.dates()];
+        return Ok(LossLaw { levels: vec![0.0], probabilities });
+    }
+    // Users read far into the tail of a whole law, and it gets no correction of its mean.
+    let problem = Problem { tolerance: (problem.tolerance * 1e-4).max(1e-12), ..problem };
+    Ok(solve(problem, &groups, caps.below(groups.totals().sum())?, f64::INFINITY)?.0)
+}
+
+/// The factor that makes the integrated mean loss exact, so that tranches add up to the pool.
+///
+/// A gap beyond the tolerance means that the factor integral has failed.
+pub(super) fn mean_correction(problem: Problem, mean: f64, exact: f64, total: f64) -> Result<f64> {
+    if (mean - exact).abs() <= problem.tolerance * total {
+        return Ok(if mean > 0.0 { exact / mean } else { 1.0 });
+    }
+    Err(Error::Accuracy(format!(
+        "the factor integral gives an expected loss of {mean}, but the curves give {exact}; \
+         the model's parameters are too extreme for a tolerance of {:e}",
+        problem.tolerance
+    )))
+}
+
+/// The law up to `top` and its mean by date, on an exact lattice or one fine enough for `caps`.
+fn solve(problem: Problem, groups: &Groups, caps: Caps, top: f64) -> Result<(LossLaw, Vec<f64>)> {
+    let total: f64 = groups.totals().sum();
+    let names: usize = groups.counts.iter().sum();
+    let mut unit = total / (8 * names) as f64;
+    loop {
+        let worth = ((top.min(total) / unit) as usize).clamp(ALWAYS_EXACT, MOST_LEVELS);
+        if let Some(lattice) = Lattice::exact(groups, top.min(total), worth.max(64 * names)) {
+            let (probabilities, means) = on_lattice(problem, groups, &lattice)?;
+            return Ok((sorted(&lattice.values, probabilities), means));
+        }
+        unit = quietest_unit(groups, unit);
+        let lattice = Lattice::split(groups, unit, top).ok_or_else(|| {
+            Error::Accuracy(
+                "the names' losses share no common unit, and no loss grid of a workable size \
+                 meets the tolerance for so thin a tranche; ask for a looser tolerance, or round \
+                 the notionals and recoveries"
+                    .into(),
+            )
+        })?;
+        let (probabilities, means) = on_lattice(problem, groups, &lattice)?;
+        let bias = lattice.bias(groups, &probabilities, caps.values);
+        let ratios = bias.iter().zip(caps.allowed).zip(caps.values);
+        let worst =
+            ratios.filter(|(_, cap)| **cap > 0.0).fold(0.0, |w: f64, ((b, a), _)| w.max(b / a));
+        if worst <= 1.0 {
+            return Ok((LossLaw { levels: lattice.values, probabilities }, means));
+        }
+        // The bias falls with the square of the unit, or only linearly beside an atom.
+        unit /= (1.2 * worst.sqrt()).clamp(1.4, 16.0);
+    }
+}
+
+fn on_lattice(
+    problem: Problem,
+    groups: &Groups,
+    lattice: &Lattice,
+) -> Result<(Vec<Vec<f64>>, Vec<f64>)> {
+    let plan = Plan::new(lattice, &groups.counts);
+    let totals: Vec<_> = groups.totals().collect();
+    let levels = lattice.values.len();
+    let by_date = problem.context.map(problem.curves.dates(), |date| {
+        if date == 0 {
+            let mut certain = vec![0.0; levels];
+            certain[0] = 1.0;
+            return Ok((certain, 0.0));
+        }
+        let mut integrand = ConditionalLaw {
+            recursion: Recursion::new(&plan),
+            totals: &totals,
+            levels,
+            negligible: problem.tolerance * 1e-4 / plan.passes() as f64,
+        };
+        let mut values = problem.expect(groups, &[date as f64], &mut integrand)?;
+        let mean = values[levels];
+        values.truncate(levels);
+        Ok((values, mean))
+    })?;
+    Ok(by_date.into_iter().unzip())
+}
+
+/// Puts the levels in ascending order, and merges those equal to rounding error.
+fn sorted(values: &[f64], probabilities: Vec<Vec<f64>>) -> LossLaw {
+    let same = |a: f64, b: f64| b - a <= 1e-13 * b;
+    if values.windows(2).all(|pair| !same(pair[0], pair[1])) {
+        return LossLaw { levels: values.to_vec(), probabilities };
+    }
+    let mut order: Vec<_> = (0..values.len()).collect();
+    order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+    let runs: Vec<_> = order.chunk_by(|&a, &b| same(values[a], values[b])).collect();
+    let merge = |law: &Vec<f64>| runs.iter().map(|run| run.iter().map(|&k| law[k]).sum()).collect();
+    LossLaw {
+        levels: runs.iter().map(|run| values[run[0]]).collect(),
+        probabilities: probabilities.iter().map(merge).collect(),
+    }
+}
+
+/// The probability of each level, then the mean loss, then 1.
+struct ConditionalLaw<'a> {
+    recursion: Recursion<'a>,
+    totals: &'a [f64],
+    levels: usize,
+    negligible: f64,
+}
+
+impl Integrand for ConditionalLaw<'_> {
+    fn size(&self) -> usize {
+        self.levels + 2
+    }
+
+    fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
+        let q = since_origin(probabilities, self.totals.len());
+        let mean = q.iter().zip(self.totals).fold(Lanes::ZERO, |sum, (&q, &total)| sum + q * total);
+        sums.add(self.levels, &[mean, Lanes::ONE]);
+        // An unlikely node may be cut harder.
+        let negligible = sums.weight().map(|weight| (self.negligible / weight).min(1e-5));
+        let (first, masses) = self.recursion.run(Level::new(), q, negligible);
+        sums.add(first, masses);
+    }
+
+    /// The largest error in the distribution function, which bounds that of any tranche.
+    fn error(&self, difference: &[f64]) -> f64 {
+        let mean = difference[self.levels] / self.totals.iter().sum::<f64>();
+        let (mut running, mut worst) = (0.0, mean.abs().max(difference[self.levels + 1].abs()));
+        for value in &difference[..self.levels] {
+            running += value;
+            worst = worst.max(f64::abs(running));
+        }
+        worst
+    }
+}

@@ -1,0 +1,288 @@
+//! The loss law of independent names, built by convolution, for four factor values at once.
+//!
+//! This is the recursion of Andersen, Sidenius and Basu (2003), with three savings. Up to eight
+//! names enter in one pass over the levels, a large group enters as one binomial law, and only the
+//! window of levels that carries mass is visited.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch, f64x4, prelude::*};
+
+use super::lattice::{Lattice, Step};
+use crate::math::simd::{LANES, Lanes};
+
+const MOST_NAMES_A_PASS: usize = 8;
+const SMALLEST_BINOMIAL: usize = 24;
+
+/// One convolution. `stride` is the number of levels that one default adds.
+enum Pass {
+    Names { groups: Vec<usize>, stride: usize },
+    Split { group: usize, stride: usize, spill: f64 },
+    Binomial { group: usize, count: usize, stride: usize },
+}
+
+/// The passes that add a whole pool.
+pub struct Plan {
+    passes: Vec<Pass>,
+    levels: usize,
+    /// Zeros kept below level 0, so that passes need no special case there.
+    padding: usize,
+}
+
+impl Plan {
+    pub fn new(lattice: &Lattice, counts: &[usize]) -> Self {
+        let levels = lattice.values.len();
+        let (mut passes, mut padding) = (Vec::new(), 0);
+        for (group, (&Step { levels: stride, spill }, &count)) in
+            lattice.steps.iter().zip(counts).enumerate()
+        {
+            let stride = stride.min(levels);
+            let most = (levels / stride.max(1)).clamp(1, MOST_NAMES_A_PASS);
+            padding = padding.max(most * stride + 1);
+            if spill > 0.0 || stride == 0 {
+                passes.extend((0..count).map(|_| Pass::Split { group, stride, spill }));
+            } else if count >= SMALLEST_BINOMIAL {
+                passes.push(Pass::Binomial { group, count, stride });
+            } else {
+                for _ in 0..count {
+                    match passes.last_mut() {
+                        Some(Pass::Names { groups, stride: last })
+                            if *last == stride && groups.len() < most =>
+                        {
+                            groups.push(group);
+                        }
+                        _ => passes.push(Pass::Names { groups: vec![group], stride }),
+                    }
+                }
+            }
+        }
+        Self { passes, levels, padding }
+    }
+
+    pub fn passes(&self) -> usize {
+        self.passes.len()
+    }
+}
+
+/// Working memory for a plan.
+pub struct Recursion<'a> {
+    plan: &'a Plan,
+    /// Level k is at `padding + k`. Everything outside `window` is zero.
+    law: Vec<Lanes>,
+    window: Range<usize>,
+    binomial: Vec<Lanes>,
+}
+
+impl<'a> Recursion<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        let law = vec![Lanes::ZERO; plan.padding + plan.levels];
+        Self { plan, law, window: 0..0, binomial: Vec::new() }
+    }
+
+    /// The law given each group's default probability: its first level and its masses from there.
+    ///
+    /// Levels at either end whose mass is below `negligible` are folded into their neighbours.
+    pub fn run(&mut self, level: Level, q: &[Lanes], negligible: Lanes) -> (usize, &[Lanes]) {
+        let zero = self.plan.padding;
+        self.law[self.window.clone()].fill(Lanes::ZERO);
+        self.law[zero] = Lanes::ONE;
+        self.window = zero..zero + 1;
+        dispatch!(level, simd => self.run_with(simd, q, negligible));
+        (self.window.start - zero, &self.law[self.window.clone()])
+    }
+
+    #[inline(always)]
+    fn run_with<S: Simd>(&mut self, simd: S, q: &[Lanes], negligible: Lanes) {
+        for pass in &self.plan.passes {
+            match *pass {
+                Pass::Names { ref groups, stride } => match groups.len() {
+                    1 => self.add_names::<S, 2>(simd, q, groups, stride),
+                    2 => self.add_names::<S, 3>(simd, q, groups, stride),
+                    3 => self.add_names::<S, 4>(simd, q, groups, stride),
+                    4 => self.add_names::<S, 5>(simd, q, groups, stride),
+                    5 => self.add_names::<S, 6>(simd, q, groups, stride),
+                    6 => self.add_names::<S, 7>(simd, q, groups, stride),
+                    7 => self.add_names::<S, 8>(simd, q, groups, stride),
+                    _ => self.add_names::<S, 9>(simd, q, groups, stride),
+                },
+                Pass::Split { group, stride, spill } => {
+                    let (q, survival) = (q[group].load(simd), (Lanes::ONE - q[group]).load(simd));
+                    self.convolve(
+                        simd,
+                        [survival, q * (1.0 - spill), q * spill],
+                        [0, stride, stride + 1],
+                    );
+                }
+                Pass::Binomial { group, count, stride } => {
+                    self.add_binomial(q[group], count, stride, negligible);
+                }
+            }
+            self.trim(simd, negligible.load(simd));
+        }
+    }
+
+    /// Adds `TERMS - 1` names, by the law of their number of defaults.
+    #[inline(always)]
+    fn add_names<S: Simd, const TERMS: usize>(
+        &mut self,
+        simd: S,
+        q: &[Lanes],
+        groups: &[usize],
+        stride: usize,
+    ) {
+        let one = f64x4::splat(simd, 1.0);
+        let (mut counts, mut shifts) = ([one; TERMS], [0; TERMS]);
+        for added in 1..TERMS {
+            let q = q[groups[added - 1]].load(simd);
+            let survival = one - q;
+            counts[added] = counts[added - 1] * q;
+            for k in (1..added).rev() {
+                counts[k] = counts[k].mul_add(survival, counts[k - 1] * q);
+            }
+            counts[0] *= survival;
+            shifts[added] = added * stride;
+        }
+        self.convolve(simd, counts, shifts);
+    }
+
+    /// Convolves with the law that has `masses` at the ascending `shifts`, the first being zero.
+    #[inline(always)]
+    fn convolve<S: Simd, const TERMS: usize>(
+        &mut self,
+        simd: S,
+        masses: [f64x4<S>; TERMS],
+        shifts: [usize; TERMS],
+    ) {
+        self.window.end = (self.window.end + shifts[TERMS - 1]).min(self.law.len());
+        let (start, length) = (self.window.start, self.window.len());
+        let law = Cell::from_mut(&mut self.law[..]).as_slice_of_cells();
+        let mut sources = [&law[start..][..length]; TERMS];
+        for term in 1..TERMS {
+            sources[term] = &law[start - shifts[term]..][..length];
+        }
+        // Going downwards, each level is read before it is overwritten.
+        for k in (0..length).rev() {
+            let mut sum = masses[0] * sources[0][k].get().load(simd);
+            for term in 1..TERMS {
+                sum = masses[term].mul_add(sources[term][k].get().load(simd), sum);
+            }
+            sources[0][k].set(Lanes::store(sum));
+        }
+    }
+
+    #[inline(always)]
+    fn add_binomial(&mut self, q: Lanes, count: usize, stride: usize, negligible: Lanes) {
+        let terms = binomial(&mut self.binomial, count, q, negligible);
+        let Range { start, end } = self.window;
+        let size = self.law.len();
+        // Going downwards, each level is emptied before anything lands on it.
+        for from in (start..end).rev() {
+            let mass = std::mem::take(&mut self.law[from]);
+            let targets = self.law[(from + terms.start * stride).min(size)..].iter_mut();
+            for (target, &term) in targets.step_by(stride).zip(&self.binomial[terms.clone()]) {
+                *target += mass * term;
+            }
+        }
+        self.window =
+            (start + terms.start * stride).min(size)..(end + (terms.end - 1) * stride).min(size);
+        self.binomial[terms].fill(Lanes::ZERO);
+    }
+
+    #[inline(always)]
+    fn trim<S: Simd>(&mut self, simd: S, negligible: f64x4<S>) {
+        let Range { mut start, mut end } = self.window;
+        while start + 1 < end && self.law[end - 1].load(simd).simd_le(negligible).all_true() {
+            end -= 1;
+            let mass = std::mem::take(&mut self.law[end]);
+            self.law[end - 1] += mass;
+        }
+        while start + 1 < end && self.law[start].load(simd).simd_le(negligible).all_true() {
+            let mass = std::mem::take(&mut self.law[start]);
+            start += 1;
+            self.law[start] += mass;
+        }
+        self.window = start..end;
+    }
+}
+
+/// Writes the binomial law into the zeroed `masses`, and returns the range that it filled.
+///
+/// It works outwards from the mode and normalises afterwards, so nothing underflows.
+fn binomial(masses: &mut Vec<Lanes>, n: usize, q: Lanes, negligible: Lanes) -> Range<usize> {
+    masses.resize(masses.len().max(n + 1), Lanes::ZERO);
+    let (mut first, mut last) = (n, 0);
+    for lane in 0..LANES {
+        let (q, cut) = (q.0[lane], (negligible.0[lane] * 1e-2).clamp(1e-300, 1e-16));
+        let odds = q / (1.0 - q);
+        let mode = (((n + 1) as f64 * q) as usize).min(n);
+        masses[mode].0[lane] = 1.0;
+        let (mut high, mut mass, mut total) = (mode, 1.0, 1.0);
+        while high < n && mass > cut {
+            mass *= odds * ((n - high) as f64 / (high + 1) as f64);
+            high += 1;
+            masses[high].0[lane] = mass;
+            total += mass;
+        }
+        let (mut low, mut mass) = (mode, 1.0);
+        while low > 0 && mass > cut {
+            mass *= low as f64 / ((n - low + 1) as f64 * odds);
+            low -= 1;
+            masses[low].0[lane] = mass;
+            total += mass;
+        }
+        let scale = total.recip();
+        masses[low..=high].iter_mut().for_each(|mass| mass.0[lane] *= scale);
+        (first, last) = (first.min(low), last.max(high));
+    }
+    first..last + 1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The textbook recursion, one name and one factor value at a time.
+    fn plain(steps: &[Step], counts: &[usize], q: &[Lanes], lane: usize, size: usize) -> Vec<f64> {
+        let mut law = vec![0.0; size];
+        law[0] = 1.0;
+        for ((step, &count), q) in steps.iter().zip(counts).zip(q) {
+            for _ in 0..count {
+                let old = law.clone();
+                let below = |k: usize, by: usize| k.checked_sub(by).map_or(0.0, |j| old[j]);
+                for (k, mass) in law.iter_mut().enumerate() {
+                    let moved = (1.0 - step.spill) * below(k, step.levels)
+                        + step.spill * below(k, step.levels + 1);
+                    *mass += q.0[lane] * (moved - *mass);
+                }
+            }
+        }
+        law
+    }
+
+    #[test]
+    fn every_kind_of_pass_matches_the_textbook_recursion_on_every_instruction_set() {
+        let mut pool = vec![(0, 0.4, 2), (1, 0.0, 3), (1, 0.0, 60), (2, 0.7, 3), (900, 0.0, 1)];
+        pool.extend((1..=9).map(|names| (names + 1, 0.0, names)));
+        pool.push((3, 0.0, 30));
+        let steps: Vec<_> = pool.iter().map(|&(levels, spill, _)| Step { levels, spill }).collect();
+        let counts: Vec<_> = pool.iter().map(|group| group.2).collect();
+        let q: Vec<_> = (0..pool.len())
+            .map(|g| Lanes([0.002 * g as f64, 0.3, 0.99 - 0.01 * g as f64, (g % 2) as f64]))
+            .collect();
+        for size in [1, 7, 120, 1500] {
+            let plan =
+                Plan::new(&Lattice { steps: steps.clone(), values: vec![0.0; size] }, &counts);
+            let mut recursion = Recursion::new(&plan);
+            for level in [Level::new(), Level::baseline()] {
+                let (first, masses) = recursion.run(level, &q, Lanes::splat(1e-20));
+                for lane in 0..LANES {
+                    for (k, expected) in plain(&steps, &counts, &q, lane, size).iter().enumerate() {
+                        let mass = k.checked_sub(first).and_then(|j| masses.get(j));
+                        assert!((mass.map_or(0.0, |m| m.0[lane]) - expected).abs() < 1e-14);
+                    }
+                }
+            }
+        }
+    }
+}

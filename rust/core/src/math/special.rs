@@ -1,0 +1,34 @@
+//! Scalar special functions. Every use of a special-function crate goes through here.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use spec_math::cephes64;
+
+const FRAC_1_SQRT_2PI: f64 = 0.398_942_280_401_432_7;
+
+pub fn normal_pdf(x: f64) -> f64 {
+    FRAC_1_SQRT_2PI * (-0.5 * x * x).exp()
+}
+
+pub fn normal_cdf(x: f64) -> f64 {
+    0.5 * libm::erfc(-x * FRAC_1_SQRT_2)
+}
+
+/// Infinite at 0 and 1.
+pub fn normal_quantile(p: f64) -> f64 {
+    cephes64::ndtri(p)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_normal_quantile_inverts_the_distribution() {
+        for p in (1..300).map(|k| 0.5 * 0.4_f64.powi(k)) {
+            assert!((normal_cdf(normal_quantile(p)) / p - 1.0).abs() < 1e-12, "{p}");
+        }
+        assert_eq!(normal_quantile(0.0), f64::NEG_INFINITY);
+        assert_eq!(normal_quantile(1.0), f64::INFINITY);
+    }
+}

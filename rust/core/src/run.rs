@@ -1,0 +1,182 @@
+//! Threads and interruption.
+//!
+//! Work is split into tasks that do not depend on the number of threads, and results come back in
+//! task order, so no result depends on that number either.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, ThreadId};
+use std::time::{Duration, Instant};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::{Error, Result};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// Waking a thread costs tens of microseconds, so shorter jobs stay on the calling thread.
+const WORTH_SHARING: Duration = Duration::from_micros(150);
+
+/// The threads that one calculation may use, and the means to stop it.
+pub struct Context<'a> {
+    threads: usize,
+    caller: ThreadId,
+    should_stop: &'a (dyn Fn() -> bool + Sync),
+    last_poll: Mutex<Instant>,
+    stopped: AtomicBool,
+}
+
+impl<'a> Context<'a> {
+    /// `should_stop` is called on this thread only, a few times a second.
+    pub fn new(threads: usize, should_stop: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self {
+            threads: threads.max(1),
+            caller: thread::current().id(),
+            should_stop,
+            last_poll: Mutex::new(Instant::now()),
+            stopped: AtomicBool::new(false),
+        }
+    }
+
+    pub fn uninterrupted(threads: usize) -> Self {
+        Self::new(threads, &|| false)
+    }
+
+    /// Fails once the caller has asked to stop. Long loops call it every millisecond or so.
+    pub fn check(&self) -> Result<()> {
+        if !self.stopped.load(Relaxed) && thread::current().id() == self.caller {
+            let mut last = self.last_poll.lock().unwrap_or_else(PoisonError::into_inner);
+            if last.elapsed() >= POLL_INTERVAL {
+                self.stopped.store((self.should_stop)(), Relaxed);
+                *last = Instant::now();
+            }
+        }
+        if self.stopped.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    /// The results of `task(0)` to `task(count - 1)`, or the error of the first that fails.
+    pub fn map<T: Send>(
+        &self,
+        count: usize,
+        task: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let started = Instant::now();
+        let mut results = Vec::with_capacity(count);
+        while results.len() < count {
+            let (done, left) = (results.len() as f64, (count - results.len()) as f64);
+            // With few tasks, one may be too large a share of the job to spend on timing it.
+            let long = count <= 4
+                || started.elapsed().mul_f64(left) > WORTH_SHARING.mul_f64(done) && done > 0.0;
+            if self.threads > 1 && left > 1.0 && long {
+                results.extend(self.share(results.len(), count, &task)?);
+            } else {
+                self.check()?;
+                results.push(task(results.len())?);
+            }
+        }
+        Ok(results)
+    }
+
+    fn share<T: Send>(
+        &self,
+        first: usize,
+        end: usize,
+        task: &(impl Fn(usize) -> Result<T> + Sync),
+    ) -> Result<Vec<T>> {
+        let next = AtomicUsize::new(first);
+        let work = || {
+            let mut done = Vec::new();
+            loop {
+                let index = next.fetch_add(1, Relaxed);
+                if index >= end {
+                    return done;
+                }
+                let result = self.check().and_then(|()| task(index));
+                if result.is_err() {
+                    next.store(end, Relaxed);
+                }
+                done.push((index, result));
+            }
+        };
+        let mut done = helpers(self.threads - 1)?.in_place_scope(|scope| {
+            let (sender, receiver) = mpsc::channel();
+            for _ in 1..self.threads.min(end - first) {
+                let (sender, work) = (sender.clone(), &work);
+                scope.spawn(move |_| drop(sender.send(work())));
+            }
+            drop(sender);
+            let mut done = work();
+            loop {
+                match receiver.recv_timeout(POLL_INTERVAL) {
+                    Ok(more) => done.extend(more),
+                    // The helpers see the flag that this sets, and report the interruption.
+                    Err(RecvTimeoutError::Timeout) => drop(self.check()),
+                    Err(RecvTimeoutError::Disconnected) => return done,
+                }
+            }
+        });
+        done.sort_unstable_by_key(|(index, _)| *index);
+        done.into_iter().map(|(_, result)| result).collect()
+    }
+}
+
+/// A pool of at least `count` threads, kept between calls.
+fn helpers(count: usize) -> Result<Arc<ThreadPool>> {
+    static KEPT: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+    let build = || {
+        let pool = ThreadPoolBuilder::new().num_threads(count).build();
+        pool.map(Arc::new).map_err(|e| Error::System(format!("cannot start {count} threads: {e}")))
+    };
+    // A forked child may inherit the lock held, so never wait for it.
+    let Ok(mut kept) = KEPT.try_lock() else { return build() };
+    let process = std::process::id();
+    match kept.take() {
+        // A pool inherited through a fork has no threads behind it, and must not be touched.
+        Some((owner, pool)) if owner != process => std::mem::forget(pool),
+        // A pool in use would make this call wait for another's tasks.
+        Some((_, pool)) if pool.current_num_threads() >= count && Arc::strong_count(&pool) == 1 => {
+            return Ok(kept.insert((process, pool)).1.clone());
+        }
+        _ => {}
+    }
+    Ok(kept.insert((process, build()?)).1.clone())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn slow_square(i: usize) -> usize {
+        thread::sleep(Duration::from_micros(200));
+        i * i
+    }
+
+    #[test]
+    fn results_come_in_task_order() {
+        let expected: Vec<_> = (0..50).map(|i| i * i).collect();
+        for threads in [1, 2, 5] {
+            let results = Context::uninterrupted(threads).map(50, |i| Ok(slow_square(i)));
+            assert_eq!(results.as_ref(), Ok(&expected));
+        }
+    }
+
+    #[test]
+    fn the_first_failure_is_reported() {
+        let result = Context::uninterrupted(3).map(50, |i| match slow_square(i) {
+            square if square < 400 => Ok(()),
+            square => Err(Error::Input(square.to_string())),
+        });
+        assert_eq!(result, Err(Error::Input("400".into())));
+    }
+
+    #[test]
+    fn a_stop_reaches_every_thread() {
+        let context = Context::new(3, &|| true);
+        let result = context.map::<()>(3, |_| {
+            loop {
+                context.check()?;
+            }
+        });
+        assert_eq!(result, Err(Error::Interrupted));
+    }
+}

@@ -1,0 +1,76 @@
+//! The crossing between Python and the core: arrays, errors, the GIL and Ctrl-C.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, OnceLock};
+
+use numpy::ndarray::Dimension;
+use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArray};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+use quantlib_ext_core::run::Context;
+use quantlib_ext_core::{self as core, curves};
+
+mod raised {
+    pyo3::import_exception!(quantlib_ext.errors, Error);
+    pyo3::import_exception!(quantlib_ext.errors, InputError);
+    pyo3::import_exception!(quantlib_ext.errors, AccuracyError);
+}
+
+pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
+pub type Matrix<'py> = PyReadonlyArray2<'py, f64>;
+pub type Array<'py> = Bound<'py, PyArrayDyn<f64>>;
+
+/// A copy in row order, whatever the array's layout. Python may change the original meanwhile.
+pub fn copy<D: Dimension>(array: &PyReadonlyArray<f64, D>) -> Vec<f64> {
+    let view = array.as_array();
+    view.as_slice().map_or_else(|| view.iter().copied().collect(), <[f64]>::to_vec)
+}
+
+pub fn array<'py>(py: Python<'py>, values: Vec<f64>, shape: &[usize]) -> PyResult<Array<'py>> {
+    values.into_pyarray(py).reshape(shape)
+}
+
+pub fn exception(error: core::Error) -> PyErr {
+    match error {
+        core::Error::Input(text) => raised::InputError::new_err(text),
+        core::Error::Accuracy(text) => raised::AccuracyError::new_err(text),
+        core::Error::System(text) => raised::Error::new_err(text),
+        core::Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+    }
+}
+
+/// Runs `work` without the GIL, stopping it when a signal handler raises.
+pub fn compute<T: Send>(
+    py: Python,
+    threads: usize,
+    work: impl FnOnce(&Context) -> core::Result<T> + Send,
+) -> PyResult<T> {
+    let signal = OnceLock::new();
+    let should_stop =
+        || Python::attach(|py| py.check_signals().map_err(|e| signal.set(e)).is_err());
+    let outcome =
+        py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&Context::new(threads, &should_stop)))));
+    if let Some(error) = signal.into_inner() {
+        return Err(error);
+    }
+    let result = outcome.map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        raised::Error::new_err(format!("a bug in quantlib-ext stopped the calculation: {text}"))
+    })?;
+    result.map_err(exception)
+}
+
+/// Default probabilities of shape (names, times). Defaults before the first time are ignored.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct Curves(pub Arc<curves::Curves>);
+
+#[pymethods]
+impl Curves {
+    #[new]
+    fn new(times: Vector, probabilities: Matrix) -> PyResult<Self> {
+        let curves = curves::Curves::new(copy(&times), copy(&probabilities));
+        Ok(Self(Arc::new(curves.map_err(exception)?)))
+    }
+}
