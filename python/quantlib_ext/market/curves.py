@@ -99,11 +99,17 @@ class CreditCurve(_Watched):
     def survival(self, what: str, today: int, dates: dict[int, Any]) -> list[float]:
         """Survival probabilities at `dates`, which maps serial numbers to `ql.Date`s."""
         reference, known = self._recall(what, today)
-        read = self.source.survivalProbability
+        # SWIG finds the C++ object behind a proxy ten times slower than it makes the call, so it
+        # is handed over directly. A user's subclass may need its own `self`.
+        kind = type(self.source)
+        read, direct = kind.survivalProbability, kind.__module__ == ql.Date.__module__
+        curve = self.source.this if direct else self.source
         for date, day in dates.items():
             if date not in known:
                 try:
-                    known[date] = read(day) if date >= reference else 1.0
+                    known[date] = (
+                        1.0 if date < reference else read(curve, day.this if direct else day)
+                    )
                 except RuntimeError as error:
                     raise self._unreadable(what, date, error) from None
         return [known[date] for date in dates]

@@ -152,13 +152,19 @@ fn normal_cdf_vector<S: Simd>(simd: S, z: f64x8<S>) -> f64x8<S> {
     z.simd_lt(zero).select(tail, f64x8::splat(simd, 1.0) - tail)
 }
 
+/// Horner's rule on the even and odd terms apart, which halves the chain of dependent steps.
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(simd: S, x: f64x8<S>, coefficients: &[f64; N]) -> f64x8<S> {
-    let mut value = f64x8::splat(simd, coefficients[N - 1]);
-    for k in (0..N - 1).rev() {
-        value = value.mul_add(x, coefficients[k]);
+    let square = x * x;
+    let mut parts = [f64x8::splat(simd, 0.0); 2];
+    for k in (0..N).rev() {
+        parts[k % 2] = if k + 2 < N {
+            parts[k % 2].mul_add(square, coefficients[k])
+        } else {
+            f64x8::splat(simd, coefficients[k])
+        };
     }
-    value
+    parts[1].mul_add(x, parts[0])
 }
 
 #[cfg(test)]

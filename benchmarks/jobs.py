@@ -1,0 +1,44 @@
+"""The standard job: 125 names, five years quarterly, six tranches."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+import quantlib_ext as qx
+
+TODAY, MATURITY = ql.Date(20, 3, 2024), ql.Date(20, 3, 2029)
+STRIKES = [0.0, 0.03, 0.07, 0.1, 0.15, 0.3, 1.0]
+EXPECTED_LOSSES = [0.671677, 0.307596, 0.146740, 0.067993, 0.012666, 0.000099]
+YEAR = ql.Actual365Fixed()
+_nudges = itertools.count(1)
+
+
+def discount() -> Any:
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.03, YEAR))
+
+
+def curves(names: int) -> list[Any]:
+    hazards = np.geomspace(0.002, 0.05, names)
+    flat = (ql.FlatHazardRate(TODAY, ql.makeQuoteHandle(hazard), YEAR) for hazard in hazards)
+    return [ql.DefaultProbabilityTermStructureHandle(curve) for curve in flat]
+
+
+def pool(handles: list[Any]) -> qx.Pool:
+    return qx.Pool(qx.Obligor(str(i), curve, recovery=0.4) for i, curve in enumerate(handles))
+
+
+def tranches(handles: list[Any]) -> list[qx.Tranche]:
+    names, dates = pool(handles), qx.standard_schedule(TODAY, MATURITY)
+    strikes = itertools.pairwise(STRIKES)
+    return [qx.Tranche(ql.Protection.Buyer, names, *pair, dates, 0.01) for pair in strikes]
+
+
+def fresh(value: float) -> float:
+    """`value`, moved by a hair so that no cache has seen it."""
+    return value * (1 + 1e-12 * next(_nudges))
+
+
+def gaussian() -> qx.GaussianCopula:
+    return qx.GaussianCopula(correlation=fresh(0.3))
