@@ -63,7 +63,12 @@ def row(*cells: str, met: bool = True) -> None:
 
 def faster(job: str, ours: float, theirs: float, target: float) -> None:
     ratio = theirs / ours
-    cells = (duration(ours), duration(theirs), f"{ratio:.0f} times faster", f"at least {target:g}")
+    cells = (
+        duration(ours),
+        duration(theirs),
+        f"{ratio:.{0 if ratio > 20 else 1}f} times faster",
+        f"at least {target:g}",
+    )
     row(job, *cells, met=ratio >= target)
 
 

@@ -35,6 +35,13 @@ def tranches(handles: list[Any]) -> list[qx.Tranche]:
     return [qx.Tranche(ql.Protection.Buyer, names, *pair, dates, 0.01) for pair in strikes]
 
 
+def baskets() -> list[qx.NthToDefault]:
+    """Ranks 1 to 3 of ten names."""
+    names, dates = pool(curves(10)), qx.standard_schedule(TODAY, MATURITY)
+    buyer = ql.Protection.Buyer
+    return [qx.NthToDefault(buyer, names, rank, dates, 0.01, notional=1e6) for rank in (1, 2, 3)]
+
+
 def fresh(value: float) -> float:
     """`value`, moved by a hair so that no cache has seen it."""
     return value * (1 + 1e-12 * next(_nudges))

@@ -49,6 +49,36 @@ def gaussian_tranches(reference: Callable[[str], float]) -> None:
     slower("1,250 names, against 125", repricing(jobs.tranches(jobs.curves(1250))), ours, 60)
 
 
+def baskets(reference: Callable[[str], float]) -> None:
+    trades, discount, paths = jobs.baskets(), jobs.discount(), 2**20
+    faster(
+        "Ranks 1 to 3 of ten names, against FinancePy", repricing(trades), reference("baskets"), 10
+    )
+    theirs = reference("paths")
+    engine = qx.MonteCarloEngine(jobs.gaussian(), discount, paths=paths, threads=1)
+    ours = median_time(lambda _: qx.price(trades[:1], engine), lambda: None) / paths
+    faster("One simulated path of that basket, against FinancePy", ours, theirs, 100)
+
+
+def other_copulas(reference: Callable[[str], float]) -> None:
+    """Every parameter is new each time, so tabulating the model's laws is part of the time."""
+    trades, new = jobs.tranches(jobs.curves(125)), jobs.fresh
+    models: dict[str, Callable[[], Any]] = {
+        "double t": lambda: qx.DoubleTCopula(
+            correlation=new(0.3), factor_dof=new(4), name_dof=new(4)
+        ),
+        "NIG": lambda: qx.NIGCopula(correlation=new(0.3), alpha=new(1), skew=new(-0.6)),
+        "Clayton": lambda: qx.ClaytonCopula(theta=new(0.2)),
+    }
+    for name, model in models.items():
+        job = f"Standard job under {name}, against Gaussian"
+        slower(job, repricing(trades, model), repricing(trades), 10)
+    gamma = repricing(trades, lambda: qx.GammaCopula(shape=new(2), common_share=new(0.3)))
+    faster(
+        "Standard job under gamma, against FinancePy's Gaussian", gamma, reference("tranches"), 1
+    )
+
+
 def memory() -> None:
     # A child inherits its parent's peak, so this must run before anything large has.
     context = multiprocessing.get_context("spawn")
@@ -70,6 +100,8 @@ def main() -> None:
     memory()
     with financepy(options.financepy) as reference:
         gaussian_tranches(reference)
+        baskets(reference)
+        other_copulas(reference)
 
 
 if __name__ == "__main__":

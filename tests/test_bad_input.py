@@ -78,6 +78,36 @@ CASES = {
     r"loadings\[1\].*1.1": lambda: qx.GaussianCopula(loadings=[0.5, 1.1]),
     r"loadings\[0\].*nan": lambda: qx.GaussianCopula(loadings=[math.nan]),
     "loadings covers 2 names.*has 3": lambda: under(qx.GaussianCopula(loadings=[0.5, 0.5])),
+    r"squares of loadings\[0\].*1.28": lambda: qx.GaussianCopula(loadings=[[0.8, 0.8]]),
+    "one loading for each name": lambda: qx.DoubleTCopula(loadings=[[0.5, 0.5]]),
+    "square matrix": lambda: qx.GaussianCopula(correlation=[0.3, 0.3]),
+    "array of numbers": lambda: qx.GaussianCopula(correlation=[[1, 0], [0]]),
+    r"correlation\[0, 1\].*1.2": lambda: qx.GaussianCopula(correlation=[[1, 1.2], [1.2, 1]]),
+    "diagonal.*0.9": lambda: qx.GaussianCopula(correlation=[[1, 0], [0, 0.9]]),
+    "not symmetric": lambda: qx.GaussianCopula(correlation=[[1, 0.2], [0.3, 1]]),
+    "not positive semi-definite.*-0.8": lambda: qx.GaussianCopula(
+        correlation=1.9 * np.eye(3) - 0.9
+    ),
+    "use MonteCarloEngine": lambda: under(qx.GaussianCopula(correlation=np.eye(3))),
+    "correlation covers 2 names": lambda: qx.price(
+        [tranche()], qx.MonteCarloEngine(qx.GaussianCopula(correlation=np.eye(2)), rate(0))
+    ),
+    "factor_dof must be above 2, got 2": lambda: qx.DoubleTCopula(correlation=0.3, factor_dof=2),
+    "alpha.*got 0": lambda: qx.NIGCopula(correlation=0.3, alpha=0),
+    "skew must be below alpha.*-1": lambda: qx.NIGCopula(correlation=0.3, alpha=1, skew=-1),
+    "shape.*got -1": lambda: qx.GammaCopula(shape=-1, common_share=0.5),
+    "common_share.*1.5": lambda: qx.GammaCopula(shape=1, common_share=1.5),
+    "theta.*-0.5": lambda: qx.ClaytonCopula(theta=-0.5),
+    "paths.*got 1": lambda: qx.MonteCarloEngine(MODEL, rate(0), paths=1),
+    "seed.*got -1": lambda: qx.MonteCarloEngine(MODEL, rate(0), seed=-1),
+    "horizon must be after": lambda: qx.MonteCarloEngine(MODEL, rate(0)).default_times(POOL, TODAY),
+    "too many to hold": lambda: qx.MonteCarloEngine(MODEL, rate(0), paths=10**9).default_times(
+        POOL, at(1)
+    ),
+    "forward_basket.*'hybrid'": lambda: under(forward_basket="hybrid"),
+    "ACME.*default_date 2025-04-16, after": lambda: tranche(
+        pool=qx.Pool([qx.Obligor("ACME", None, default_date=TODAY + 1)])
+    ).outstandingNotional(),
     "dates must be on or after": lambda: gaussian(0.3).loss_distribution(POOL, [TODAY - 1]),
     "day_counter.*'ACT/360'": lambda: qx.Conventions.plain("ACT/360"),
     "5M is not a standard tenor": lambda: qx.standard_schedule(TODAY, "5M"),

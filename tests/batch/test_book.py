@@ -12,6 +12,8 @@ SPREADS = "name,5Y,1Y,recovery\nA,100,60,0.4\nB,250,,0.25\nC,40,30,0.4\n"
 HEADER = "id,product,side,attachment,detachment,rank,start,maturity,coupon_bp,upfront,notional\n"
 GOOD = "007,tranche,buyer,0,0.3,,,5Y,500,0.1,1e7\n"
 TRADES = HEADER + GOOD + "b,nth_to_default,Seller,,,2,2024-01-10,2029-12-20,100,,5e6\n"
+TRADES += "f,forward_tranche,buyer,0.1,0.5,,2026-05-04,5Y,100,,1e6\n"
+TRADES += "g,forward_nth_to_default,buyer,,,1,2026-05-04,5Y,100,,1e6\n"
 
 
 @pytest.fixture
@@ -51,13 +53,16 @@ def test_a_book_matches_the_same_trades_built_by_hand(value):
         ]
     )
     dates = qx.standard_schedule(today, "5Y")
+    later = qx.standard_schedule(today, "5Y", start="2026-05-04")
     trades = [
         qx.Tranche(BUYER, pool, 0, 0.3, dates, 0.05, upfront=0.1, notional=1e7),
         qx.NthToDefault(SELLER, pool, 2, dates, 0.01, notional=5e6),
+        qx.ForwardTranche(BUYER, pool, 0.1, 0.5, later, 0.01, notional=1e6),
+        qx.ForwardNthToDefault(BUYER, pool, 1, later, 0.01, notional=1e6),
     ]
     expected = qx.price(trades, qx.RecursionEngine(MODEL, discount))
     assert book.columns == ["id", *expected.columns, "error"]
-    assert book["id"].to_list() == ["007", "b"]
+    assert book["id"].to_list() == ["007", "b", "f", "g"]
     assert book["error"].is_null().all()
     close(book[:, 1:8].to_numpy(), expected[:, :7].to_numpy(), relative=1e-8)
 
@@ -79,7 +84,7 @@ def test_a_single_name_reprices_its_quotes_and_does_not_jump_around_a_roll(value
 def test_frames_rates_and_curves_are_the_same_input(value):
     expected = value()["npv"]
     trades = pl.read_csv(TRADES.replace("5Y", "2029-12-20").encode(), try_parse_dates=True)
-    trades = trades.with_columns(id=pl.Series([7, 8], dtype=pl.Int32))
+    trades = trades.with_columns(id=pl.Series([7, 8, 9, 10], dtype=pl.Int32))
     spreads = pl.read_csv(SPREADS.encode()).lazy()
     for rates in (
         "tenor,rate\n10Y,0.03\n6M,0.03\n",
@@ -138,7 +143,7 @@ def test_a_trade_that_outlives_the_discount_curve_fails_alone(value):
 )
 def test_a_bad_curve_fails_the_trades_on_it(value, spreads, message):
     book = value(spreads=spreads)
-    assert book["error"].str.contains(message).to_list() == [True, True]
+    assert book["error"].str.contains(message).to_list() == [True] * 4
 
 
 @pytest.mark.parametrize(

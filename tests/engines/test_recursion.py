@@ -146,9 +146,8 @@ def test_the_loss_distribution_agrees_with_enumeration():
     hazards, notionals = [0.5, 0.02, 0.1, 0.2, 0.05], [2, 1, 2**0.5, 1 + 2**0.5, 1]
     pool = pool_of(hazards, 0.25, notionals, defaulted={0})
     table = gaussian(0.49).loss_distribution(pool, [at(5), TODAY])
-    assert table.columns[:3] == ["date", "loss_fraction", "probability"]
+    assert table.columns == ["date", "loss_fraction", "probability"]
     assert table.schema["date"] == pl.Date
-    assert table["probability_error"].is_null().all()
     now, later = table.partition_by("date")
     assert (str(now["date"][0]), now["probability"][0]) == (TODAY.ISO(), 1)
     sets, chance = oracle.default_sets(*oracle.gaussian_states(by_five_years(hazards[1:]), 0.7))

@@ -8,6 +8,7 @@ from .._checks import choice
 from ..errors import InputError
 from ..instruments.base import Instrument
 from ..instruments.basket import NthToDefault
+from ..instruments.forward import ForwardNthToDefault, ForwardTranche
 from ..instruments.tranche import Tranche
 from ..market.conventions import Conventions
 from ..market.dates import python_date, serial
@@ -20,6 +21,8 @@ _SIDES = {"buyer": ql.Protection.Buyer, "seller": ql.Protection.Seller}
 _PRODUCTS: dict[str, type[Tranche] | type[NthToDefault]] = {
     "tranche": Tranche,
     "nth_to_default": NthToDefault,
+    "forward_tranche": ForwardTranche,
+    "forward_nth_to_default": ForwardNthToDefault,
 }
 # A nightly value must not jump by a whole coupon on the eve of a coupon date.
 _CONVENTIONS = Conventions(pays_eve_coupon=False)

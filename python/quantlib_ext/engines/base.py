@@ -4,13 +4,13 @@ import os
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
 import QuantLib as ql
 
-from .. import _core
+from .. import _core, _sobol
 from .._checks import Floats, instance, items, whole
 from ..errors import InputError
 from ..instruments.base import Instrument, PricingEngine
@@ -26,8 +26,24 @@ _MOST_THREADS = 1024
 
 
 class LawOutlook(Outlook, Protocol):
+    #: Each replicate's share of the latest result, or None if nothing was sampled.
+    shares: Floats | None
+
     def law(self, amounts: Floats) -> tuple[Floats, Floats]:
         """Ascending levels of the defaulters' summed `amounts`, and their probabilities."""
+
+
+class Projection(NamedTuple):
+    """Expected loss paid and notional outstanding, each of shape (replicates, dates, trades)."""
+
+    loss: Floats
+    outstanding: Floats
+    shares: Floats | None
+
+    @staticmethod
+    def of(trades: Sequence[Instrument], outlook: LawOutlook, today: int) -> "Projection":
+        loss, outstanding = type(trades[0])._project(trades, outlook, today)
+        return Projection(loss, outstanding, outlook.shares)
 
 
 class Engine(PricingEngine):
@@ -54,8 +70,8 @@ class Engine(PricingEngine):
 
         Returns:
             A row for each distinct date and loss level, both ascending: `date`, `loss_fraction`
-            (of the pool's original notional), `probability`, and `probability_error` (its standard
-            error; null where nothing is sampled).
+            (of the pool's original notional) and `probability`. Where the probabilities are
+            sampled, `probability_error` follows with their standard errors.
         """
         instance("pool", pool, Pool, "a Pool")
         today = Today.read().date
@@ -65,11 +81,10 @@ class Engine(PricingEngine):
             got = python_date(days[0]) if days else "none"
             raise InputError(f"dates must be on or after {python_date(today)}, got {got}")
         levels, probabilities, errors = np.zeros(1), np.ones((len(days), 1)), None
-        if pool._survivors.positions:
+        if pool._survivors.losses.any():
             outlook = self._outlook(pool, today, tuple(sorted({today, *days})))
             levels, replicates = outlook.law(pool._survivors.losses)
-            probabilities, deviations = _estimate(replicates[:, -len(days) :], outlook.weights)
-            errors = None if deviations is None else np.sqrt(np.square(deviations).sum(axis=0))
+            probabilities, errors = estimate(replicates[:, -len(days) :], outlook.shares)
         lost = sum(name.notional * (1.0 - name.recovery) for name in pool._defaulted)
         calendar = np.array([python_date(day) for day in days], dtype="datetime64[D]")
         return pl.DataFrame(
@@ -77,9 +92,8 @@ class Engine(PricingEngine):
                 "date": calendar.repeat(len(levels)),
                 "loss_fraction": np.tile((lost + levels) / pool.notional, len(days)),
                 "probability": probabilities.ravel(),
-                "probability_error": None if errors is None else errors.ravel(),
-            },
-            schema_overrides={"probability_error": pl.Float64},
+                **({} if errors is None else {"probability_error": errors.ravel()}),
+            }
         )
 
     def __repr__(self) -> str:
@@ -90,7 +104,20 @@ class Engine(PricingEngine):
 
     def _curves(self, pool: Pool, today: int, dates: tuple[int, ...]) -> _core.Curves:
         probabilities = pool._survivors.probabilities(today, dates)
-        return _core.Curves(np.array(self._discount.times(today, dates)), probabilities)
+        return _core.Curves(self._discount.times(today, dates), probabilities)
+
+    def _simulation(
+        self,
+        pool: Pool,
+        today: int,
+        dates: tuple[int, ...],
+        paths: int,
+        seed: int,
+        sobol: bool = False,
+    ) -> _core.SimulatedPool:
+        model, curves = self._model._default_times(pool), self._curves(pool, today, dates)
+        directions = _sobol.directions if sobol else None
+        return _core.SimulatedPool(model, curves, paths, seed, directions, self._threads)
 
     def _state(self) -> Hashable:
         return self._discount.stamp.value, self._model._state()
@@ -119,55 +146,72 @@ class Engine(PricingEngine):
         """The value of a trade that has expired or been wiped out."""
         return Valuation(expected_loss_fraction=loss_fraction)
 
+    def _expectations(
+        self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int
+    ) -> Projection:
+        return Projection.of(trades, self._outlook(trades[0]._pool, today, grid), today)
+
     def _project(
-        self, trades: Sequence[Instrument], dates: Iterable[int], today: int
-    ) -> tuple[tuple[int, ...], Floats, Floats, Floats | None]:
-        """The grid, expected loss and outstanding notional on it, and the replicates' weights."""
-        first = trades[0]
-        grid = tuple(sorted({first._origin(today), *dates}))
-        if not first._pool._survivors.positions:
-            paid, left = np.array([trade._standing(today) for trade in trades]).T
-            level = np.ones((1, len(grid), 1))
-            return grid, level * paid, level * left, None
-        outlook = self._outlook(first._pool, today, grid)
-        return grid, *type(first)._project(trades, outlook, today), outlook.weights
+        self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int
+    ) -> Projection:
+        if trades[0]._pool._survivors.positions:
+            return self._expectations(trades, grid, today)
+        # No name is left to default.
+        paid, left = np.array([trade._standing(today) for trade in trades]).T
+        level = np.ones((1, len(grid), 1))
+        return Projection(level * paid, level * left, None)
 
     def _leg_values(
         self, trades: Sequence[Instrument], legs: Sequence[Legs], today: int
     ) -> list[LegValues]:
         distinct = {leg: place for place, leg in enumerate(dict.fromkeys(legs))}
-        dates = {date for leg in distinct for date in leg.dates}
-        grid, loss, outstanding, shares = self._project(trades, dates, today)
-        column = {date: place for place, date in enumerate(grid)}
-        weights = np.zeros((len(distinct), 2, len(grid)))
-        for leg, place in distinct.items():
-            weights[place][:, [column[date] for date in leg.dates]] = leg.weights
-        weights = weights.take([distinct[leg] for leg in legs], axis=0)
-        maturities = [column[max(trade._terms.maturity, today)] for trade in trades]
+        grid = tuple(sorted({trades[0]._origin(today)}.union(*(leg.dates for leg in distinct))))
+        loss, outstanding, shares = self._project(trades, grid, today)
+        weights = np.array([leg.on(grid) for leg in distinct]).take(
+            [distinct[leg] for leg in legs], 0
+        )
 
         replicates = np.empty((max(len(loss), len(outstanding)), 3, len(trades)))
-        replicates[:, 0] = np.einsum("rdt,td->rt", loss, weights[:, 0])
-        replicates[:, 1] = np.einsum("rdt,td->rt", outstanding, weights[:, 1])
-        replicates[:, 2] = loss[:, maturities, range(len(trades))]
-        means, deviations = _estimate(replicates, shares)
+        replicates[:, :2] = np.einsum("rdt,tkd->rkt", loss, weights[:, :2])
+        replicates[:, 2] = np.einsum("rdt,td->rt", outstanding, weights[:, 2])
+        means, deviations = _mean_and_deviations(replicates, shares)
         covariances: list[Any] = [None] * len(trades)
         if deviations is not None:
-            covariances = (deviations[:, [0, 0, 1]] * deviations[:, [0, 1, 1]]).sum(0).T.tolist()
-        return list(map(LegValues, *means.tolist(), covariances))
+            covariances = (deviations[:, [1, 1, 2]] * deviations[:, [1, 2, 2]]).sum(0).T.tolist()
+        columns = zip(*means.tolist(), covariances, strict=True)
+        return list(map(LegValues._make, columns))
 
-    def _expected_loss(self, trade: Instrument, date: int, today: Today) -> float:
-        earlier = (day for day in trade._path_dates() if today.date < day < date)
-        _, loss, _, shares = self._project([trade], [*earlier, date], today.date)
-        return float(_estimate(loss[:, -1, 0], shares)[0])
+    def _expected_loss(
+        self, trade: Instrument, date: int, today: int
+    ) -> tuple[float, float | None]:
+        origin = trade._origin(today)
+        grid = (origin, *(day for day in trade._path_dates() if origin < day < date), date)
+        loss, _, shares = self._project([trade], grid, today)
+        mean, error = estimate(loss[:, -1, 0], shares if len(loss) > 1 else None)
+        return float(mean), None if error is None else float(error)
 
 
-def _estimate(replicates: Floats, shares: Floats | None) -> tuple[Floats, Floats | None]:
-    """The mean over the first axis, and deviations whose squares sum to that mean's variance."""
+def estimate(replicates: Floats, shares: Floats | None) -> tuple[Floats, Floats | None]:
+    """The mean over the first axis, and its standard error."""
+    mean, deviations = _mean_and_deviations(replicates, shares)
+    return mean, None if deviations is None else np.sqrt(np.square(deviations).sum(axis=0))
+
+
+def _mean_and_deviations(replicates: Floats, shares: Floats | None) -> tuple[Floats, Floats | None]:
+    """The deviations are scaled so that their products sum to the covariance of the means."""
     if shares is None:
         return replicates[0], None
     shares = shares.reshape(-1, *[1] * (replicates.ndim - 1))
     mean = (shares * replicates).sum(axis=0)
     return mean, np.sqrt(shares / (len(shares) - 1)) * (replicates - mean)
+
+
+def check_paths(paths: int) -> int:
+    return whole("paths", paths, 2, 10**10)
+
+
+def check_seed(seed: int) -> int:
+    return whole("seed", seed, 0, 2**64 - 1)
 
 
 def _cores() -> int:

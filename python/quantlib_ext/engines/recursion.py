@@ -1,28 +1,33 @@
 """The finite pool, exactly: a loss recursion inside an integral over the factors."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._checks import Floats, number
+from .._checks import Floats, instance
+from ..errors import InputError
 from ..market.pool import Pool
 from ..models.base import Model
-from .base import Engine
+from .factor import FactorEngine, shares
+from .hybrid import HybridMethod
 
-_TOLERANCE = 1e-7
 _SPLIT_TOLERANCE = 1e-4
 
 
-class RecursionEngine(Engine):
+class RecursionEngine(FactorEngine):
     """Prices on the exact law of a finite pool, under any model with common factors.
 
     Args:
         model: Such as `GaussianCopula`.
         discount: A QuantLib yield curve or its handle.
         tolerance: The error allowed in an expected loss, as a fraction of the trade's notional,
-            from 1e-12 to 0.01. None means 1e-7, or 1e-4 if the names' losses must be put on a grid.
+            from 1e-12 to 0.01. None means 1e-7 (1e-5 for `GammaCopula`), or 1e-4 if the names'
+            losses must be put on a grid. If factors are sampled it bounds the standard error.
+        seed: For a model with so many factors that they are sampled.
+        forward_basket: A `HybridMethod` replaces the exact method for `ForwardNthToDefault`.
         threads: None means every core. No result depends on it.
     """
 
@@ -32,25 +37,32 @@ class RecursionEngine(Engine):
         discount: Any,
         *,
         tolerance: float | None = None,
+        seed: int = 0,
+        forward_basket: HybridMethod | None = None,
         threads: int | None = None,
     ) -> None:
-        super().__init__(model, discount, threads)
-        self._tolerance = None if tolerance is None else number("tolerance", tolerance, 1e-12, 1e-2)
+        super().__init__(model, discount, tolerance, seed, threads)
+        kinds = (HybridMethod, type(None))
+        self._hybrid = instance("forward_basket", forward_basket, kinds, "a HybridMethod or None")
 
-    def _outlook(self, pool: Pool, today: int, dates: tuple[int, ...]) -> "_FiniteOutlook":
-        core = _core.FactorPool(
-            self._model._for_pool(pool),
-            self._curves(pool, today, dates),
-            self._tolerance or _TOLERANCE,
-            self._threads,
-        )
-        return _FiniteOutlook(core, self._tolerance or _SPLIT_TOLERANCE)
+    def _view(
+        self, core: _core.FactorPool, pool: Pool, today: int, dates: tuple[int, ...]
+    ) -> "_FiniteOutlook":
+        split = self._tolerance or _SPLIT_TOLERANCE
+        if dates[0] == today:
+            return _FiniteOutlook(core, split)
+        if self._hybrid is None:
+            return _ForwardOutlook(core, split)
+        simulate = functools.partial(self._simulation, pool, today, dates)
+        return _HybridOutlook(core, split, self._hybrid, simulate)
 
 
 class _FiniteOutlook:
+    _constant_intensity = False
+
     def __init__(self, core: _core.FactorPool, split_tolerance: float) -> None:
         self._core, self._split_tolerance = core, split_tolerance
-        self.weights: Floats | None = None
+        self.shares = shares(core)
 
     def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Floats:
         allowed = [self._split_tolerance * width for width in caps.values()]
@@ -68,14 +80,57 @@ class _FiniteOutlook:
         # The m-th default is the slice from m - 1 to m of the number of defaults.
         counts = sorted({*ranks, *(rank - 1 for rank in ranks)})
         capped = self.capped(np.ones(len(payments)), dict.fromkeys(counts, 1.0))
-        slices = capped[..., 1:] - capped[..., :-1]
-        triggered = slices.take([counts.index(rank - 1) for rank in ranks], axis=2).clip(0.0, 1.0)
-        return self._paid(triggered, ranks, payments), 1.0 - triggered
+        slices = np.maximum(capped[..., 1:] - capped[..., :-1], 0.0)
+        triggered = slices.take([counts.index(rank - 1) for rank in ranks], axis=2)
+        if len(set(payments.tolist())) == 1:
+            paid = triggered * payments[0]
+        else:
+            means = self._core.mean_payments(payments, ranks, self._constant_intensity)
+            paid = np.zeros_like(triggered)
+            paid[:, 1:] = (np.diff(triggered, axis=1) * means).cumsum(axis=1)
+        return paid, self._earning(triggered, ranks, notionals, len(payments))
 
-    def _paid(self, triggered: Floats, ranks: Sequence[int], payments: Floats) -> Floats:
-        if (payments == payments[0]).all():
-            return triggered * float(payments[0])
-        paid = np.zeros_like(triggered)
-        by_period = np.diff(triggered, axis=1) * self._core.mean_payments(payments, ranks)
-        paid[:, 1:] = by_period.cumsum(axis=1)
-        return paid
+    def _earning(
+        self, triggered: Floats, ranks: Sequence[int], notionals: Floats | None, names: int
+    ) -> Floats:
+        return np.maximum(1.0 - triggered, 0.0)
+
+
+class _ForwardOutlook(_FiniteOutlook):
+    """Some names may not reach the start, so neither a basket's life nor its size is certain."""
+
+    def _earning(
+        self, triggered: Floats, ranks: Sequence[int], notionals: Floats | None, names: int
+    ) -> Floats:
+        if notionals is None:
+            return self._core.standing(np.ones(names), ranks)[..., : len(ranks)]
+        return self._core.standing(notionals, ranks)[..., len(ranks) : 2 * len(ranks)]
+
+
+class _HybridOutlook(_ForwardOutlook):
+    _constant_intensity = True
+
+    def __init__(
+        self,
+        core: _core.FactorPool,
+        split_tolerance: float,
+        method: HybridMethod,
+        simulate: Callable[[int, int], _core.SimulatedPool],
+    ) -> None:
+        super().__init__(core, split_tolerance)
+        self._method, self._simulate = method, simulate
+
+    def _earning(
+        self, triggered: Floats, ranks: Sequence[int], notionals: Floats | None, names: int
+    ) -> Floats:
+        if notionals is None:
+            return super()._earning(triggered, ranks, None, names)
+        standing = self._core.standing(notionals, ranks)
+        alive, mean, square = standing[..., : len(ranks)], standing[..., -2:-1], standing[..., -1:]
+        if self._method.correlation is not None:
+            return self._method._given(alive, mean, square)
+        if self.shares is not None:
+            raise InputError("the hybrid method cannot join a model whose factors are sampled")
+        paths = self._simulate(self._method.paths, self._method.seed)
+        earning, self.shares = self._method._simulated(alive, mean, paths, notionals, ranks)
+        return earning

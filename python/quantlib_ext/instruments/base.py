@@ -16,6 +16,7 @@ from .terms import Legs, Terms
 from .valuation import LegValues, Valuation, combine
 
 _STANDARD = Conventions()
+_NOT_SAMPLED = "no error estimate: nothing was sampled"
 
 
 class Standing(NamedTuple):
@@ -36,8 +37,10 @@ class PricingEngine(ABC):
     def _value(self, trades: Sequence["Instrument"], today: Today) -> list[Valuation]: ...
 
     @abstractmethod
-    def _expected_loss(self, trade: "Instrument", date: int, today: Today) -> float:
-        """In currency, for a live trade and a date after its origin."""
+    def _expected_loss(
+        self, trade: "Instrument", date: int, today: int
+    ) -> tuple[float, float | None]:
+        """In currency with its standard error, for a live trade and a date after its origin."""
 
 
 class Instrument(ABC):
@@ -124,7 +127,7 @@ class Instrument(ABC):
 
     def errorEstimate(self) -> float:
         """The standard error of `NPV`. As in QuantLib, an error if nothing is sampled."""
-        return _available(self._results().npv_error, "no error estimate: nothing was sampled")
+        return _available(self._results().npv_error, _NOT_SAMPLED)
 
     def fairSpread(self) -> float:
         """The coupon, as a decimal a year, at which the trade is worth zero with no upfront."""
@@ -132,6 +135,11 @@ class Instrument(ABC):
             self._results().fair_spread,
             "no fair spread: the remaining coupons are worth no more than the accrual rebate",
         )
+
+    def fairSpreadError(self) -> float:
+        """The standard error of `fairSpread`. An error if nothing is sampled."""
+        self.fairSpread()
+        return _available(self._results().fair_spread_error, _NOT_SAMPLED)
 
     def fairUpfront(self) -> float:
         """The `upfront` at which the trade is worth zero."""
@@ -162,11 +170,18 @@ class Instrument(ABC):
 
     def expectedLoss(self, date: DateLike) -> float:
         """The loss expected by `date`, past losses included, as a fraction of `notional`."""
-        engine, today, day = self._require_engine(), Today.read(), serial("date", date)
-        standing = self._standing(today.date)
-        if day <= self._origin(today.date) or standing.outstanding == 0.0:
-            return standing.paid / self.notional()
-        return engine._expected_loss(self, day, today) / self.notional()
+        return self._expected_loss(date)[0] / self.notional()
+
+    def expectedLossError(self, date: DateLike) -> float:
+        """The standard error of `expectedLoss`. An error if nothing is sampled."""
+        return _available(self._expected_loss(date)[1], _NOT_SAMPLED) / self.notional()
+
+    def _expected_loss(self, date: DateLike) -> tuple[float, float | None]:
+        engine, today, day = self._require_engine(), Today.read().date, serial("date", date)
+        standing = self._standing(today)
+        if day <= self._origin(today) or standing.outstanding == 0.0:
+            return standing.paid, 0.0
+        return engine._expected_loss(self, day, today)
 
     def _require_engine(self) -> PricingEngine:
         if self._engine is None:
@@ -198,6 +213,12 @@ class Instrument(ABC):
 
     def _past_defaults(self, today: int) -> Sequence[Obligor]:
         """The defaulted names that count."""
+        for name in self._pool._defaulted:
+            if name.default_date is not None and name.default_date > python_date(today):
+                raise InputError(
+                    f"obligor {name.name!r} has the default_date {name.default_date}, after the "
+                    f"evaluation date {python_date(today)}"
+                )
         return self._pool._defaulted
 
     def _path_dates(self) -> Sequence[int]:

@@ -55,7 +55,11 @@ class NthToDefault(Instrument):
 
     def notional(self) -> float:
         """The original notional, before any default."""
-        return self._pool.notional if self._fixed is None else self._fixed
+        return self._pool_notional() if self._fixed is None else self._fixed
+
+    def _pool_notional(self) -> float:
+        """The notional of the names that were in the basket at its start."""
+        return self._pool.notional
 
     def __repr__(self) -> str:
         return self._describe(f"rank={self._rank}")
@@ -66,7 +70,8 @@ class NthToDefault(Instrument):
     def _standing(self, today: int) -> Standing:
         past = self._past_defaults(today)
         if len(past) < self._rank:
-            return Standing(0.0, self.notional())
+            reachable = len(past) + len(self._pool._survivors.positions) >= self._rank
+            return Standing(0.0, self.notional() if reachable else 0.0)
         # Where dates do not tell which default was the n-th, each is equally likely.
         dates = [name.default_date for name in past if name.default_date is not None]
         if len(dates) == len(past):
@@ -91,6 +96,8 @@ class NthToDefault(Instrument):
         sizes = np.array([trade.notional() for trade in trades])
         own_loss = trades[0]._fixed is None
         payments = names.losses if own_loss else 1.0 - names.recoveries
-        paid, alive = outlook.basket(ranks, payments, None)
-        paid, alive = paid.take(columns, axis=2), alive.take(columns, axis=2)
-        return (paid if own_loss else sizes * paid), sizes * alive
+        # Until a forward basket starts, the notional that will earn its coupon is uncertain.
+        uncertain = own_loss and trades[0]._origin(today) > today
+        paid, earning = outlook.basket(ranks, payments, names.notionals if uncertain else None)
+        paid, earning = paid.take(columns, axis=2), earning.take(columns, axis=2)
+        return (paid if own_loss else sizes * paid), (earning if uncertain else sizes * earning)

@@ -14,10 +14,6 @@ class Outlook(Protocol):
     estimates, whose spread gives the standard error, and any other method returns one.
     """
 
-    @property
-    def weights(self) -> Floats | None:
-        """Each replicate's share of the estimate, or None if nothing is sampled."""
-
     def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Floats:
         """E[min(S, cap)] for each cap, where S sums `amounts` over the names that have defaulted.
 

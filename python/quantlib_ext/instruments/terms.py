@@ -36,14 +36,22 @@ class Legs:
     """Present values per unit, on one day and one discount curve."""
 
     dates: tuple[int, ...]
-    #: Row 0 weighs the expected loss paid by each date, giving the protection leg. Row 1 weighs
-    #: the expected notional outstanding, giving the value of a coupon of 1.
+    #: Rows 0 and 1 weigh the expected loss paid by each date, giving the loss at maturity and the
+    #: protection leg. Row 2 weighs the expected notional outstanding, giving a coupon of 1.
     weights: Floats
     #: The discount factor of the upfront and rebate, or None if they have been paid.
     settlement: float | None
     #: Years of coupon refunded to the buyer, and years accrued today.
     rebate: float
     accrued: float
+
+    def on(self, grid: tuple[int, ...]) -> Floats:
+        """The weights on an ascending grid that includes `dates`."""
+        if grid == self.dates:
+            return self.weights
+        weights = np.zeros((3, len(grid)))
+        weights[:, np.searchsorted(grid, self.dates)] = self.weights
+        return weights
 
 
 class Terms:
@@ -128,10 +136,11 @@ class Terms:
         settles = settles.serialNumber()
         # With no settlement lag, a trade struck today still has its upfront to pay.
         unpaid = traded == now or settles >= pending
-        dates = tuple(sorted({*weights, max(self.maturity, now)}))
+        maturity = max(self.maturity, now)
+        dates = tuple(sorted({*weights, maturity}))
         return Legs(
             dates=dates,
-            weights=np.array([weights[date] for date in dates]).T.copy(),
+            weights=np.array([(date == maturity, *weights[date]) for date in dates]).T.copy(),
             settlement=discount.factors(now, [settles])[0] if unpaid else None,
             rebate=self.rebate(now),
             accrued=self.accrued(now),

@@ -29,10 +29,10 @@ COLUMNS = Valuation._fields[:9]
 class LegValues(NamedTuple):
     """Amounts of currency, before any sign."""
 
+    loss_at_maturity: float
     protection: float
     #: The value of a coupon of 1 a year.
     annuity: float
-    loss_at_maturity: float
     #: The sampling variance of `protection`, its covariance with `annuity`, and the latter's own.
     covariance: tuple[float, float, float] | None
 

@@ -6,9 +6,10 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import QuantLib as ql
 
-from .._checks import instance
+from .._checks import Floats, instance
 from ..errors import InputError
 from .dates import python_date
 
@@ -122,7 +123,7 @@ class DiscountCurve(_Watched):
 
     def __init__(self, source: Any) -> None:
         super().__init__(source)
-        self._times: tuple[object, list[float]] = (None, [])
+        self._times: tuple[object, Floats] = (None, np.zeros(0))
 
     def value_date(self, today: int) -> int:
         """The date that values refer to: today, or the reference date if that is later."""
@@ -144,12 +145,12 @@ class DiscountCurve(_Watched):
                 known[date] = factor
         return [known[date] / known[start] for date in wanted[1:]]
 
-    def times(self, today: int, dates: tuple[int, ...]) -> list[float]:
+    def times(self, today: int, dates: tuple[int, ...]) -> Floats:
         """Model time: years from today, by this curve's day counter."""
         memory, key = self._times, (self.stamp.value, today, dates)
         if memory[0] != key:
             # Reading a value makes a bootstrapped curve announce its next change.
             self.factors(today, ())
             years = [self.source.timeFromReference(ql.Date(date)) for date in (today, *dates)]
-            memory = self._times = (key, [year - years[0] for year in years[1:]])
+            memory = self._times = (key, np.array(years[1:]) - years[0])
         return memory[1]

@@ -17,7 +17,7 @@ from ..market.pool import Pool
 
 #: A number, or a QuantLib quote or quote handle that is read at each calculation.
 Parameter: TypeAlias = Any
-_QUOTES = (ql.Quote, ql.QuoteHandle)
+QUOTES = (ql.Quote, ql.QuoteHandle)
 
 
 class Range(NamedTuple):
@@ -27,6 +27,17 @@ class Range(NamedTuple):
     above: bool = False
 
 
+class Precision(NamedTuple):
+    """What an engine needs of the average over a model's factors."""
+
+    tolerance: float
+    #: Whether the payoff is smooth in the factors.
+    smooth: bool
+    #: These two serve a model that must sample its factors.
+    seed: int
+    points: int
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model(ABC):
     """An immutable model of joint default."""
@@ -34,10 +45,12 @@ class Model(ABC):
     #: The scalar parameters. Each may be a quote, and None where the model allows it.
     _ranges: ClassVar[dict[str, Range]] = {}
     _optional: ClassVar[tuple[str, ...]] = ()
+    #: The default tolerance of the factor integral.
+    _tolerance: ClassVar[float] = 1e-7
 
     def __post_init__(self) -> None:
         # Quotes are checked when they are read: they may not have a value yet.
-        numbers = [name for name in self._scalars() if not isinstance(getattr(self, name), _QUOTES)]
+        numbers = [name for name in self._scalars() if not isinstance(getattr(self, name), QUOTES)]
         settle(self, **{name: self._read(name) for name in numbers})
 
     def _scalars(self) -> list[str]:
@@ -47,7 +60,7 @@ class Model(ABC):
     def _read(self, name: str) -> float:
         """The current value of a scalar parameter."""
         value, limits = getattr(self, name), self._ranges[name]
-        if isinstance(value, _QUOTES):
+        if isinstance(value, QUOTES):
             try:
                 value = value.value()
             except RuntimeError as error:
@@ -59,8 +72,12 @@ class Model(ABC):
         return tuple(map(self._read, self._scalars()))
 
     @abstractmethod
-    def _for_pool(self, pool: Pool) -> _core.Model:
-        """The model of the pool's surviving names, at the current parameters."""
+    def _factors(self, pool: Pool, precision: Precision) -> _core.Model:
+        """Common factors for the pool's surviving names, or an error that says what to use."""
+
+    @abstractmethod
+    def _default_times(self, pool: Pool) -> _core.Model:
+        """Likewise, a joint law of their default times."""
 
     def __repr__(self) -> str:
         given = ((item.name, getattr(self, item.name)) for item in fields(self))
@@ -69,7 +86,7 @@ class Model(ABC):
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, _QUOTES):
+    if isinstance(value, QUOTES):
         return f"<quote {value.value()}>" if value and value.isValid() else "<empty quote>"
     if isinstance(value, tuple) and np.size(value) > 12:
         return f"<array of shape {np.shape(value)}>"

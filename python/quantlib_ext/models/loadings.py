@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import QuantLib as ql
 
 from .._checks import Floats, settle, shown
 from ..errors import InputError
@@ -29,7 +30,9 @@ class LoadedCopula(Model):
 
     def _checked(self, loadings: Floats) -> Floats:
         if loadings.ndim != 1:
-            raise InputError(f"loadings must have the shape (names,), got {loadings.shape}")
+            raise InputError(
+                f"loadings must hold one loading for each name, got shape {loadings.shape}"
+            )
         for name in np.flatnonzero(np.abs(loadings) > 1.0):
             raise InputError(f"loadings[{name}] must be from -1 to 1, got {loadings[name]}")
         return loadings
@@ -44,6 +47,8 @@ class LoadedCopula(Model):
 def array(what: str, values: Any) -> Floats:
     """A non-empty array of finite numbers."""
     try:
+        if isinstance(values, ql.Matrix):
+            values = [[values[i][j] for j in range(values.columns())] for i in range(values.rows())]
         result = np.asarray(values)
     except (TypeError, ValueError):
         result = np.array(None)

@@ -13,6 +13,15 @@ pub struct Curves {
     probabilities: Vec<f64>,
 }
 
+/// A simulated default.
+#[derive(Debug, Clone, Copy)]
+pub struct Event {
+    pub name: usize,
+    /// The first date on or after it. Zero means before the origin.
+    pub date: usize,
+    pub position: f64,
+}
+
 impl Curves {
     /// `probabilities` holds one row for each name, as long as `times`.
     pub fn new(times: Vec<f64>, probabilities: Vec<f64>) -> Result<Self> {
@@ -49,6 +58,29 @@ impl Curves {
             0.0 => row[date],
             fraction => at_flat_hazard(row[date], row[date + 1], fraction),
         }
+    }
+
+    pub fn time(&self, position: f64) -> f64 {
+        let (before, after) = (self.times[position as usize], self.times[position.ceil() as usize]);
+        before + position.fract() * (after - before)
+    }
+
+    /// Each name's default probability at the last date.
+    pub fn at_horizon(&self) -> impl Iterator<Item = f64> {
+        self.probabilities.chunks(self.dates()).map(|row| row[row.len() - 1])
+    }
+
+    /// The default of a name when its cumulative probability reaches `level`, if it does.
+    pub fn default_at(&self, name: usize, level: f64) -> Option<Event> {
+        let (row, level) = (self.row(name), level.max(f64::MIN_POSITIVE));
+        let date = row.partition_point(|&probability| probability < level);
+        let after = *row.get(date)?;
+        let position = date.checked_sub(1).map_or(0.0, |last| {
+            let fraction =
+                integrated_hazard(row[last], level) / integrated_hazard(row[last], after);
+            last as f64 + fraction.clamp(1e-12, 1.0)
+        });
+        Some(Event { name, date, position })
     }
 
     /// The expected sum of `amounts` over the names that default between the origin and `date`.

@@ -6,5 +6,6 @@ pub mod factor;
 pub mod loss;
 pub mod math;
 pub mod run;
+pub mod simulation;
 
 pub use error::{Error, Result};

@@ -8,6 +8,7 @@ use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArray};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
+use quantlib_ext_core::math::sobol;
 use quantlib_ext_core::run::Context;
 use quantlib_ext_core::{self as core, curves};
 
@@ -72,5 +73,20 @@ impl Curves {
     fn new(times: Vector, probabilities: Matrix) -> PyResult<Self> {
         let curves = curves::Curves::new(copy(&times), copy(&probabilities));
         Ok(Self(Arc::new(curves.map_err(exception)?)))
+    }
+}
+
+/// Sobol direction numbers, one dimension after another.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct Directions(pub sobol::Directions);
+
+#[pymethods]
+impl Directions {
+    #[classattr]
+    const BITS: usize = sobol::BITS;
+
+    #[new]
+    fn new(numbers: Vec<u32>) -> PyResult<Self> {
+        sobol::Directions::new(&numbers).map(Self).map_err(exception)
     }
 }

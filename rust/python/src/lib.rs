@@ -5,15 +5,21 @@
 mod bridge;
 mod loss;
 mod models;
+mod simulation;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::bridge::Curves;
+    use crate::bridge::{Curves, Directions};
     #[pymodule_export]
     use crate::loss::FactorPool;
     #[pymodule_export]
-    use crate::models::{Model, gaussian_copula};
+    use crate::models::{
+        Model, clayton_copula, double_t_copula, gamma_copula, gaussian_copula,
+        gaussian_default_times, multi_factor_copula, nig_copula,
+    };
+    #[pymodule_export]
+    use crate::simulation::SimulatedPool;
 }

@@ -1,11 +1,12 @@
-//! Expectations under a factor model.
+//! Expectations under a factor model. Results have the shape (replicates, dates, ...).
 
 use std::sync::Arc;
 
 use pyo3::prelude::*;
 use quantlib_ext_core::factor::FactorModel;
 use quantlib_ext_core::loss::finite::{self, Caps};
-use quantlib_ext_core::loss::{Problem, order};
+use quantlib_ext_core::loss::order::{self, Between};
+use quantlib_ext_core::loss::{LossLaw, Problem, large, standing};
 use quantlib_ext_core::{Result, curves};
 
 use crate::bridge::{Array, Curves, Vector, array, compute, copy};
@@ -24,20 +25,40 @@ impl FactorPool {
     fn solve<T: Send>(
         &self,
         py: Python,
-        work: impl FnOnce(Problem) -> Result<T> + Send,
+        amounts: &Vector,
+        work: impl FnOnce(Problem, &[f64]) -> Result<T> + Send,
     ) -> PyResult<T> {
-        let Self { model, curves, tolerance, threads } = self;
+        let (Self { model, curves, tolerance, threads }, amounts) = (self, copy(amounts));
         compute(py, *threads, |context| {
-            work(Problem { model: &**model, curves, tolerance: *tolerance, context })
+            work(Problem::new(&**model, curves, *tolerance, context), &amounts)
         })
+    }
+
+    fn by_date<'py>(
+        &self,
+        py: Python<'py>,
+        values: Vec<f64>,
+        width: usize,
+    ) -> PyResult<Array<'py>> {
+        array(py, values, &[self.replicates(), self.curves.dates(), width])
+    }
+
+    fn arrays<'py>(&self, py: Python<'py>, law: LossLaw) -> PyResult<(Array<'py>, Array<'py>)> {
+        let width = law.levels.len();
+        Ok((array(py, law.levels, &[width])?, self.by_date(py, law.probabilities.concat(), width)?))
     }
 }
 
 #[pymethods]
 impl FactorPool {
     #[new]
-    fn new(model: &Model, curves: &Curves, tolerance: f64, threads: usize) -> Self {
-        Self { model: model.factors.clone(), curves: curves.0.clone(), tolerance, threads }
+    fn new(model: &Model, curves: &Curves, tolerance: f64, threads: usize) -> PyResult<Self> {
+        Ok(Self { model: model.factors()?, curves: curves.0.clone(), tolerance, threads })
+    }
+
+    #[getter]
+    fn replicates(&self) -> usize {
+        self.model.replicates()
     }
 
     fn capped<'py>(
@@ -47,9 +68,10 @@ impl FactorPool {
         caps: Vec<f64>,
         allowed: Vec<f64>,
     ) -> PyResult<Array<'py>> {
-        let (amounts, caps) = (copy(&amounts), Caps { values: &caps, allowed: &allowed });
-        let values = self.solve(py, |problem| finite::capped(problem, &amounts, caps))?;
-        array(py, values, &[1, self.curves.dates(), allowed.len()])
+        let caps = Caps { values: &caps, allowed: &allowed };
+        let values =
+            self.solve(py, &amounts, |pool, amounts| finite::capped(pool, amounts, caps))?;
+        self.by_date(py, values, allowed.len())
     }
 
     fn law<'py>(
@@ -59,20 +81,53 @@ impl FactorPool {
         caps: Vec<f64>,
         allowed: Vec<f64>,
     ) -> PyResult<(Array<'py>, Array<'py>)> {
-        let (amounts, caps) = (copy(&amounts), Caps { values: &caps, allowed: &allowed });
-        let law = self.solve(py, |problem| finite::law(problem, &amounts, caps))?;
-        let shape = [1, self.curves.dates(), law.levels.len()];
-        Ok((array(py, law.levels, &shape[2..])?, array(py, law.probabilities.concat(), &shape)?))
+        let caps = Caps { values: &caps, allowed: &allowed };
+        self.arrays(py, self.solve(py, &amounts, |pool, amounts| finite::law(pool, amounts, caps))?)
     }
 
+    fn large_capped<'py>(
+        &self,
+        py: Python<'py>,
+        amounts: Vector,
+        caps: Vec<f64>,
+    ) -> PyResult<Array<'py>> {
+        let values =
+            self.solve(py, &amounts, |pool, amounts| large::capped(pool, amounts, &caps))?;
+        self.by_date(py, values, caps.len())
+    }
+
+    fn large_law<'py>(
+        &self,
+        py: Python<'py>,
+        amounts: Vector,
+        caps: Vec<f64>,
+    ) -> PyResult<(Array<'py>, Array<'py>)> {
+        self.arrays(py, self.solve(py, &amounts, |pool, amounts| large::law(pool, amounts, &caps))?)
+    }
+
+    /// By period rather than by date.
     fn mean_payments<'py>(
         &self,
         py: Python<'py>,
         payments: Vector,
         ranks: Vec<usize>,
+        constant_intensity: bool,
     ) -> PyResult<Array<'py>> {
-        let payments = copy(&payments);
-        let values = self.solve(py, |problem| order::mean_payments(problem, &payments, &ranks))?;
-        array(py, values, &[1, self.curves.dates() - 1, ranks.len()])
+        let between = if constant_intensity { Between::ConstantIntensity } else { Between::Exact };
+        let values = self.solve(py, &payments, |pool, payments| {
+            order::mean_payments(pool, payments, &ranks, between)
+        })?;
+        array(py, values, &[self.replicates(), self.curves.dates() - 1, ranks.len()])
+    }
+
+    fn standing<'py>(
+        &self,
+        py: Python<'py>,
+        notionals: Vector,
+        ranks: Vec<usize>,
+    ) -> PyResult<Array<'py>> {
+        let values = self
+            .solve(py, &notionals, |pool, notionals| standing::standing(pool, notionals, &ranks))?;
+        self.by_date(py, values, 2 * ranks.len() + 2)
     }
 }

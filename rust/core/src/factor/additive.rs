@@ -3,24 +3,24 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::{FactorModel, Node, Panel, Request, Rule, Scenarios, gaussian};
+use super::{FactorModel, Node, PANEL_WIDTH, Panel, Request, Rule, Scenarios};
+use super::{covering, gaussian, negligible};
 use crate::Result;
+use crate::curves::{Curves, Event};
 use crate::error::require;
 use crate::math::law::{Distribution, Law};
+use crate::math::random::Draws;
 use crate::math::simd::{LANES, Lanes};
+use crate::simulation::{DefaultModel, Sampler};
 
 /// Stands in for a residual of zero: it makes the conditional probability a step without 0/0.
-const NO_RESIDUAL: f64 = 1e-100;
-/// The widest starting panel, in the coordinate y of x = centre + scale · sinh y.
-const PANEL_WIDTH: f64 = 1.5;
+pub(super) const NO_RESIDUAL: f64 = 1e-100;
 
 /// How one name depends on the factor.
 #[derive(Clone)]
 pub(super) struct Exposure {
     pub loading: f64,
     pub residual: f64,
-    /// The law of ε.
-    pub noise: Arc<dyn Law>,
     /// The law of aX + sε, whose quantiles are the thresholds.
     pub latent: Arc<dyn Distribution>,
 }
@@ -32,18 +32,19 @@ pub(super) fn residual(loading: f64) -> f64 {
 
 pub struct Additive {
     factor: Arc<dyn Law>,
+    noise: Arc<dyn Law>,
     /// One for all names, or one each.
     exposures: Vec<Exposure>,
-    shared_noise: bool,
-    gaussian: bool,
+    /// Whether both laws are normal, so that the trapezoid rule applies.
+    pub(super) gaussian: bool,
 }
 
 impl Additive {
-    /// Calls `exposure` once for each distinct loading. `gaussian` says that all laws are normal.
+    /// Calls `exposure` once for each distinct loading.
     pub(super) fn new(
         factor: Arc<dyn Law>,
+        noise: Arc<dyn Law>,
         loadings: &[f64],
-        gaussian: bool,
         mut exposure: impl FnMut(f64) -> Result<Exposure>,
     ) -> Result<Self> {
         require!(!loadings.is_empty(), "no loadings were given");
@@ -55,8 +56,7 @@ impl Additive {
             let next = exposures.get(first).cloned().map_or_else(|| exposure(loading), Ok)?;
             exposures.push(next);
         }
-        let shared_noise = exposures.iter().all(|e| Arc::ptr_eq(&e.noise, &exposures[0].noise));
-        Ok(Self { factor, exposures, shared_noise, gaussian })
+        Ok(Self { factor, noise, exposures, gaussian: false })
     }
 
     fn exposure(&self, name: usize) -> &Exposure {
@@ -79,16 +79,8 @@ impl FactorModel for Additive {
         let names = &request.groups.names;
         let scaled = |name, x: f64| x / self.exposure(name).residual.max(NO_RESIDUAL);
         let slopes = names.iter().map(|&n| scaled(n, self.exposure(n).loading)).collect();
-        let mut scores = Vec::with_capacity(request.positions.len() * names.len());
-        for &position in request.positions {
-            scores.extend(names.iter().map(|&name| {
-                let probability = request.curves.probability(name, position);
-                scaled(name, self.exposure(name).latent.quantile(probability))
-            }));
-        }
-        if scores.iter().any(|score| score.is_nan()) {
-            return Err(crate::Error::Accuracy("a default threshold could not be found".into()));
-        }
+        let threshold = |name, p| scaled(name, self.exposure(name).latent.quantile(p));
+        let scores = request.thresholds(threshold)?;
         Ok(Box::new(States { model: self, request, scores, slopes }))
     }
 }
@@ -111,20 +103,15 @@ fn atom(x: f64, weight: f64) -> (Node, f64) {
 }
 
 impl States<'_> {
-    fn noise(&self, group: usize) -> &dyn Law {
-        &*self.model.exposure(self.request.groups.names[group]).noise
-    }
-
-    /// For each conditional probability that depends on x: its group, score and slope.
-    fn transitions(&self) -> impl Iterator<Item = (usize, f64, f64)> {
-        let groups = (0..self.slopes.len()).cycle();
-        let all = groups.zip(&self.scores).map(|(g, &score)| (g, score, self.slopes[g]));
-        all.filter(|(_, score, slope)| score.is_finite() && *slope != 0.0)
+    /// The score and slope of each conditional probability that depends on x.
+    fn transitions(&self) -> impl Iterator<Item = (f64, f64)> {
+        let all = self.scores.iter().copied().zip(self.slopes.iter().copied().cycle());
+        all.filter(|(score, slope)| score.is_finite() && *slope != 0.0)
     }
 
     /// When every transition is a step, one node between each two is exact.
     fn steps(&self) -> Rule {
-        let mut edges: Vec<_> = self.transitions().map(|(_, score, slope)| score / slope).collect();
+        let mut edges: Vec<_> = self.transitions().map(|(score, slope)| score / slope).collect();
         edges.sort_unstable_by(f64::total_cmp);
         edges.dedup();
         let (mut atoms, mut below, mut left) = (Vec::new(), 0.0, None);
@@ -141,14 +128,11 @@ impl States<'_> {
     /// Panels over all but a negligible part of the factor's range, graded towards each
     /// transition that is narrow enough to hide between the nodes of a wide panel.
     fn panels(&self) -> Rule {
-        let factor = &self.model.factor;
-        let negligible = (self.request.tolerance * 1e-3).max(1e-15);
-        let (centre, scale) = factor.peak();
-        let (low, high) = (factor.quantile(negligible), factor.quantile(1.0 - negligible));
+        let (factor, noise) = (&*self.model.factor, &self.model.noise);
+        let negligible = negligible(self.request.tolerance);
+        let ((centre, scale), (peak, width)) = (factor.peak(), noise.peak());
         let mut cuts = Vec::new();
-        for (group, score, slope) in self.transitions() {
-            let noise = self.noise(group);
-            let (peak, width) = noise.peak();
+        for (score, slope) in self.transitions() {
             let at = (score - peak) / slope;
             let wide = PANEL_WIDTH * scale.hypot(at - centre);
             let mut reach = 10.0 * width / slope.abs();
@@ -168,13 +152,10 @@ impl States<'_> {
                 reach *= 8.0;
             }
         }
-        let stretch = |x: f64| ((x - centre) / scale).asinh();
-        let (first, last) = (stretch(low), stretch(high));
-        let count = ((last - first) / PANEL_WIDTH).ceil() as usize;
-        let mut edges: Vec<_> = (0..=count)
-            .map(|k| first + (last - first) * k as f64 / count as f64)
-            .chain(cuts.into_iter().filter(|x| (low..high).contains(x)).map(stretch))
-            .collect();
+        let mut edges = covering(factor, self.request.tolerance);
+        let [low, high] = [edges[0], edges[edges.len() - 1]].map(|y| centre + scale * y.sinh());
+        cuts.retain(|x| (low..high).contains(x));
+        edges.extend(cuts.into_iter().map(|x| ((x - centre) / scale).asinh()));
         edges.sort_unstable_by(f64::total_cmp);
         edges.dedup();
         Rule {
@@ -196,15 +177,16 @@ impl States<'_> {
 
 impl Scenarios for States<'_> {
     fn rule(&self) -> Rule {
-        if self.transitions().all(|(_, _, slope)| slope.abs() >= 0.5 / NO_RESIDUAL) {
+        if self.transitions().all(|(_, slope)| slope.abs() >= 0.5 / NO_RESIDUAL) {
             return self.steps();
         }
-        if self.model.gaussian {
+        if self.model.gaussian && self.request.smooth {
             let slopes =
                 self.slopes.iter().copied().zip(self.request.groups.counts.iter().copied());
             let step = gaussian::trapezoid_step(slopes, self.request.tolerance);
-            let transitions = self.transitions().map(|(_, score, slope)| (score, slope));
-            if let Some(nodes) = gaussian::trapezoid(step, transitions, self.request.tolerance) {
+            if let Some(nodes) =
+                gaussian::trapezoid(step, self.transitions(), self.request.tolerance)
+            {
                 let atoms = nodes.into_iter().map(|(x, weight)| atom(x, weight)).collect();
                 return Rule { atoms, panels: Vec::new() };
             }
@@ -225,11 +207,39 @@ impl Scenarios for States<'_> {
                 *out = Lanes::splat(score) - x * slope;
             }
         }
-        if self.model.shared_noise {
-            self.model.exposures[0].noise.cdf_in_place(out);
-        } else {
-            for (index, value) in out.iter_mut().enumerate() {
-                self.noise(index % groups).cdf_in_place(std::slice::from_mut(value));
+        self.model.noise.cdf_in_place(out);
+    }
+}
+
+impl DefaultModel for Additive {
+    fn sampler<'a>(&'a self, curves: &'a Curves) -> Result<Box<dyn Sampler + 'a>> {
+        self.check_names(curves.names())?;
+        let levels = curves.at_horizon().enumerate();
+        let thresholds = levels.map(|(name, p)| self.exposure(name).latent.quantile(p)).collect();
+        Ok(Box::new(Paths { model: self, curves, thresholds: super::found(thresholds)? }))
+    }
+}
+
+struct Paths<'a> {
+    model: &'a Additive,
+    curves: &'a Curves,
+    thresholds: Vec<f64>,
+}
+
+impl Sampler for Paths<'_> {
+    fn dimensions(&self) -> usize {
+        1 + self.thresholds.len()
+    }
+
+    fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
+        draws.uniforms(work);
+        let (x, noise) = (self.model.factor.quantile(work[0]), &self.model.noise);
+        for (name, (&threshold, &uniform)) in self.thresholds.iter().zip(&work[1..]).enumerate() {
+            let Exposure { loading, residual, ref latent } = *self.model.exposure(name);
+            // Quantiles are dear, so only the names that default get one.
+            if uniform <= noise.cdf((threshold - loading * x) / residual.max(NO_RESIDUAL)) {
+                let level = latent.cdf(loading * x + residual * noise.quantile(uniform));
+                out.extend(self.curves.default_at(name, level));
             }
         }
     }

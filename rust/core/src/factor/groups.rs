@@ -46,9 +46,19 @@ impl Groups {
         };
         let mut sorted: Vec<_> = (0..curves.names()).filter(|&name| keep(name)).collect();
         sorted.sort_unstable_by(compare);
-        let (names, counts): (Vec<_>, _) =
-            sorted.chunk_by(|a, b| compare(a, b).is_eq()).map(|run| (run[0], run.len())).unzip();
-        Ok(Self { amounts: names.iter().map(|&name| amounts[name]).collect(), names, counts })
+        Ok(Self::from_runs(sorted.chunk_by(|a, b| compare(a, b).is_eq()), amounts))
+    }
+
+    /// Counts equal `amounts`, with no regard to curves or model.
+    pub fn of_amounts(amounts: &[f64]) -> Self {
+        let mut sorted: Vec<_> = (0..amounts.len()).filter(|&name| amounts[name] > 0.0).collect();
+        sorted.sort_unstable_by(|&a, &b| amounts[a].total_cmp(&amounts[b]));
+        Self::from_runs(sorted.chunk_by(|&a, &b| amounts[a] == amounts[b]), amounts)
+    }
+
+    fn from_runs<'a>(runs: impl Iterator<Item = &'a [usize]>, amounts: &[f64]) -> Self {
+        let (names, counts): (Vec<_>, _) = runs.map(|run| (run[0], run.len())).unzip();
+        Self { amounts: names.iter().map(|&name| amounts[name]).collect(), names, counts }
     }
 
     pub fn len(&self) -> usize {

@@ -67,11 +67,7 @@ pub fn integrate(
     let scenarios = model.scenarios(request)?;
     let rule = scenarios.rule();
     let mut integrator = Integrator::new(&*scenarios, request, integrand, context);
-    let mut result = integrator.atoms(&rule.atoms)?;
-    integrator.panels(&rule.panels, request.tolerance, |_, part| {
-        result.iter_mut().zip(part).for_each(|(total, value)| *total += value);
-    })?;
-    Ok(result)
+    integrator.expectation(&rule.atoms, &rule.panels, request.tolerance)
 }
 
 pub struct Integrator<'a> {
@@ -96,13 +92,22 @@ impl<'a> Integrator<'a> {
         Self { scenarios, integrand, context, probabilities, sums, unchecked_work: 0 }
     }
 
-    /// The weighted sum of the integrand over `atoms`.
-    pub fn atoms(&mut self, atoms: &[(Node, f64)]) -> Result<Vec<f64>> {
+    /// The weighted sum of the integrand over `atoms`, plus its integral over `panels`.
+    pub fn expectation(
+        &mut self,
+        atoms: &[(Node, f64)],
+        panels: &[Panel],
+        tolerance: f64,
+    ) -> Result<Vec<f64>> {
         self.sums.errors.clear();
         for block in atoms.chunks(LANES) {
             self.add(block.iter().map(|&(node, weight)| (node, weight, 0.0)))?;
         }
-        Ok(drain(&mut self.sums.totals))
+        let mut result = drain(&mut self.sums.totals);
+        self.panels(panels, tolerance, |_, part| {
+            result.iter_mut().zip(part).for_each(|(total, value)| *total += value);
+        })?;
+        Ok(result)
     }
 
     /// Splits `panels` until the integral over them meets `tolerance`, and hands each final part

@@ -4,18 +4,22 @@
 //! them. It knows nothing of losses or contracts.
 
 mod additive;
+pub mod copulas;
+pub mod gamma;
 pub mod gaussian;
 mod groups;
 mod integrate;
+pub mod multi;
 
 use std::cmp::Ordering;
 
 pub use groups::Groups;
-pub use integrate::{Integrand, Sums, integrate};
+pub use integrate::{Integrand, Integrator, Sums, integrate};
 
-use crate::Result;
 use crate::curves::Curves;
+use crate::math::law::Law;
 use crate::math::simd::{LANES, Lanes};
+use crate::{Error, Result};
 
 /// A value of the factors: a coordinate `y` on one piece of their range.
 #[derive(Debug, Clone, Copy, Default)]
@@ -48,14 +52,57 @@ pub struct Request<'a> {
     pub positions: &'a [f64],
     /// The error allowed in the expectation of a payoff between 0 and 1.
     pub tolerance: f64,
+    /// Whether the payoff is smooth in the conditional probabilities, as a finite pool's is.
+    pub smooth: bool,
+    /// Which of a sampling model's independent sets of scenarios to use.
+    pub replicate: usize,
+}
+
+impl Request<'_> {
+    /// `threshold(name, default probability)` for each position and group.
+    fn thresholds(&self, threshold: impl Fn(usize, f64) -> f64) -> Result<Vec<f64>> {
+        let names = &self.groups.names;
+        let mut result = Vec::with_capacity(self.positions.len() * names.len());
+        for &position in self.positions {
+            result
+                .extend(names.iter().map(|&n| threshold(n, self.curves.probability(n, position))));
+        }
+        found(result)
+    }
+}
+
+/// Passes thresholds on, unless a quantile failed.
+fn found(thresholds: Vec<f64>) -> Result<Vec<f64>> {
+    if thresholds.iter().any(|value| value.is_nan()) {
+        return Err(Error::Accuracy("a default threshold could not be found".into()));
+    }
+    Ok(thresholds)
+}
+
+/// The widest starting panel, in the coordinate y of x = peak + width · sinh y.
+const PANEL_WIDTH: f64 = 1.5;
+
+/// A probability too small to matter at this tolerance.
+fn negligible(tolerance: f64) -> f64 {
+    (tolerance * 1e-3).max(1e-15)
+}
+
+/// Edges, in that coordinate, of panels that cover all but a negligible part of a law.
+fn covering(law: &dyn Law, tolerance: f64) -> Vec<f64> {
+    let ((centre, width), tail) = (law.peak(), negligible(tolerance));
+    let [first, last] = [tail, 1.0 - tail].map(|p| ((law.quantile(p) - centre) / width).asinh());
+    let count = ((last - first) / PANEL_WIDTH).ceil() as usize;
+    (0..=count).map(|k| first + (last - first) * k as f64 / count as f64).collect()
 }
 
 /// The states of the factors, prepared for one request.
 pub trait Scenarios {
     fn rule(&self) -> Rule;
 
-    /// The density of the factors with respect to `y`, within a panel.
-    fn density(&self, node: Node) -> f64;
+    /// The density of the factors with respect to `y`, within a panel. Atoms need none.
+    fn density(&self, _node: Node) -> f64 {
+        0.0
+    }
 
     /// Writes default probabilities given each node: for each position, one for each group.
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]);
@@ -67,6 +114,11 @@ pub trait FactorModel: Send + Sync {
 
     /// Orders names by their parameters. Equal names with equal curves are interchangeable.
     fn compare(&self, a: usize, b: usize) -> Ordering;
+
+    /// How many independent sets of scenarios it samples, or 1 if it samples nothing.
+    fn replicates(&self) -> usize {
+        1
+    }
 
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>>;
 }

@@ -3,8 +3,9 @@
 use fearless_simd::Level;
 
 use super::lattice::{Lattice, MOST_LEVELS, quietest_unit};
+use super::law::{LossLaw, check_caps, same_level};
 use super::recursion::{Plan, Recursion};
-use super::{LossLaw, Problem, since_origin};
+use super::{Problem, since_origin, weighted_sum};
 use crate::error::require;
 use crate::factor::{Groups, Integrand, Sums};
 use crate::math::simd::Lanes;
@@ -23,15 +24,14 @@ pub struct Caps<'a> {
 impl Caps<'_> {
     /// The caps that a loss of at most `total` can exceed.
     fn below(self, total: f64) -> Result<Self> {
-        let valid = self.values.is_sorted() && self.values.iter().all(|&cap| cap >= 0.0);
-        require!(valid, "caps must ascend from zero");
+        check_caps(self.values)?;
         require!(self.values.len() == self.allowed.len(), "each cap needs an allowed error");
         let count = self.values.partition_point(|&cap| cap < total * (1.0 - 1e-14));
         Ok(Self { values: &self.values[..count], allowed: &self.allowed[..count] })
     }
 }
 
-/// E[min(L, cap)] by date and cap, where L sums `amounts` over the defaults since the origin.
+/// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
 pub fn capped(problem: Problem, amounts: &[f64], caps: Caps) -> Result<Vec<f64>> {
     let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
     let total = groups.totals().sum();
@@ -40,18 +40,17 @@ pub fn capped(problem: Problem, amounts: &[f64], caps: Caps) -> Result<Vec<f64>>
         Some(&top) if top > 0.0 => Some(solve(problem, &groups, inner, top)?),
         _ => None,
     };
-    let mut result = Vec::with_capacity(problem.curves.dates() * caps.values.len());
-    for date in 0..problem.curves.dates() {
-        let exact = problem.curves.expected(amounts, date);
+    let mut result = Vec::with_capacity(problem.rows() * caps.values.len());
+    for row in 0..problem.rows() {
         match &solved {
             Some((law, means)) => {
-                let scale = mean_correction(problem, means[date], exact, total)?;
-                let values = law.capped(date, inner.values);
-                result.extend(values.into_iter().map(|value| (value * scale).min(exact)));
+                let values = law.capped(row, inner.values);
+                result.extend(rescaled(problem, amounts, row, means[row], values)?);
             }
             None => result.extend(inner.values.iter().map(|_| 0.0)),
         }
-        result.extend(std::iter::repeat_n(exact, caps.values.len() - inner.values.len()));
+        let mean = problem.curves.expected(amounts, row % problem.curves.dates());
+        result.extend(std::iter::repeat_n(mean, caps.values.len() - inner.values.len()));
     }
     Ok(result)
 }
@@ -60,7 +59,7 @@ pub fn capped(problem: Problem, amounts: &[f64], caps: Caps) -> Result<Vec<f64>>
 pub fn law(problem: Problem, amounts: &[f64], caps: Caps) -> Result<LossLaw> {
     let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
     if groups.is_empty() {
-        let probabilities = vec![vec![1.0]; problem.curves.dates()];
+        let probabilities = vec![vec![1.0]; problem.rows()];
         return Ok(LossLaw { levels: vec![0.0], probabilities });
     }
     // Users read far into the tail of a whole law, and it gets no correction of its mean.
@@ -68,12 +67,23 @@ pub fn law(problem: Problem, amounts: &[f64], caps: Caps) -> Result<LossLaw> {
     Ok(solve(problem, &groups, caps.below(groups.totals().sum())?, f64::INFINITY)?.0)
 }
 
-/// The factor that makes the integrated mean loss exact, so that tranches add up to the pool.
+/// Scales capped losses so that the integrated `mean` becomes exact and tranches add up to the pool.
 ///
-/// A gap beyond the tolerance means that the factor integral has failed.
-pub(super) fn mean_correction(problem: Problem, mean: f64, exact: f64, total: f64) -> Result<f64> {
-    if (mean - exact).abs() <= problem.tolerance * total {
-        return Ok(if mean > 0.0 { exact / mean } else { 1.0 });
+/// Unless the factors are sampled, a gap beyond the tolerance means that the integral has failed.
+pub(super) fn rescaled(
+    problem: Problem,
+    amounts: &[f64],
+    row: usize,
+    mean: f64,
+    capped: Vec<f64>,
+) -> Result<impl Iterator<Item = f64>> {
+    let exact = problem.curves.expected(amounts, row % problem.curves.dates());
+    let allowed = problem.tolerance * amounts.iter().sum::<f64>();
+    if problem.is_sampled() || (mean - exact).abs() <= allowed {
+        let scaled = move |value: f64| {
+            if mean > 0.0 { (value / mean).min(1.0) * exact } else { exact.min(value) }
+        };
+        return Ok(capped.into_iter().map(scaled));
     }
     Err(Error::Accuracy(format!(
         "the factor integral gives an expected loss of {mean}, but the curves give {exact}; \
@@ -82,7 +92,7 @@ pub(super) fn mean_correction(problem: Problem, mean: f64, exact: f64, total: f6
     )))
 }
 
-/// The law up to `top` and its mean by date, on an exact lattice or one fine enough for `caps`.
+/// The law up to `top` and its mean by row, on an exact lattice or one fine enough for `caps`.
 fn solve(problem: Problem, groups: &Groups, caps: Caps, top: f64) -> Result<(LossLaw, Vec<f64>)> {
     let total: f64 = groups.totals().sum();
     let names: usize = groups.counts.iter().sum();
@@ -123,7 +133,8 @@ fn on_lattice(
     let plan = Plan::new(lattice, &groups.counts);
     let totals: Vec<_> = groups.totals().collect();
     let levels = lattice.values.len();
-    let by_date = problem.context.map(problem.curves.dates(), |date| {
+    problem.check_size(levels)?;
+    let by_date = problem.by_date(0, |problem, date| {
         if date == 0 {
             let mut certain = vec![0.0; levels];
             certain[0] = 1.0;
@@ -145,13 +156,12 @@ fn on_lattice(
 
 /// Puts the levels in ascending order, and merges those equal to rounding error.
 fn sorted(values: &[f64], probabilities: Vec<Vec<f64>>) -> LossLaw {
-    let same = |a: f64, b: f64| b - a <= 1e-13 * b;
-    if values.windows(2).all(|pair| !same(pair[0], pair[1])) {
+    if values.windows(2).all(|pair| !same_level(pair[0], pair[1])) {
         return LossLaw { levels: values.to_vec(), probabilities };
     }
     let mut order: Vec<_> = (0..values.len()).collect();
     order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
-    let runs: Vec<_> = order.chunk_by(|&a, &b| same(values[a], values[b])).collect();
+    let runs: Vec<_> = order.chunk_by(|&a, &b| same_level(values[a], values[b])).collect();
     let merge = |law: &Vec<f64>| runs.iter().map(|run| run.iter().map(|&k| law[k]).sum()).collect();
     LossLaw {
         levels: runs.iter().map(|run| values[run[0]]).collect(),
@@ -174,8 +184,7 @@ impl Integrand for ConditionalLaw<'_> {
 
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
         let q = since_origin(probabilities, self.totals.len());
-        let mean = q.iter().zip(self.totals).fold(Lanes::ZERO, |sum, (&q, &total)| sum + q * total);
-        sums.add(self.levels, &[mean, Lanes::ONE]);
+        sums.add(self.levels, &[weighted_sum(q, self.totals), Lanes::ONE]);
         // An unlikely node may be cut harder.
         let negligible = sums.weight().map(|weight| (self.negligible / weight).min(1e-5));
         let (first, masses) = self.recursion.run(Level::new(), q, negligible);

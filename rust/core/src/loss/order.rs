@@ -8,6 +8,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::{Problem, since_origin};
 use crate::Result;
+use crate::curves::at_flat_hazard;
 use crate::error::require;
 use crate::factor::{Groups, Integrand, Sums};
 use crate::math::kronrod::{self, SEVEN};
@@ -15,45 +16,75 @@ use crate::math::simd::Lanes;
 
 /// The half-width of a step, relative to its distance from the nearer grid date.
 const STEP: f64 = 1e-3;
+/// Sampled factors would miss most short steps, so then a period is cut into this many whole parts.
+const PARTS_WHEN_SAMPLED: usize = 4;
 
-/// The mean payment of the m-th default given that it falls in a period, by period and rank.
-pub fn mean_payments(problem: Problem, payments: &[f64], ranks: &[usize]) -> Result<Vec<f64>> {
+/// How conditional default probabilities move between grid dates.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Between {
+    /// As the model says, each name's own hazard being flat.
+    Exact,
+    /// At a constant intensity: Zhang (2010) equation 3.14.
+    ConstantIntensity,
+}
+
+/// The mean payment of the m-th default given that it falls in a period, by replicate, period and
+/// rank.
+pub fn mean_payments(
+    problem: Problem,
+    payments: &[f64],
+    ranks: &[usize],
+    between: Between,
+) -> Result<Vec<f64>> {
     check_ranks(ranks, problem.curves.names())?;
     let groups = Groups::new(problem.model, problem.curves, payments)?;
-    let members: Vec<_> = groups.members().collect();
-    let periods = problem.curves.dates() - 1;
     let largest = groups.amounts[groups.len() - 1];
-    let average = groups.totals().sum::<f64>() / members.len() as f64;
+    let average = payments.iter().sum::<f64>() / payments.len() as f64;
     // Differences over a step lose three digits, which bounds the accuracy on offer.
     let tolerance = problem.tolerance.max(1e-9);
-    let stepped = Problem { tolerance: tolerance * STEP, ..problem };
+    let share = tolerance / (problem.curves.dates() as f64).sqrt();
 
-    let by_period = problem.context.map(periods, |period| {
-        let mut integrand = Crossing::new(&groups, &members, ranks);
-        let mut totals = vec![0.0; integrand.size()];
-        kronrod::bisect(0.0, 1.0, tolerance / (periods as f64).sqrt(), |from, to, allowed| {
-            let (mut values, mut errors) = (vec![0.0; totals.len()], vec![0.0; totals.len()]);
-            for point in SEVEN.on(from, to) {
-                let half = STEP * point.x.min(1.0 - point.x);
-                let step = [point.x - half, point.x + half].map(|s| period as f64 + s);
-                let crossed = stepped.expect(&groups, &step, &mut integrand)?;
-                for ((value, error), crossed) in values.iter_mut().zip(&mut errors).zip(crossed) {
-                    *value += point.weight * crossed / (2.0 * half);
-                    *error += point.excess * crossed / (2.0 * half);
+    let by_period =
+        Problem { tolerance: tolerance * STEP, ..problem }.by_date(1, |problem, end| {
+            let mut integrand = Crossing::new(&groups, ranks);
+            let mut cross = |step: [f64; 2]| {
+                integrand.fractions = (between == Between::ConstantIntensity).then_some(step);
+                let ends = if integrand.fractions.is_some() { [0.0, 1.0] } else { step };
+                problem.expect(&groups, &ends.map(|s| (end - 1) as f64 + s), &mut integrand)
+            };
+            let mut totals = vec![0.0; 2 * ranks.len()];
+            if problem.is_sampled() {
+                for part in 0..PARTS_WHEN_SAMPLED {
+                    let step = [part, part + 1].map(|k| k as f64 / PARTS_WHEN_SAMPLED as f64);
+                    add_scaled(&mut totals, 1.0, &cross(step)?);
                 }
+            } else {
+                kronrod::bisect(0.0, 1.0, share, |from, to, allowed| {
+                    let (mut values, mut errors) =
+                        (vec![0.0; totals.len()], vec![0.0; totals.len()]);
+                    for point in SEVEN.on(from, to) {
+                        let half = STEP * point.x.min(1.0 - point.x);
+                        let crossed = cross([point.x - half, point.x + half])?;
+                        add_scaled(&mut values, point.weight / (2.0 * half), &crossed);
+                        add_scaled(&mut errors, point.excess / (2.0 * half), &crossed);
+                    }
+                    // An error that a probability and its payment share cancels in their ratio.
+                    let accepted = values.chunks(2).zip(errors.chunks(2)).all(|(value, error)| {
+                        (error[1] - ratio(value, average) * error[0]).abs() <= allowed * largest
+                    });
+                    if accepted {
+                        add_scaled(&mut totals, 1.0, &values);
+                    }
+                    Ok(accepted)
+                })?;
             }
-            // An error that a probability and its payment share cancels in their ratio.
-            let accepted = values.chunks(2).zip(errors.chunks(2)).all(|(value, error)| {
-                (error[1] - ratio(value, average) * error[0]).abs() <= allowed * largest
-            });
-            if accepted {
-                totals.iter_mut().zip(values).for_each(|(total, value)| *total += value);
-            }
-            Ok(accepted)
+            Ok(totals.chunks(2).map(|total| ratio(total, average)).collect::<Vec<_>>())
         })?;
-        Ok(totals.chunks(2).map(|total| ratio(total, average)).collect::<Vec<_>>())
-    })?;
     Ok(by_period.concat())
+}
+
+fn add_scaled(totals: &mut [f64], scale: f64, values: &[f64]) {
+    totals.iter_mut().zip(values).for_each(|(total, value)| *total += scale * value);
 }
 
 pub(crate) fn check_ranks(ranks: &[usize], names: usize) -> Result<()> {
@@ -79,18 +110,26 @@ pub(super) fn add_name(counts: &mut [Lanes], q: Lanes) {
 /// For each rank, the probability that its default falls in a step, and the expected payment.
 struct Crossing<'a> {
     payments: &'a [f64],
-    members: &'a [usize],
+    members: Vec<usize>,
     ranks: &'a [usize],
+    /// If set, the probabilities are those of a period's ends, and the step lies at these fractions.
+    fractions: Option<[f64; 2]>,
     /// Laws of the default count at the start, end and middle of the step. Then, by the number of
     /// *other* defaults, the sum over names of Δqₖ, and of Δqₖ times the payment.
     work: [Vec<Lanes>; 5],
 }
 
 impl<'a> Crossing<'a> {
-    fn new(groups: &'a Groups, members: &'a [usize], ranks: &'a [usize]) -> Self {
+    fn new(groups: &'a Groups, ranks: &'a [usize]) -> Self {
         let size = ranks.iter().copied().max().unwrap_or(1);
         let work = std::array::from_fn(|_| vec![Lanes::ZERO; size]);
-        Self { payments: &groups.amounts, members, ranks, work }
+        Self {
+            payments: &groups.amounts,
+            members: groups.members().collect(),
+            ranks,
+            fractions: None,
+            work,
+        }
     }
 
     /// Nothing is subtracted or divided out, and the cost is names × rank.
@@ -99,7 +138,7 @@ impl<'a> Crossing<'a> {
         self.work.iter_mut().for_each(|values| values.fill(Lanes::ZERO));
         let [start, end, middle, rate, paid] = &mut self.work;
         (start[0], end[0], middle[0]) = (Lanes::ONE, Lanes::ONE, Lanes::ONE);
-        for &group in self.members {
+        for &group in &self.members {
             let rise = (after[group] - before[group]).positive_part();
             let q = before[group] + rise * 0.5;
             add_name(rate, q);
@@ -122,7 +161,13 @@ impl Integrand for Crossing<'_> {
 
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
         let groups = self.payments.len();
-        let (before, after) = since_origin(probabilities, 2 * groups).split_at(groups);
+        let (before, after) = since_origin(probabilities, 2 * groups).split_at_mut(groups);
+        if let Some(fractions) = self.fractions {
+            for (before, after) in before.iter_mut().zip(&mut *after) {
+                let at = |s| Lanes::from_fn(|i| at_flat_hazard(before.0[i], after.0[i], s));
+                [*before, *after] = fractions.map(at);
+            }
+        }
         dispatch!(Level::new(), _simd => self.sweep(before, after));
         let [start, end, _, rate, paid] = &self.work;
         for (index, &rank) in self.ranks.iter().enumerate() {

@@ -1,6 +1,13 @@
 //! General numerics, with no knowledge of credit.
 
+pub mod chebyshev;
+pub mod convolution;
+pub mod families;
 pub mod kronrod;
 pub mod law;
+pub mod random;
+pub mod roots;
 pub mod simd;
+pub mod sobol;
 pub mod special;
+pub mod table;

@@ -19,6 +19,21 @@ pub fn normal_quantile(p: f64) -> f64 {
     cephes64::ndtri(p)
 }
 
+/// eˣ − 1 − x, without cancellation.
+pub fn exp_excess(x: f64) -> f64 {
+    if x.abs() < 0.3 { -cephes64::log1pmx(x.exp_m1()) } else { x.exp_m1() - x }
+}
+
+/// eˣ K₁(x).
+pub fn scaled_bessel_k1(x: f64) -> f64 {
+    cephes64::k1e(x)
+}
+
+/// The radius outside which a standard normal vector falls with probability `tail`.
+pub fn chi_squared_radius(dimensions: usize, tail: f64) -> f64 {
+    (2.0 * cephes64::igamci(0.5 * dimensions as f64, tail)).sqrt()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,0 +1,123 @@
+"""The one-factor copulas other than the Gaussian. Each scalar may be a QuantLib quote."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .. import _core
+from ..errors import InputError
+from ..market.pool import Pool
+from .base import QUOTES, Model, Parameter, Precision, Range, build
+from .loadings import LoadedCopula
+
+
+class _OneFactor(Model):
+    """A model whose one core object offers both factors and default times."""
+
+    @abstractmethod
+    def _built(self, pool: Pool) -> _core.Model: ...
+
+    def _factors(self, pool: Pool, precision: Precision) -> _core.Model:
+        return self._built(pool)
+
+    def _default_times(self, pool: Pool) -> _core.Model:
+        return self._built(pool)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class DoubleTCopula(LoadedCopula, _OneFactor):
+    """Hull and White's copula: the factor and each name's own part are unit-variance Student t.
+
+    Args:
+        correlation: From 0 to 1. Give this or `loadings`.
+        loadings: One for each name in the pool's order, from -1 to 1.
+        factor_dof: The factor's degrees of freedom, any real above 2. None makes it normal.
+        name_dof: Likewise, for each name's own part.
+    """
+
+    factor_dof: Parameter | None = None
+    name_dof: Parameter | None = None
+
+    _ranges: ClassVar[dict[str, Range]] = {
+        "correlation": Range(0, 1),
+        "factor_dof": Range(2, above=True),
+        "name_dof": Range(2, above=True),
+    }
+    _optional: ClassVar[tuple[str, ...]] = tuple(_ranges)
+
+    def _built(self, pool: Pool) -> _core.Model:
+        names = ("factor_dof", "name_dof")
+        dofs = (None if getattr(self, name) is None else self._read(name) for name in names)
+        return build(_core.double_t_copula, self._loadings(pool), *dofs)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NIGCopula(_OneFactor):
+    """The normal inverse Gaussian copula of Kalemanova, Schmid and Werner, with unit variances.
+
+    Args:
+        correlation: From 0 to 1: the square of the loading.
+        alpha: From 0.001 to 1e6. The smaller, the heavier the factor's tails.
+        skew: Below `alpha` in size. A negative one makes joint defaults likelier.
+    """
+
+    correlation: Parameter
+    alpha: Parameter
+    skew: Parameter = 0.0
+
+    _ranges: ClassVar[dict[str, Range]] = {
+        "correlation": Range(0, 1),
+        "alpha": Range(1e-3, 1e6),
+        "skew": Range(),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.alpha, QUOTES) and not isinstance(self.skew, QUOTES):
+            self._shape()
+
+    def _shape(self) -> tuple[float, float]:
+        alpha, skew = self._read("alpha"), self._read("skew")
+        if abs(skew) >= alpha:
+            raise InputError(f"skew must be below alpha ({alpha}) in size, got {skew}")
+        return alpha, skew
+
+    def _built(self, pool: Pool) -> _core.Model:
+        return build(_core.nig_copula, math.sqrt(self._read("correlation")), *self._shape())
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GammaCopula(_OneFactor):
+    """A name defaults when a common gamma variable plus its own exceeds a barrier.
+
+    Args:
+        shape: Of their sum, from 1e-6 to 1e6. The smaller, the more defaults come all at once.
+        common_share: The common variable's share of the shape, from 0 to 1. It is also the
+            correlation of two names' sums.
+    """
+
+    shape: Parameter
+    common_share: Parameter
+
+    _ranges: ClassVar[dict[str, Range]] = {"shape": Range(1e-6, 1e6), "common_share": Range(0, 1)}
+    _tolerance: ClassVar[float] = 1e-5
+
+    def _built(self, pool: Pool) -> _core.Model:
+        return build(_core.gamma_copula, self._read("shape"), self._read("common_share"))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ClaytonCopula(_OneFactor):
+    """Names with default probabilities p and q both default with (p^-θ + q^-θ - 1)^(-1/θ).
+
+    Args:
+        theta: From 0, which is independence, to 1e6.
+    """
+
+    theta: Parameter
+
+    _ranges: ClassVar[dict[str, Range]] = {"theta": Range(0, 1e6)}
+
+    def _built(self, pool: Pool) -> _core.Model:
+        return build(_core.clayton_copula, self._read("theta"))

@@ -1,0 +1,172 @@
+//! The static gamma copula of Vrins: name i defaults when Z + Zᵢ exceeds a barrier Kᵢ.
+//!
+//! Given Z the default probability is P(Zᵢ > Kᵢ − Z), which has a cusp at every barrier. The range
+//! of Z is cut at each, and nodes crowd towards them. Everything is held as a logarithm, since at
+//! small shapes the barriers themselves underflow.
+
+use std::cmp::Ordering;
+
+use super::{FactorModel, Node, Panel, Request, Rule, Scenarios};
+use crate::Result;
+use crate::curves::{Curves, Event};
+use crate::error::require;
+use crate::math::families::{log_gamma, log_gamma_unit};
+use crate::math::law::{Distribution, Law};
+use crate::math::random::Draws;
+use crate::math::simd::{LANES, Lanes};
+use crate::math::table::Table;
+use crate::simulation::{DefaultModel, Sampler};
+
+/// The law of the logarithm of a gamma variable.
+struct LogGamma {
+    table: Table,
+    shift: f64,
+}
+
+impl LogGamma {
+    fn new(shape: f64) -> Result<Self> {
+        Ok(Self { table: log_gamma(shape)?, shift: log_gamma_unit(shape).ln() })
+    }
+
+    fn cdf(&self, x: f64) -> f64 {
+        self.table.cdf(x - self.shift)
+    }
+
+    fn quantile(&self, p: f64) -> f64 {
+        self.table.quantile(p) + self.shift
+    }
+}
+
+pub struct Gamma {
+    common: LogGamma,
+    own: LogGamma,
+    total: LogGamma,
+}
+
+impl Gamma {
+    /// The limits of `common_share`, 0 and 1, are the Gaussian copula's and are not taken here.
+    pub fn new(shape: f64, common_share: f64) -> Result<Self> {
+        let inside = common_share > 0.0 && common_share < 1.0;
+        require!(inside, "common_share must lie strictly between 0 and 1, got {common_share}");
+        Ok(Self {
+            common: LogGamma::new(shape * common_share)?,
+            own: LogGamma::new(shape * (1.0 - common_share))?,
+            total: LogGamma::new(shape)?,
+        })
+    }
+
+    /// ln K for a default probability.
+    fn barrier(&self, probability: f64) -> f64 {
+        self.total.quantile(1.0 - probability)
+    }
+
+    /// The default probability given ln K and ln(Z/K).
+    fn given(&self, barrier: f64, log_ratio: f64) -> f64 {
+        if log_ratio >= 0.0 {
+            1.0
+        } else {
+            1.0 - self.own.cdf(barrier + (-log_ratio.exp_m1()).ln())
+        }
+    }
+}
+
+impl FactorModel for Gamma {
+    fn check_names(&self, _: usize) -> Result<()> {
+        Ok(())
+    }
+
+    fn compare(&self, _: usize, _: usize) -> Ordering {
+        Ordering::Equal
+    }
+
+    fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
+        let barriers = request.thresholds(|_, probability| self.barrier(probability))?;
+        let (centre, width) = self.common.table.peak();
+        let mut edges = super::covering(&self.common.table, request.tolerance);
+        for edge in &mut edges {
+            *edge = self.common.shift + centre + width * edge.sinh();
+        }
+        let range = edges[0]..edges[edges.len() - 1];
+        edges.extend(barriers.iter().filter(|barrier| range.contains(barrier)));
+        edges.sort_unstable_by(f64::total_cmp);
+        edges.dedup();
+        Ok(Box::new(States { model: self, barriers, edges }))
+    }
+}
+
+/// On piece k, ln Z falls from `edges[k]` to `edges[k - 1]` as y³ goes from 0 to 1.
+struct States<'a> {
+    model: &'a Gamma,
+    barriers: Vec<f64>,
+    edges: Vec<f64>,
+}
+
+impl States<'_> {
+    /// The upper edge of a node's piece, and the piece's length.
+    fn span(&self, node: Node) -> (f64, f64) {
+        let upper = self.edges[node.piece];
+        (upper, upper - self.edges[node.piece.saturating_sub(1)])
+    }
+}
+
+impl Scenarios for States<'_> {
+    fn rule(&self) -> Rule {
+        let last = self.edges.len() - 1;
+        let below = |piece: usize| self.model.common.cdf(self.edges[piece]);
+        let edge = |piece| Node { piece, y: 0.0 };
+        Rule {
+            atoms: vec![(edge(0), below(0)), (edge(last), 1.0 - below(last))],
+            panels: (1..=last).map(|piece| Panel { piece, from: 0.0, to: 1.0 }).collect(),
+        }
+    }
+
+    fn density(&self, node: Node) -> f64 {
+        let ((upper, length), common) = (self.span(node), &self.model.common);
+        common.table.pdf(upper - length * node.y.powi(3) - common.shift)
+            * 3.0
+            * length
+            * node.y.powi(2)
+    }
+
+    fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
+        for (lane, &node) in nodes.iter().enumerate() {
+            let (upper, length) = self.span(node);
+            let drop = length * node.y.powi(3);
+            for (out, &barrier) in out.iter_mut().zip(&self.barriers) {
+                // Subtracting in this order keeps the distance to the piece's own barrier exact.
+                out.0[lane] = self.model.given(barrier, (upper - barrier) - drop);
+            }
+        }
+    }
+}
+
+impl DefaultModel for Gamma {
+    fn sampler<'a>(&'a self, curves: &'a Curves) -> Result<Box<dyn Sampler + 'a>> {
+        let barriers = curves.at_horizon().map(|p| self.barrier(p)).collect();
+        Ok(Box::new(Paths { model: self, curves, barriers }))
+    }
+}
+
+struct Paths<'a> {
+    model: &'a Gamma,
+    curves: &'a Curves,
+    barriers: Vec<f64>,
+}
+
+impl Sampler for Paths<'_> {
+    fn dimensions(&self) -> usize {
+        1 + self.barriers.len()
+    }
+
+    fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
+        draws.uniforms(work);
+        let common = self.model.common.quantile(work[0]);
+        for (name, (&barrier, &uniform)) in self.barriers.iter().zip(&work[1..]).enumerate() {
+            if uniform <= self.model.given(barrier, common - barrier) {
+                let own = self.model.own.quantile(1.0 - uniform);
+                let sum = common.max(own) + (-(common - own).abs()).exp().ln_1p();
+                out.extend(self.curves.default_at(name, 1.0 - self.model.total.cdf(sum)));
+            }
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! The large-pool limit: given the factors, the loss equals its expectation.
+//!
+//! A capped loss then has a kink wherever that expectation crosses the cap. An error estimate can
+//! miss a kink, so each is located and the panels are cut there.
+
+use super::finite::rescaled;
+use super::law::{LossLaw, grid, share};
+use super::{Problem, since_origin};
+use crate::Result;
+use crate::factor::{Groups, Integrand, Integrator, Node, Panel, Request, Scenarios, Sums};
+use crate::math::kronrod::FIFTEEN;
+use crate::math::roots::{peak, root};
+use crate::math::simd::{LANES, Lanes};
+
+/// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
+pub fn capped(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<Vec<f64>> {
+    let law = law(problem, amounts, caps)?;
+    let total = law.levels[law.levels.len() - 1];
+    let mut result = Vec::new();
+    for row in 0..problem.rows() {
+        let mean = law.capped(row, &[total])[0];
+        result.extend(rescaled(problem, amounts, row, mean, law.capped(row, caps))?);
+    }
+    Ok(result)
+}
+
+/// The law of L on zero, the `caps` and the largest loss, with the same E[min(L, cap)].
+pub fn law(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<LossLaw> {
+    let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
+    let totals: Vec<_> = groups.totals().collect();
+    let levels = grid(caps, totals.iter().sum())?;
+    problem.check_size(levels.len())?;
+    let probabilities = problem.by_date(0, |problem, date| {
+        let positions = problem.with_origin(&[date as f64]);
+        let request = Request { smooth: false, ..problem.request(&groups, &positions) };
+        let scenarios = problem.model.scenarios(request)?;
+        let rule = scenarios.rule();
+        // First resolve the mean alone, so that its values at the nodes show every crossing.
+        let ends = [0.0, levels[levels.len() - 1]];
+        let mut mean = Deposit { totals: &totals, levels: &ends };
+        let mut resolved = Vec::new();
+        Integrator::new(&*scenarios, request, &mut mean, problem.context).panels(
+            &rule.panels,
+            0.01 * request.tolerance,
+            |panel, _| resolved.push(panel),
+        )?;
+        let work = vec![Lanes::ZERO; positions.len() * totals.len()];
+        let mut curve = MeanLoss { scenarios: &*scenarios, totals: &totals, work };
+        let mut panels = Vec::new();
+        for panel in resolved {
+            problem.context.check()?;
+            panels.extend(curve.cut(panel, &levels));
+        }
+        let mut deposit = Deposit { totals: &totals, levels: &levels };
+        Integrator::new(&*scenarios, request, &mut deposit, problem.context).expectation(
+            &rule.atoms,
+            &panels,
+            request.tolerance,
+        )
+    })?;
+    Ok(LossLaw { levels, probabilities })
+}
+
+fn mean_loss(probabilities: &mut [Lanes], totals: &[f64]) -> Lanes {
+    super::weighted_sum(since_origin(probabilities, totals.len()), totals)
+}
+
+/// Shares each node's weight between the two levels around its loss.
+struct Deposit<'a> {
+    totals: &'a [f64],
+    levels: &'a [f64],
+}
+
+impl Integrand for Deposit<'_> {
+    fn size(&self) -> usize {
+        self.levels.len()
+    }
+
+    fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
+        for (lane, loss) in mean_loss(probabilities, self.totals).0.into_iter().enumerate() {
+            let (level, upper) = share(self.levels, loss);
+            let only = |value| Lanes::from_fn(|other| if other == lane { value } else { 0.0 });
+            sums.add(level, &[only(1.0 - upper), only(upper)]);
+        }
+    }
+}
+
+struct MeanLoss<'a> {
+    scenarios: &'a dyn Scenarios,
+    totals: &'a [f64],
+    work: Vec<Lanes>,
+}
+
+impl MeanLoss<'_> {
+    fn at(&mut self, piece: usize, y: f64) -> f64 {
+        self.scenarios.conditional(&[Node { piece, y }; LANES], &mut self.work);
+        mean_loss(&mut self.work, self.totals).0[0]
+    }
+
+    /// The parts of a panel between the points where the mean loss crosses a level.
+    fn cut(&mut self, Panel { piece, from, to }: Panel, levels: &[f64]) -> Vec<Panel> {
+        // The loss may jump at an edge, so look from just inside.
+        let hair = 1e-12 * (to - from);
+        let nodes = FIFTEEN.on(from, to).map(|point| point.x);
+        let ys = [from + hair].into_iter().chain(nodes).chain([to - hair]);
+        let mut points: Vec<_> = ys.map(|y| (y, self.at(piece, y))).collect();
+        // A forward loss rises and falls, and its peak may pass a level between two nodes.
+        for k in 1..points.len() - 1 {
+            let [before, here, after] = [points[k - 1], points[k], points[k + 1]];
+            if (here.1 - before.1) * (here.1 - after.1) > 0.0 {
+                let sign = (here.1 - before.1).signum();
+                let y = peak(|y| sign * self.at(piece, y), before.0, after.0, 1e7 * hair);
+                points.push((y, self.at(piece, y)));
+            }
+        }
+        points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let mut edges = vec![from, to];
+        for pair in points.windows(2) {
+            let (a, b) = (pair[0], pair[1]);
+            let first = levels.partition_point(|&level| level <= a.1.min(b.1));
+            let inner = &levels[first.min(levels.len() - 1)..levels.len() - 1];
+            for &level in inner.iter().take_while(|&&level| level <= a.1.max(b.1)) {
+                let excess = |y| self.at(piece, y) - level;
+                edges.push(root(excess, (a.0, a.1 - level), (b.0, b.1 - level), hair));
+            }
+        }
+        edges.sort_unstable_by(f64::total_cmp);
+        edges.windows(2).map(|edge| Panel { piece, from: edge[0], to: edge[1] }).collect()
+    }
+}

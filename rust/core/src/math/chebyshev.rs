@@ -1,0 +1,63 @@
+//! Polynomial interpolation at Chebyshev points on [−1, 1].
+
+use std::f64::consts::PI;
+
+/// Interpolation at `N` points.
+pub struct Chebyshev<const N: usize> {
+    /// `cosines[k][j]` is the k-th Chebyshev polynomial at the j-th point.
+    cosines: [[f64; N]; N],
+    /// `powers[k][j]` is its coefficient of x^j.
+    powers: [[f64; N]; N],
+}
+
+pub struct Fit<const N: usize> {
+    /// Of 1, x, x² and so on. That basis is safe only because the Chebyshev terms fall quickly.
+    pub coefficients: [f64; N],
+    /// The size of the last Chebyshev term, which exceeds the error of a converged fit.
+    pub last_term: f64,
+}
+
+impl<const N: usize> Default for Chebyshev<N> {
+    fn default() -> Self {
+        let cosine = |k: usize, j: usize| (PI * k as f64 * (j as f64 + 0.5) / N as f64).cos();
+        let mut powers = [[0.0; N]; N];
+        (powers[0][0], powers[1][1]) = (1.0, 1.0);
+        for k in 2..N {
+            let (last, before) = (powers[k - 1], powers[k - 2]);
+            powers[k] =
+                std::array::from_fn(|j| if j > 0 { 2.0 * last[j - 1] } else { 0.0 } - before[j]);
+        }
+        Self { cosines: std::array::from_fn(|k| std::array::from_fn(|j| cosine(k, j))), powers }
+    }
+}
+
+impl<const N: usize> Chebyshev<N> {
+    pub fn fit(&self, f: impl FnMut(f64) -> f64) -> Fit<N> {
+        let values = self.cosines[1].map(f);
+        let mut fit = Fit { coefficients: [0.0; N], last_term: 0.0 };
+        for (k, (cosines, powers)) in self.cosines.iter().zip(&self.powers).enumerate() {
+            let sum: f64 = cosines.iter().zip(&values).map(|(c, v)| c * v).sum();
+            let term = sum * if k == 0 { 1.0 } else { 2.0 } / N as f64;
+            fit.coefficients.iter_mut().zip(powers).for_each(|(c, power)| *c += term * power);
+            fit.last_term = term.abs();
+        }
+        fit
+    }
+}
+
+/// The polynomial with these coefficients of 1, x, x² and so on.
+#[inline(always)]
+pub fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+    // The even and odd terms run side by side.
+    let (mut parts, square) = ([0.0; 2], x * x);
+    for k in (0..N).rev() {
+        parts[k % 2] =
+            if k + 2 < N { parts[k % 2] * square + coefficients[k] } else { coefficients[k] };
+    }
+    parts[0] + x * parts[1]
+}
+
+#[inline(always)]
+pub fn derivative<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+    (1..N).rev().fold(0.0, |value, k| value * x + k as f64 * coefficients[k])
+}

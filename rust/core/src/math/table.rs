@@ -1,0 +1,166 @@
+//! A law tabulated from its density, for distribution functions that cost a few nanoseconds.
+//!
+//! Each side of the peak holds its own tail probability as a piecewise polynomial. Pieces widen in
+//! proportion to their distance, so the bits of a float give the piece with no search.
+
+use super::chebyshev::{Chebyshev, derivative, polynomial};
+use super::law::{Distribution, Law};
+use super::roots::root;
+use super::simd::Lanes;
+use crate::{Error, Result};
+
+/// Sixteen pieces for each doubling of 1 + distance/width.
+const PIECE_BITS: u32 = 4;
+const LOW_BITS: u32 = 52 - PIECE_BITS;
+const MOST_PIECES: usize = 200 << PIECE_BITS;
+const NEGLIGIBLE_TAIL: f64 = 1e-24;
+
+/// A tail probability on one piece, as a polynomial on [−1, 1].
+type Piece = [f64; 9];
+
+pub struct Table {
+    centre: f64,
+    width: f64,
+    /// Left, then right. Each ends in a piece of zeros, which serves everything beyond.
+    sides: [Vec<Piece>; 2],
+}
+
+/// The value of 1 + distance/width at which a piece begins.
+fn edge(piece: usize) -> f64 {
+    f64::from_bits(1.0_f64.to_bits() + ((piece as u64) << LOW_BITS))
+}
+
+impl Table {
+    /// `density` need not be normalised. It must fall away on both sides of a peak near `centre`,
+    /// and have no feature narrower than `width`.
+    pub fn new(density: impl Fn(f64) -> f64, centre: f64, width: f64) -> Result<Self> {
+        let chebyshev = Chebyshev::<8>::default();
+        let (mut total, mut error) = (0.0, 0.0);
+        let mut sides = [-width, width].map(|outwards| {
+            let (mut pieces, mut mass) = (Vec::<Piece>::new(), 0.0);
+            loop {
+                let (from, to) = (edge(pieces.len()), edge(pieces.len() + 1));
+                let (middle, half) = (from.midpoint(to) - 1.0, 0.5 * (to - from));
+                let fit =
+                    chebyshev.fit(|t| half * density(centre + outwards * (middle + half * t)));
+                let integral =
+                    |k: usize| if k > 0 { -fit.coefficients[k - 1] / k as f64 } else { 0.0 };
+                let piece: Piece = std::array::from_fn(integral);
+                let here = polynomial(&piece, -1.0) - polynomial(&piece, 1.0);
+                (mass, error) = (mass + here, error + fit.last_term);
+                pieces.push(piece);
+                if pieces.len() == MOST_PIECES {
+                    error = f64::INFINITY;
+                }
+                if here <= NEGLIGIBLE_TAIL * mass || !error.is_finite() {
+                    break;
+                }
+            }
+            let mut tail = 0.0;
+            for piece in pieces.iter_mut().rev() {
+                piece[0] = tail - polynomial(piece, 1.0);
+                tail = polynomial(piece, -1.0);
+            }
+            total += tail;
+            pieces.push([0.0; 9]);
+            pieces
+        });
+        if !(total > 0.0 && error <= 1e-8 * total) {
+            let text = "the model's parameters are too extreme for its laws to be tabulated";
+            return Err(Error::Accuracy(text.into()));
+        }
+        sides.iter_mut().flatten().flatten().for_each(|coefficient| *coefficient /= total);
+        Ok(Self { centre, width, sides })
+    }
+
+    /// Whether `x` is right of the centre, its piece's number and polynomial, and its place there.
+    #[inline(always)]
+    fn locate(&self, x: f64, per_width: f64) -> (bool, usize, &Piece, f64) {
+        let distance = (x - self.centre) * per_width;
+        let bits = (1.0 + distance.abs()).to_bits() - 1.0_f64.to_bits();
+        let pieces = &self.sides[usize::from(distance > 0.0)];
+        let index = ((bits >> LOW_BITS) as usize).min(pieces.len() - 1);
+        let within = f64::from_bits(2.0_f64.to_bits() | (bits << PIECE_BITS) & ((1 << 52) - 1));
+        (distance > 0.0, index, &pieces[index], within - 3.0)
+    }
+
+    #[inline(always)]
+    fn cdf_with(&self, x: f64, per_width: f64) -> f64 {
+        let (right, _, piece, t) = self.locate(x, per_width);
+        // Far out, where the tail is below rounding, the polynomial can dip under zero.
+        let tail = polynomial(piece, t).abs();
+        let side = f64::from(u8::from(right));
+        side + (1.0 - 2.0 * side) * tail
+    }
+}
+
+impl Distribution for Table {
+    fn cdf(&self, x: f64) -> f64 {
+        self.cdf_with(x, self.width.recip())
+    }
+
+    fn quantile(&self, p: f64) -> f64 {
+        let right = p > polynomial(&self.sides[0][0], -1.0);
+        let (tail, outwards) = if right { (1.0 - p, self.width) } else { (p, -self.width) };
+        if tail <= 0.0 {
+            return outwards * f64::INFINITY;
+        }
+        let pieces = &self.sides[usize::from(right)];
+        // The constant term is the tail at mid-piece, which finds the piece to within one.
+        let mut index = pieces.partition_point(|piece| piece[0] > tail);
+        if index > 0 && polynomial(&pieces[index], -1.0) < tail {
+            index -= 1;
+        }
+        let excess = |t| polynomial(&pieces[index], t) - tail;
+        let t = match (excess(-1.0), excess(1.0)) {
+            (near, _) if near <= 0.0 => -1.0,
+            (_, far) if far >= 0.0 => 1.0,
+            (near, far) => root(excess, (-1.0, near), (1.0, far), 1e-12),
+        };
+        let (from, to) = (edge(index), edge(index + 1));
+        self.centre + outwards * (from - 1.0 + 0.5 * (t + 1.0) * (to - from))
+    }
+}
+
+impl Law for Table {
+    fn pdf(&self, x: f64) -> f64 {
+        let (_, index, piece, t) = self.locate(x, self.width.recip());
+        derivative(piece, t).abs() * 2.0 / (self.width * (edge(index + 1) - edge(index)))
+    }
+
+    fn cdf_in_place(&self, values: &mut [Lanes]) {
+        let per_width = self.width.recip();
+        for value in values {
+            *value = value.map(|x| self.cdf_with(x, per_width));
+        }
+    }
+
+    fn peak(&self) -> (f64, f64) {
+        (self.centre, self.width)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::special::{normal_cdf, normal_pdf};
+
+    #[test]
+    fn a_tabulated_normal_law_matches_the_exact_one() {
+        let table = Table::new(|x| 7.0 * normal_pdf(x), 0.1, 1.0).unwrap();
+        for x in (-900..900).map(|k| f64::from(k) * 0.0101) {
+            assert!((table.cdf(x) - normal_cdf(x)).abs() < 1e-13, "{x}");
+            assert!((table.pdf(x) - normal_pdf(x)).abs() < 1e-12, "{x}");
+            assert!((table.cdf(table.quantile(normal_cdf(x))) / normal_cdf(x) - 1.0).abs() < 1e-11);
+        }
+        assert_eq!([table.cdf(f64::NEG_INFINITY), table.cdf(f64::INFINITY)], [0.0, 1.0]);
+        assert_eq!([table.quantile(0.0), table.quantile(1.0)], [f64::NEG_INFINITY, f64::INFINITY]);
+    }
+
+    #[test]
+    fn a_density_that_is_too_rough_or_never_ends_is_refused() {
+        assert!(Table::new(|x| normal_pdf(300.0 * x), 0.0, 1.0).is_err());
+        assert!(Table::new(|x| 1.0 / (1.0 + x.abs()), 0.0, 1.0).is_err());
+        assert!(Table::new(|_| f64::NAN, 0.0, 1.0).is_err());
+    }
+}
