@@ -148,6 +148,15 @@ def test_limits_are_the_gaussian_copula(model, correlation):
     close(expected_losses(pool, engine(model)), expected_losses(pool, gaussian(correlation)), 1e-7)
 
 
+def test_small_errors_do_not_add_up_over_thousands_of_panels():
+    pool, strikes = pool_of(np.geomspace(0.004, 0.04, 400), 0.0), np.linspace(0, 1, 401)
+    model = qx.NIGCopula(correlation=1 - 4e-7, alpha=0.25, skew=0.22)
+    usual, tight = (
+        expected_losses(pool, engine(model, tolerance=t), strikes) for t in (None, 1e-11)
+    )
+    close(usual, tight, 1e-7)
+
+
 def test_parameters_may_be_quotes():
     dof, pool = ql.SimpleQuote(4), pool_of([0.02] * 10)
     trade = structure(pool, schedule(5))[0]

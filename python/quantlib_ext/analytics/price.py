@@ -9,6 +9,8 @@ from ..instruments.base import Instrument, PricingEngine, check_engine
 from ..instruments.valuation import COLUMNS, Valuation
 from ..market.dates import Today
 
+_SCHEMA = pl.Schema(dict.fromkeys(COLUMNS, pl.Float64))
+
 
 def price(trades: Iterable[Instrument], engine: PricingEngine) -> pl.DataFrame:
     """Values `trades` under `engine`, sharing the work on each pool. Their own engines are unused.
@@ -27,8 +29,6 @@ def price(trades: Iterable[Instrument], engine: PricingEngine) -> pl.DataFrame:
 
 def frame(valuations: Sequence[Valuation | None]) -> pl.DataFrame:
     """The columns of `price`, with nulls in the rows of None."""
-    blank = (None,) * len(Valuation._fields)
-    columns = list(zip(*(row or blank for row in valuations), strict=True)) or [()] * len(COLUMNS)
-    return pl.DataFrame(
-        [pl.Series(name, cells, pl.Float64) for name, cells in zip(COLUMNS, columns, strict=False)]
-    )
+    blank = (None,) * len(COLUMNS)
+    rows = [blank if row is None else row[: len(COLUMNS)] for row in valuations]
+    return pl.DataFrame(rows, schema=_SCHEMA, orient="row")

@@ -130,7 +130,9 @@ class Tranche(Instrument):
             lost, recovered = both[..., :count], ratio * both[..., count:]
         else:
             lost = _expected(outlook, names.losses, losses)
-            recovered = _expected(outlook, names.notionals * names.recoveries, recoveries)
+            recovered, amounts = np.zeros_like(lost), names.notionals * names.recoveries
+            if min(low for low, _, _ in recoveries) < amounts.sum():
+                recovered = _expected(outlook, amounts, recoveries)
         facts = [(*trade._standing(today), trade._notional / trade._width) for trade in trades]
         paid, outstanding, scale = np.array(facts).T
         return paid + scale * lost, np.maximum(outstanding - scale * (lost + recovered), 0.0)

@@ -1,5 +1,6 @@
 """QuantLib curves, each sampled once and again only after it changes."""
 
+import contextlib
 import itertools
 import math
 import weakref
@@ -34,6 +35,15 @@ def _stamper(stamp: _Stamp) -> Callable[[], None]:
         stamp.value = latest.value = next(_ticks)
 
     return notified
+
+
+class Days:
+    """Dates in each form that reading many curves needs."""
+
+    def __init__(self, serials: Sequence[int]) -> None:
+        self.serials = serials
+        self.dates = [ql.Date(number) for number in serials]
+        self.pointers = [date.this for date in self.dates]
 
 
 class _Watched:
@@ -97,23 +107,28 @@ class CreditCurve(_Watched):
     _kinds = (ql.DefaultProbabilityTermStructure, ql.DefaultProbabilityTermStructureHandle)
     _description = "a QuantLib default probability curve or its handle"
 
-    def survival(self, what: str, today: int, dates: dict[int, Any]) -> list[float]:
-        """Survival probabilities at `dates`, which maps serial numbers to `ql.Date`s."""
+    def survival(self, what: str, today: int, days: Days) -> list[float]:
+        """Survival probabilities at ascending `days`."""
         reference, known = self._recall(what, today)
-        # SWIG finds the C++ object behind a proxy ten times slower than it makes the call, so it
-        # is handed over directly. A user's subclass may need its own `self`.
         kind = type(self.source)
-        read, direct = kind.survivalProbability, kind.__module__ == ql.Date.__module__
-        curve = self.source.this if direct else self.source
-        for date, day in dates.items():
-            if date not in known:
+        # SWIG takes ten times as long to find the C++ object behind a proxy as to make the call,
+        # so it is handed over directly. A user's subclass may need its own `self`.
+        direct = kind.__module__ == ql.Date.__module__
+        curve, dates = (self.source.this, days.pointers) if direct else (self.source, days.dates)
+        read = kind.survivalProbability
+        if not known and days.serials[0] >= reference:
+            # The first reading needs no test for each date. If it fails, the loop says where.
+            with contextlib.suppress(RuntimeError):
+                result = list(map(read, itertools.repeat(curve), dates))
+                known.update(zip(days.serials, result, strict=True))
+                return result
+        for number, date in zip(days.serials, dates, strict=True):
+            if number not in known:
                 try:
-                    known[date] = (
-                        1.0 if date < reference else read(curve, day.this if direct else day)
-                    )
+                    known[number] = 1.0 if number < reference else read(curve, date)
                 except RuntimeError as error:
-                    raise self._unreadable(what, date, error) from None
-        return [known[date] for date in dates]
+                    raise self._unreadable(what, number, error) from None
+        return [known[number] for number in days.serials]
 
 
 class DiscountCurve(_Watched):

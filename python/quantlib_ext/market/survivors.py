@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-import QuantLib as ql
 
 from .._checks import Floats
 from ..errors import InputError
-from .curves import CreditCurve, latest
+from .curves import CreditCurve, Days, latest
 from .dates import python_date
 
 if TYPE_CHECKING:
@@ -62,16 +61,16 @@ class Survivors:
         return sampled
 
     def _sample(self, today: int, dates: tuple[int, ...]) -> Floats:
-        days = {date: ql.Date(date) for date in (today, *dates)}
+        days = Days(dates if dates[0] == today else (today, *dates))
         rows = [curve.survival(what, today, days) for what, curve in self._curves]
-        survival = np.array(rows).reshape(len(rows), len(days))
+        survival = np.array(rows).reshape(len(rows), len(days.serials))
         falling = np.minimum.accumulate(np.minimum(survival, 1.0), axis=1)
         valid = (survival <= falling + _ROUNDING) & (survival >= 0.0) & (survival[:, :1] > 0.0)
         if not valid.all():
             row, column = np.argwhere(~valid)[0]
             raise InputError(
                 f"{self._curves[row][0]} gives a survival probability of {survival[row, column]} "
-                f"at {python_date(list(days)[column])}; it must be above 0 today, and then fall "
+                f"at {python_date(days.serials[column])}; it must be above 0 today, and then fall "
                 "or stay level within [0, 1]"
             )
         probabilities: Floats = 1.0 - falling[:, -len(dates) :] / falling[:, :1]

@@ -1,5 +1,7 @@
 //! The names' default probabilities on a grid of dates.
 
+use std::sync::OnceLock;
+
 use crate::Result;
 use crate::error::require;
 
@@ -11,6 +13,8 @@ use crate::error::require;
 pub struct Curves {
     times: Vec<f64>,
     probabilities: Vec<f64>,
+    /// Beside each probability, one over the hazard integrated since the date before.
+    per_hazard: OnceLock<Vec<f64>>,
 }
 
 /// A simulated default.
@@ -32,7 +36,7 @@ impl Curves {
             let valid = row.is_sorted() && row[0] >= 0.0 && row[row.len() - 1] <= 1.0;
             require!(valid, "the default probabilities of name {name} must rise within [0, 1]");
         }
-        Ok(Self { times, probabilities })
+        Ok(Self { times, probabilities, per_hazard: OnceLock::new() })
     }
 
     pub fn dates(&self) -> usize {
@@ -74,10 +78,15 @@ impl Curves {
     pub fn default_at(&self, name: usize, level: f64) -> Option<Event> {
         let (row, level) = (self.row(name), level.max(f64::MIN_POSITIVE));
         let date = row.partition_point(|&probability| probability < level);
-        let after = *row.get(date)?;
+        row.get(date)?;
+        let per_hazard = self.per_hazard.get_or_init(|| {
+            let steps =
+                self.probabilities.windows(2).map(|p| integrated_hazard(p[0], p[1]).recip());
+            std::iter::once(0.0).chain(steps).collect()
+        });
         let position = date.checked_sub(1).map_or(0.0, |last| {
             let fraction =
-                integrated_hazard(row[last], level) / integrated_hazard(row[last], after);
+                integrated_hazard(row[last], level) * per_hazard[name * row.len() + date];
             last as f64 + fraction.clamp(1e-12, 1.0)
         });
         Some(Event { name, date, position })

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{FactorModel, Node, PANEL_WIDTH, Panel, Request, Rule, Scenarios};
-use super::{covering, gaussian, negligible};
+use super::{covering, negligible, trapezoid};
 use crate::Result;
 use crate::curves::{Curves, Event};
 use crate::error::require;
@@ -181,12 +181,10 @@ impl Scenarios for States<'_> {
             return self.steps();
         }
         if self.model.gaussian && self.request.smooth {
-            let slopes =
-                self.slopes.iter().copied().zip(self.request.groups.counts.iter().copied());
-            let step = gaussian::trapezoid_step(slopes, self.request.tolerance);
-            if let Some(nodes) =
-                gaussian::trapezoid(step, self.transitions(), self.request.tolerance)
-            {
+            let sizes = self.request.groups.counts.iter().cycle();
+            let names = self.scores.iter().zip(self.slopes.iter().cycle()).zip(sizes);
+            let names = names.map(|((&score, &slope), &size)| (score, slope, size));
+            if let Some(nodes) = trapezoid::one_factor(names, self.request.tolerance) {
                 let atoms = nodes.into_iter().map(|(x, weight)| atom(x, weight)).collect();
                 return Rule { atoms, panels: Vec::new() };
             }

@@ -24,6 +24,8 @@ pub trait Integrand {
 
 /// Running weighted sums, and on panels the sums that estimate their error.
 pub struct Sums {
+    /// Roughly how many nodes the whole integral has.
+    nodes: f64,
     weight: Lanes,
     totals: Vec<Lanes>,
     excess: Lanes,
@@ -31,9 +33,9 @@ pub struct Sums {
 }
 
 impl Sums {
-    /// The weight that the values now being added will get.
-    pub fn weight(&self) -> Lanes {
-        self.weight
+    /// The weights of the nodes now being added, as multiples of the mean weight.
+    pub fn importance(&self) -> Lanes {
+        self.weight * self.nodes
     }
 
     /// Adds `values` to the entries that begin at `first`.
@@ -88,7 +90,8 @@ impl<'a> Integrator<'a> {
     ) -> Self {
         let probabilities = vec![Lanes::ZERO; request.positions.len() * request.groups.len()];
         let totals = vec![Lanes::ZERO; integrand.size()];
-        let sums = Sums { weight: Lanes::ZERO, totals, excess: Lanes::ZERO, errors: Vec::new() };
+        let (weight, excess) = (Lanes::ZERO, Lanes::ZERO);
+        let sums = Sums { nodes: 1.0, weight, totals, excess, errors: Vec::new() };
         Self { scenarios, integrand, context, probabilities, sums, unchecked_work: 0 }
     }
 
@@ -100,6 +103,7 @@ impl<'a> Integrator<'a> {
         tolerance: f64,
     ) -> Result<Vec<f64>> {
         self.sums.errors.clear();
+        self.sums.nodes = (atoms.len() + 30 * panels.len()) as f64;
         for block in atoms.chunks(LANES) {
             self.add(block.iter().map(|&(node, weight)| (node, weight, 0.0)))?;
         }

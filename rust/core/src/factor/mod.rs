@@ -10,6 +10,7 @@ pub mod gaussian;
 mod groups;
 mod integrate;
 pub mod multi;
+mod trapezoid;
 
 use std::cmp::Ordering;
 

@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 
 use fearless_simd::{Level, dispatch};
 
-use super::gaussian::{Loadings, trapezoid_step};
+use super::gaussian::Loadings;
+use super::trapezoid::safe_step;
 use super::{FactorModel, Node, Request, Rule, Scenarios};
 use crate::Result;
 use crate::error::require;
@@ -68,8 +69,8 @@ fn grid(loadings: &Loadings, tolerance: f64, most: usize) -> Option<Points> {
     // Each partial node: its coordinates so far, and their sum of squares.
     let mut nodes = vec![(Vec::new(), 0.0)];
     for axis in 0..count {
-        let slope = |name| (loadings.row(name)[axis] / loadings.divisor(name), 1);
-        let step = trapezoid_step((0..loadings.names()).map(slope), tolerance / count as f64);
+        let slope = |name| loadings.row(name)[axis] / loadings.divisor(name);
+        let step = safe_step((0..loadings.names()).map(slope), tolerance / count as f64);
         let reach = |used: f64| ((radius * radius - used).max(0.0).sqrt() / step).floor();
         if nodes.iter().map(|(_, used)| 2.0 * reach(*used) + 1.0).sum::<f64>() > most as f64 {
             return None;

@@ -86,7 +86,7 @@ pub(super) fn rescaled(
         return Ok(capped.into_iter().map(scaled));
     }
     Err(Error::Accuracy(format!(
-        "the factor integral gives an expected loss of {mean}, but the curves give {exact}; \
+        "the factor integral gives an expected loss of {mean:e}, but the curves give {exact:e}; \
          the model's parameters are too extreme for a tolerance of {:e}",
         problem.tolerance
     )))
@@ -144,7 +144,7 @@ fn on_lattice(
             recursion: Recursion::new(&plan),
             totals: &totals,
             levels,
-            negligible: problem.tolerance * 1e-4 / plan.passes() as f64,
+            negligible: problem.tolerance * 0.02 / plan.passes() as f64,
         };
         let mut values = problem.expect(groups, &[date as f64], &mut integrand)?;
         let mean = values[levels];
@@ -186,7 +186,7 @@ impl Integrand for ConditionalLaw<'_> {
         let q = since_origin(probabilities, self.totals.len());
         sums.add(self.levels, &[weighted_sum(q, self.totals), Lanes::ONE]);
         // An unlikely node may be cut harder.
-        let negligible = sums.weight().map(|weight| (self.negligible / weight).min(1e-5));
+        let negligible = sums.importance().map(|weight| (self.negligible / weight).min(1e-5));
         let (first, masses) = self.recursion.run(Level::new(), q, negligible);
         sums.add(first, masses);
     }

@@ -15,7 +15,7 @@ use crate::math::simd::{LANES, Lanes};
 /// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
 pub fn capped(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<Vec<f64>> {
     let law = law(problem, amounts, caps)?;
-    let total = law.levels[law.levels.len() - 1];
+    let total = law.levels[law.levels.len() - 1].min(amounts.iter().sum());
     let mut result = Vec::new();
     for row in 0..problem.rows() {
         let mean = law.capped(row, &[total])[0];

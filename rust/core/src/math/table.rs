@@ -3,20 +3,23 @@
 //! Each side of the peak holds its own tail probability as a piecewise polynomial. Pieces widen in
 //! proportion to their distance, so the bits of a float give the piece with no search.
 
+use fearless_simd::{Level, dispatch, f64x4, prelude::*};
+
 use super::chebyshev::{Chebyshev, derivative, polynomial};
 use super::law::{Distribution, Law};
 use super::roots::root;
-use super::simd::Lanes;
+use super::simd::{LANES, Lanes};
 use crate::{Error, Result};
 
-/// Sixteen pieces for each doubling of 1 + distance/width.
-const PIECE_BITS: u32 = 4;
+/// Thirty-two pieces for each doubling of 1 + distance/width.
+const PIECE_BITS: u32 = 5;
 const LOW_BITS: u32 = 52 - PIECE_BITS;
+const FRACTION: u64 = (1 << 52) - 1;
 const MOST_PIECES: usize = 200 << PIECE_BITS;
 const NEGLIGIBLE_TAIL: f64 = 1e-24;
 
 /// A tail probability on one piece, as a polynomial on [−1, 1].
-type Piece = [f64; 9];
+type Piece = [f64; 8];
 
 pub struct Table {
     centre: f64,
@@ -34,7 +37,7 @@ impl Table {
     /// `density` need not be normalised. It must fall away on both sides of a peak near `centre`,
     /// and have no feature narrower than `width`.
     pub fn new(density: impl Fn(f64) -> f64, centre: f64, width: f64) -> Result<Self> {
-        let chebyshev = Chebyshev::<8>::default();
+        let chebyshev = Chebyshev::<7>::default();
         let (mut total, mut error) = (0.0, 0.0);
         let mut sides = [-width, width].map(|outwards| {
             let (mut pieces, mut mass) = (Vec::<Piece>::new(), 0.0);
@@ -62,7 +65,7 @@ impl Table {
                 tail = polynomial(piece, -1.0);
             }
             total += tail;
-            pieces.push([0.0; 9]);
+            pieces.push([0.0; 8]);
             pieces
         });
         if !(total > 0.0 && error <= 1e-8 * total) {
@@ -75,28 +78,44 @@ impl Table {
 
     /// Whether `x` is right of the centre, its piece's number and polynomial, and its place there.
     #[inline(always)]
-    fn locate(&self, x: f64, per_width: f64) -> (bool, usize, &Piece, f64) {
-        let distance = (x - self.centre) * per_width;
+    fn locate(&self, x: f64) -> (bool, usize, &Piece, f64) {
+        let distance = (x - self.centre) / self.width;
         let bits = (1.0 + distance.abs()).to_bits() - 1.0_f64.to_bits();
         let pieces = &self.sides[usize::from(distance > 0.0)];
         let index = ((bits >> LOW_BITS) as usize).min(pieces.len() - 1);
-        let within = f64::from_bits(2.0_f64.to_bits() | (bits << PIECE_BITS) & ((1 << 52) - 1));
+        let within = f64::from_bits(2.0_f64.to_bits() | (bits << PIECE_BITS) & FRACTION);
         (distance > 0.0, index, &pieces[index], within - 3.0)
     }
 
+    /// `cdf` on four values at once.
     #[inline(always)]
-    fn cdf_with(&self, x: f64, per_width: f64) -> f64 {
-        let (right, _, piece, t) = self.locate(x, per_width);
-        // Far out, where the tail is below rounding, the polynomial can dip under zero.
-        let tail = polynomial(piece, t).abs();
-        let side = f64::from(u8::from(right));
-        side + (1.0 - 2.0 * side) * tail
+    fn cdf_vector<S: Simd>(&self, simd: S, x: Lanes, per_width: f64) -> Lanes {
+        let distance = (x.load(simd) - self.centre) * per_width;
+        let bits = (distance.abs() + 1.0).to_bits() - 1.0_f64.to_bits();
+        let t = f64x4::from_bits((bits << PIECE_BITS) & FRACTION | 2.0_f64.to_bits()) - 3.0;
+        let square = t * t;
+        let (indices, fourth) = ((bits >> LOW_BITS).to_array(), (square * square).to_array());
+        // Each lane folds its own coefficients down to a cubic. Transposed, they finish together.
+        let mut cubics = [t; LANES];
+        for (lane, distance) in distance.to_array().into_iter().enumerate() {
+            let pieces = &self.sides[usize::from(distance > 0.0)];
+            let piece = &pieces[(indices[lane] as usize).min(pieces.len() - 1)];
+            let upper = f64x4::from_slice(simd, &piece[4..]);
+            cubics[lane] = upper.mul_add(fourth[lane], f64x4::from_slice(simd, &piece[..4]));
+        }
+        let ((a, b), (c, d)) = (cubics[0].interleave(cubics[2]), cubics[1].interleave(cubics[3]));
+        let ((c0, c1), (c2, c3)) = (a.interleave(c), b.interleave(d));
+        let tail = c3.mul_add(t, c2).mul_add(square, c1.mul_add(t, c0)).abs();
+        Lanes::store(distance.simd_gt(0.0).select(f64x4::splat(simd, 1.0) - tail, tail))
     }
 }
 
 impl Distribution for Table {
     fn cdf(&self, x: f64) -> f64 {
-        self.cdf_with(x, self.width.recip())
+        let (right, _, piece, t) = self.locate(x);
+        // Far out, where the tail is below rounding, the polynomial can dip under zero.
+        let tail = polynomial(piece, t).abs();
+        if right { 1.0 - tail } else { tail }
     }
 
     fn quantile(&self, p: f64) -> f64 {
@@ -124,15 +143,15 @@ impl Distribution for Table {
 
 impl Law for Table {
     fn pdf(&self, x: f64) -> f64 {
-        let (_, index, piece, t) = self.locate(x, self.width.recip());
+        let (_, index, piece, t) = self.locate(x);
         derivative(piece, t).abs() * 2.0 / (self.width * (edge(index + 1) - edge(index)))
     }
 
     fn cdf_in_place(&self, values: &mut [Lanes]) {
         let per_width = self.width.recip();
-        for value in values {
-            *value = value.map(|x| self.cdf_with(x, per_width));
-        }
+        dispatch!(Level::new(), simd => for value in values {
+            *value = self.cdf_vector(simd, *value, per_width);
+        });
     }
 
     fn peak(&self) -> (f64, f64) {
@@ -150,6 +169,10 @@ mod tests {
         let table = Table::new(|x| 7.0 * normal_pdf(x), 0.1, 1.0).unwrap();
         for x in (-900..900).map(|k| f64::from(k) * 0.0101) {
             assert!((table.cdf(x) - normal_cdf(x)).abs() < 1e-13, "{x}");
+            let mut four = [Lanes([x, -x, 0.3 * x, f64::INFINITY])];
+            table.cdf_in_place(&mut four);
+            let exact = Lanes([x, -x, 0.3 * x, f64::INFINITY]).map(normal_cdf);
+            assert!((four[0] - exact).map(f64::abs).sum() < 3e-13, "{x}");
             assert!((table.pdf(x) - normal_pdf(x)).abs() < 1e-12, "{x}");
             assert!((table.cdf(table.quantile(normal_cdf(x))) / normal_cdf(x) - 1.0).abs() < 1e-11);
         }
