@@ -15,6 +15,7 @@ import QuantLib as ql
 
 import jobs
 import quantlib_ext as qx
+import thresholds
 from harness import faster, financepy, median_time, row, slower
 
 
@@ -102,6 +103,7 @@ def main() -> None:
         gaussian_tranches(reference)
         baskets(reference)
         other_copulas(reference)
+    thresholds.report()
 
 
 if __name__ == "__main__":

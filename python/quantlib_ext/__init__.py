@@ -5,7 +5,9 @@ The names exported here are the whole public interface. The subpackages are inte
 
 from importlib.metadata import version as _version
 
+from .analytics.fit import Fit
 from .analytics.price import price
+from .analytics.single_name import fit_first_passage
 from .batch.book import value_book
 from .engines.hybrid import HybridMethod
 from .engines.large_pool import LargePoolEngine
@@ -20,6 +22,9 @@ from .market.pool import Obligor, Pool
 from .market.schedule import standard_schedule
 from .models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
 from .models.gaussian import GaussianCopula
+from .models.hull_white import HullWhiteThreshold
+from .models.randomized import RandomizedFirstPassage
+from .models.time_changed import TimeChangedThreshold
 
 __version__ = _version("quantlib-ext")
 
@@ -29,10 +34,12 @@ __all__ = [
     "Conventions",
     "DoubleTCopula",
     "Error",
+    "Fit",
     "ForwardNthToDefault",
     "ForwardTranche",
     "GammaCopula",
     "GaussianCopula",
+    "HullWhiteThreshold",
     "HybridMethod",
     "InputError",
     "LargePoolEngine",
@@ -41,8 +48,11 @@ __all__ = [
     "NthToDefault",
     "Obligor",
     "Pool",
+    "RandomizedFirstPassage",
     "RecursionEngine",
+    "TimeChangedThreshold",
     "Tranche",
+    "fit_first_passage",
     "price",
     "standard_schedule",
     "value_book",

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import reprlib
 from collections.abc import Iterable
 from decimal import Decimal
@@ -57,6 +58,22 @@ def whole(what: str, value: object, low: int, high: int) -> int:
     if not low <= int(value) <= high:
         raise InputError(f"{what} must be from {low} to {high}, got {shown(value)}")
     return int(value)
+
+
+def check_paths(paths: int) -> int:
+    return whole("paths", paths, 2, 10**10)
+
+
+def check_seed(seed: int) -> int:
+    return whole("seed", seed, 0, 2**64 - 1)
+
+
+def cores(threads: int | None) -> int:
+    """The number of threads to use: every core, for None."""
+    if threads is not None:
+        return whole("threads", threads, 1, 1024)
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return usable or 1
 
 
 def flag(what: str, value: object) -> bool:

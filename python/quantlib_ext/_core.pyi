@@ -4,11 +4,13 @@ from typing import ClassVar, Self, TypeAlias, final
 from ._checks import Floats
 
 __all__ = [
+    "Barriers",
     "Curves",
     "Directions",
     "FactorPool",
     "Model",
     "SimulatedPool",
+    "Start",
     "clayton_copula",
     "double_t_copula",
     "gamma_copula",
@@ -16,6 +18,13 @@ __all__ = [
     "gaussian_default_times",
     "multi_factor_copula",
     "nig_copula",
+    "randomized_first_passage",
+    "threshold_clock",
+    "threshold_distance",
+    "threshold_pairs",
+    "threshold_speed",
+    "time_changed_threshold",
+    "wedge",
 ]
 
 @final
@@ -84,3 +93,29 @@ class SimulatedPool:
     def law(self, amounts: Floats) -> tuple[Floats, _Sampled]: ...
     def basket(self, payments: Floats, notionals: Floats, ranks: Sequence[int]) -> _Sampled: ...
     def default_times(self) -> Floats: ...
+
+def threshold_distance(probability: float, horizon: float) -> float: ...
+def threshold_clock(distance: float, probability: float) -> float: ...
+def threshold_speed(distance: float, probability: float, density: float) -> float: ...
+def wedge(a: tuple[float, float], b: tuple[float, float], rho: float, survival: bool) -> float: ...
+def threshold_pairs(
+    probabilities: Floats, given: Floats, invert: bool, gaussian: bool, threads: int
+) -> Floats: ...
+def time_changed_threshold(loadings: Floats, distances: Floats, step: float | None) -> Model: ...
+
+@final
+class Barriers:
+    def __new__(cls, times: Floats, probabilities: Floats, threads: int) -> Self: ...
+    def levels(self) -> Floats: ...
+    def pairs(self, given: Floats, invert: bool, paths: int, seed: int, threads: int) -> Floats: ...
+    def model(self, loadings: Floats) -> Model: ...
+
+@final
+class Start:
+    def __new__(cls, components: Sequence[tuple[float, float, float]], drift: float) -> Self: ...
+    def tails(self, times: Floats) -> Floats: ...
+    def density(self, distances: Floats) -> Floats: ...
+
+def randomized_first_passage(
+    starts: Sequence[Start], names: Sequence[tuple[int, float]]
+) -> Model: ...

@@ -1,10 +1,12 @@
 """Every model with every contract: the recursion against simulation. A new model joins MODELS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import quantlib_ext as qx
-from support import BUYER, SELLER, TODAY, close, pool_of, rate, schedule, structure
+from support import BUYER, SELLER, TODAY, close, gaussian, pool_of, rate, schedule, structure
 
 POOL = pool_of(
     [0.01, 0.02, 0.02, 0.04, 0.07, 0.1, 0.15, 0.3, 0.05],
@@ -24,24 +26,35 @@ MODELS = {
     "nig": qx.NIGCopula(correlation=0.3, alpha=0.8, skew=-0.5),
     "gamma": qx.GammaCopula(shape=1.5, common_share=0.4),
     "clayton": qx.ClaytonCopula(theta=0.7),
+    "randomized": qx.RandomizedFirstPassage(
+        names=[
+            qx.RandomizedFirstPassage(shape=1.5, rate=0.2),
+            qx.RandomizedFirstPassage(shape=[0.5, 4], rate=[0.02, 1], weights=[0.7, 0.3], drift=2),
+            qx.RandomizedFirstPassage.zero_drift(shape=2, rate=0.7),
+        ]
+        * 3,
+        loadings=np.linspace(-0.3, 1, 9),
+    ),
 }
 SPOT, FORWARD = qx.standard_schedule(TODAY, "2Y"), schedule(4, start=2, step=1)
 
 
-def baskets(kind, dates, ranks):
-    return [
-        kind(SELLER, POOL, rank, dates, 0.02, upfront=0.01, notional=notional)
-        for rank in ranks
-        for notional in (None, 10)
-    ]
+def contracts(pool):
+    def baskets(kind, dates, ranks):
+        terms = {"coupon": 0.02, "upfront": 0.01}
+        return [
+            kind(SELLER, pool, k, dates, notional=n, **terms) for k in ranks for n in (None, 10)
+        ]
+
+    return {
+        "tranche": structure(pool, SPOT, [0, 0.1, 0.25, 0.8, 1]),
+        "forward tranche": structure(pool, FORWARD, [0, 0.1, 0.25, 1], kind=qx.ForwardTranche),
+        "basket": baskets(qx.NthToDefault, SPOT, [2, 4]),
+        "forward basket": baskets(qx.ForwardNthToDefault, FORWARD, [1, 3]),
+    }
 
 
-CONTRACTS = {
-    "tranche": structure(POOL, SPOT, [0, 0.1, 0.25, 0.8, 1]),
-    "forward tranche": structure(POOL, FORWARD, [0, 0.1, 0.25, 1], kind=qx.ForwardTranche),
-    "basket": baskets(qx.NthToDefault, SPOT, [2, 4]),
-    "forward basket": baskets(qx.ForwardNthToDefault, FORWARD, [1, 3]),
-}
+CONTRACTS = contracts(POOL)
 
 
 @pytest.mark.parametrize("contract", CONTRACTS)
@@ -60,7 +73,25 @@ def test_recursion_agrees_with_simulation(model, contract):
         assert (sampled["npv_error"].to_numpy() < np.array(notionals) / 2**9).all()
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("contract", CONTRACTS)
+@pytest.mark.parametrize("correlation", [0, 1])
+@pytest.mark.parametrize("kind", [qx.TimeChangedThreshold, qx.HullWhiteThreshold])
+def test_threshold_models_agree_with_the_recursion_in_their_limits(kind, correlation, contract):
+    """They have no factors. But at 0 names are independent, and at 1 equal curves move as one."""
+    dates = {"dates": sorted({*SPOT, *FORWARD})}
+    model = kind(
+        correlation=correlation, **(dates if kind is qx.HullWhiteThreshold else {"horizon": 3})
+    )
+    pool = (
+        POOL if correlation == 0 else qx.Pool(replace(name, curve=POOL[5].curve) for name in POOL)
+    )
+    trades = contracts(pool)[contract]
+    exact = qx.price(trades, gaussian(correlation))
+    sampled = qx.price(trades, qx.MonteCarloEngine(model, rate(0.03), paths=2**16))
+    assert ((sampled["npv"] - exact["npv"]).abs() <= 4 * sampled["npv_error"] + 1e-12).all()
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "randomized"])
 def test_each_name_keeps_its_own_curve(model):
     engine = qx.RecursionEngine(MODELS[model], rate(0.03), tolerance=1e-9)
     # With notionals that are powers of two, the loss tells who has defaulted.

@@ -1,6 +1,5 @@
 """What engines share: batching trades, weighing their legs, and standard errors."""
 
-import os
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -11,7 +10,7 @@ import polars as pl
 import QuantLib as ql
 
 from .. import _core, _sobol
-from .._checks import Floats, instance, items, whole
+from .._checks import Floats, cores, instance, items
 from ..errors import InputError
 from ..instruments.base import Instrument, PricingEngine
 from ..instruments.outlook import Outlook
@@ -20,9 +19,7 @@ from ..instruments.valuation import LegValues, Valuation
 from ..market.curves import DiscountCurve
 from ..market.dates import DateLike, Today, python_date, serial
 from ..market.pool import Pool
-from ..models.base import Model
-
-_MOST_THREADS = 1024
+from ..models.base import Grid, Model
 
 
 class LawOutlook(Outlook, Protocol):
@@ -53,7 +50,7 @@ class Engine(PricingEngine):
     def __init__(self, model: Model, discount: Any, threads: int | None) -> None:
         self._model = instance("model", model, Model, "a quantlib_ext model")
         self._discount = DiscountCurve.of("discount", discount)
-        self._threads = _cores() if threads is None else whole("threads", threads, 1, _MOST_THREADS)
+        self._threads = cores(threads)
 
     @property
     def model(self) -> Model:
@@ -102,9 +99,11 @@ class Engine(PricingEngine):
     @abstractmethod
     def _outlook(self, pool: Pool, today: int, dates: tuple[int, ...]) -> LawOutlook: ...
 
-    def _curves(self, pool: Pool, today: int, dates: tuple[int, ...]) -> _core.Curves:
-        probabilities = pool._survivors.probabilities(today, dates)
-        return _core.Curves(self._discount.times(today, dates), probabilities)
+    def _grid(self, today: int, dates: tuple[int, ...]) -> Grid:
+        return Grid(today, dates, self._discount.times(today, dates))
+
+    def _curves(self, pool: Pool, grid: Grid) -> _core.Curves:
+        return _core.Curves(grid.times, self._model._probabilities(pool, grid))
 
     def _simulation(
         self,
@@ -115,7 +114,8 @@ class Engine(PricingEngine):
         seed: int,
         sobol: bool = False,
     ) -> _core.SimulatedPool:
-        model, curves = self._model._default_times(pool), self._curves(pool, today, dates)
+        grid = self._grid(today, dates)
+        model, curves = self._model._default_times(pool, grid), self._curves(pool, grid)
         directions = _sobol.directions if sobol else None
         return _core.SimulatedPool(model, curves, paths, seed, directions, self._threads)
 
@@ -204,16 +204,3 @@ def _mean_and_deviations(replicates: Floats, shares: Floats | None) -> tuple[Flo
     shares = shares.reshape(-1, *[1] * (replicates.ndim - 1))
     mean = (shares * replicates).sum(axis=0)
     return mean, np.sqrt(shares / (len(shares) - 1)) * (replicates - mean)
-
-
-def check_paths(paths: int) -> int:
-    return whole("paths", paths, 2, 10**10)
-
-
-def check_seed(seed: int) -> int:
-    return whole("seed", seed, 0, 2**64 - 1)
-
-
-def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return usable or 1

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._checks import Floats, number
+from .._checks import Floats, check_seed, number
 from ..errors import AccuracyError
 from ..instruments.base import Instrument
 from ..market.pool import Pool
 from ..models.base import Model, Precision
-from .base import Engine, LawOutlook, Projection, check_seed, estimate
+from .base import Engine, LawOutlook, Projection, estimate
 
 # Numbers of factor points, for models that must sample them.
 _FIRST_POINTS, _MOST_POINTS = 2**15, 2**23
@@ -38,8 +38,12 @@ class FactorEngine(Engine):
         self, pool: Pool, today: int, dates: tuple[int, ...], points: int = _FIRST_POINTS
     ) -> LawOutlook:
         tolerance = self._tolerance or self._model._tolerance
-        model = self._model._factors(pool, Precision(tolerance, self._smooth, self._seed, points))
-        core = _core.FactorPool(model, self._curves(pool, today, dates), tolerance, self._threads)
+        grid, precision = (
+            self._grid(today, dates),
+            Precision(tolerance, self._smooth, self._seed, points),
+        )
+        model = self._model._factors(pool, grid, precision)
+        core = _core.FactorPool(model, self._curves(pool, grid), tolerance, self._threads)
         return self._view(core, pool, today, dates)
 
     def _expectations(

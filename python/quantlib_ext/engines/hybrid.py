@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._checks import Floats, number, settle
-from .base import check_paths, check_seed
+from .._checks import Floats, check_paths, check_seed, number, settle
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._checks import Floats, flag, instance
+from .._checks import Floats, check_paths, check_seed, flag, instance
 from ..errors import InputError
 from ..instruments.valuation import Valuation
 from ..market.dates import DateLike, Today, python_date, serial
 from ..market.pool import Pool
 from ..models.base import Model
-from .base import Engine, check_paths, check_seed
+from .base import Engine
 
 # About 2 GB of default times, and as much of daily samples of curves.
 _MOST_TIMES, _MOST_SAMPLES = 250_000_000, 20_000_000

@@ -3,16 +3,18 @@
 import contextlib
 import itertools
 import math
+import numbers
 import weakref
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import QuantLib as ql
 
-from .._checks import Floats, instance
+from .._checks import Floats, instance, number
 from ..errors import InputError
-from .dates import python_date
+from .dates import DateLike, Today, python_date, serial
 
 # A reference date may follow the evaluation date by a settlement lag, but by no more.
 _LONGEST_LAG = 10
@@ -42,11 +44,11 @@ class Days:
 
     def __init__(self, serials: Sequence[int]) -> None:
         self.serials = serials
-        self.dates = [ql.Date(number) for number in serials]
+        self.dates = [ql.Date(day) for day in serials]
         self.pointers = [date.this for date in self.dates]
 
 
-class _Watched:
+class _Watched(ABC):
     """A curve or handle with the values read from it since it last changed.
 
     A bootstrapped curve announces only the first change after it was read. That is enough here,
@@ -63,6 +65,7 @@ class _Watched:
         self._observer = ql.Observer(_stamper(self.stamp))
         self._observer.registerWith(source)
         self._memory: tuple[tuple[int, int], int, dict[int, float]] = ((-1, -1), 0, {})
+        self._times: tuple[object, Floats] | None = None
 
     @classmethod
     def check(cls, what: str, source: object) -> None:
@@ -91,6 +94,19 @@ class _Watched:
                 )
             memory = self._memory = (key, reference, {})
         return memory[1], memory[2]
+
+    def times(self, today: int, dates: tuple[int, ...]) -> Floats:
+        """Years from today, by this curve's day counter."""
+        memory, key = self._times, (self.stamp.value, today, dates)
+        if memory is None or memory[0] != key:
+            self._touch(today)
+            years = [self.source.timeFromReference(ql.Date(date)) for date in (today, *dates)]
+            memory = self._times = (key, np.array(years[1:]) - years[0])
+        return memory[1]
+
+    @abstractmethod
+    def _touch(self, today: int) -> None:
+        """Reads a value, which makes a bootstrapped curve announce its next change."""
 
     def _unreadable(self, what: str, date: int, error: RuntimeError) -> InputError:
         problem = f"cannot be read at {python_date(date)}: {error}"
@@ -122,13 +138,44 @@ class CreditCurve(_Watched):
                 result = list(map(read, itertools.repeat(curve), dates))
                 known.update(zip(days.serials, result, strict=True))
                 return result
-        for number, date in zip(days.serials, dates, strict=True):
-            if number not in known:
+        for day, date in zip(days.serials, dates, strict=True):
+            if day not in known:
                 try:
-                    known[number] = 1.0 if number < reference else read(curve, date)
+                    known[day] = 1.0 if day < reference else read(curve, date)
                 except RuntimeError as error:
-                    raise self._unreadable(what, number, error) from None
-        return [known[number] for number in days.serials]
+                    raise self._unreadable(what, day, error) from None
+        return [known[day] for day in days.serials]
+
+    def default_by(self, what: str, when: float | DateLike) -> float:
+        """The default probability by a date, or by so many years from today, given survival now."""
+        probability = 1.0 - self._given_today(what, "survivalProbability", when)
+        if not -1e-14 <= probability <= 1.0:
+            raise InputError(f"{what} gives a default probability of {probability} at {when}")
+        return max(probability, 0.0)
+
+    def density_at(self, what: str, when: float | DateLike) -> float:
+        """The rate at which that probability rises."""
+        return self._given_today(what, "defaultDensity", when)
+
+    def _given_today(self, what: str, method: str, when: float | DateLike) -> float:
+        today = Today.read().date
+        (alive,) = self.survival(what, today, Days([today]))
+        time = self.source.timeFromReference(ql.Date(today))
+        if isinstance(when, numbers.Number):
+            time += number("t", when, 0)
+        elif (date := serial("t", when)) >= today:
+            time = self.source.timeFromReference(ql.Date(date))
+        else:
+            raise InputError(f"t must be on or after {python_date(today)}, got {python_date(date)}")
+        if not alive > 0.0:
+            raise InputError(f"{what} gives a survival probability of {alive} today")
+        try:
+            return float(getattr(self.source, method)(max(time, 0.0)) / alive)
+        except RuntimeError as error:
+            raise InputError(f"{what} cannot be read at {when}: {error}") from None
+
+    def _touch(self, today: int) -> None:
+        self.survival("the curve", today, Days([today]))
 
 
 class DiscountCurve(_Watched):
@@ -136,9 +183,8 @@ class DiscountCurve(_Watched):
     _description = "a QuantLib yield curve or its handle"
     _what = "the discount curve"
 
-    def __init__(self, source: Any) -> None:
-        super().__init__(source)
-        self._times: tuple[object, Floats] = (None, np.zeros(0))
+    def _touch(self, today: int) -> None:
+        self.factors(today, ())
 
     def value_date(self, today: int) -> int:
         """The date that values refer to: today, or the reference date if that is later."""
@@ -159,13 +205,3 @@ class DiscountCurve(_Watched):
                     raise InputError(f"{self._what} gives {factor} at {python_date(date)}")
                 known[date] = factor
         return [known[date] / known[start] for date in wanted[1:]]
-
-    def times(self, today: int, dates: tuple[int, ...]) -> Floats:
-        """Model time: years from today, by this curve's day counter."""
-        memory, key = self._times, (self.stamp.value, today, dates)
-        if memory[0] != key:
-            # Reading a value makes a bootstrapped curve announce its next change.
-            self.factors(today, ())
-            years = [self.source.timeFromReference(ql.Date(date)) for date in (today, *dates)]
-            memory = self._times = (key, np.array(years[1:]) - years[0])
-        return memory[1]

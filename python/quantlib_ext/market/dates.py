@@ -1,11 +1,13 @@
 """Dates. Inside the package they are QuantLib serial numbers, which are cheap to hash and sort."""
 
 import datetime
+import itertools
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 import QuantLib as ql
 
-from .._checks import shown
+from .._checks import items, shown
 from ..errors import InputError
 
 #: A `ql.Date`, a `datetime.date` or an ISO string. QuantLib ships no types to name it by.
@@ -55,6 +57,17 @@ def serial(what: str, value: DateLike) -> int:
     if not _FIRST <= number <= _LAST:
         raise InputError(f"{what} must lie in the years 1901 to 2199, got {value}")
     return number
+
+
+def rising_dates(what: str, values: Iterable[DateLike]) -> tuple[datetime.date, ...]:
+    """A model's own dates, such as a list or a `ql.Schedule` holds."""
+    dates = tuple(python_date(serial(what, value)) for value in items(what, values))
+    if not dates:
+        raise InputError(f"{what} is empty")
+    for before, after in itertools.pairwise(dates):
+        if after <= before:
+            raise InputError(f"{what} must rise, but {after} follows {before}")
+    return dates
 
 
 def python_date(number: int) -> datetime.date:

@@ -42,6 +42,10 @@ class Survivors:
         self._stamp = (-1, 0)
         self._grids: dict[tuple[int, int, tuple[int, ...]], Floats] = {}
 
+    def curves(self) -> list[tuple[str, CreditCurve]]:
+        """Each name's curve, with what to call it in an error."""
+        return [self._curves[row] for row in self._rows]
+
     def stamp(self) -> int:
         """A number that changes whenever one of the curves does."""
         seen, now = self._stamp, latest.value

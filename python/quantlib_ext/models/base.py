@@ -2,22 +2,23 @@
 
 import functools
 import math
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
 import QuantLib as ql
 
 from .. import _core
-from .._checks import number, settle
+from .._checks import Floats, number, settle
 from ..errors import InputError
 from ..market.pool import Pool
 
 #: A number, or a QuantLib quote or quote handle that is read at each calculation.
 Parameter: TypeAlias = Any
 QUOTES = (ql.Quote, ql.QuoteHandle)
+T = TypeVar("T")
 
 
 class Range(NamedTuple):
@@ -25,6 +26,15 @@ class Range(NamedTuple):
     high: float = math.inf
     #: Whether `low` itself is refused.
     above: bool = False
+
+
+class Grid(NamedTuple):
+    """The dates of a calculation. Defaults before the first are ignored."""
+
+    today: int
+    dates: tuple[int, ...]
+    #: The same dates in model time.
+    times: Floats
 
 
 class Precision(NamedTuple):
@@ -38,8 +48,14 @@ class Precision(NamedTuple):
     points: int
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Model(ABC):
+@dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
+def model(kind: type[T]) -> type[T]:
+    """Makes a subclass of `Model` an immutable record of its parameters."""
+    return dataclass(frozen=True, kw_only=True, repr=False, eq=False)(kind)
+
+
+@model
+class Model(ABC):  # noqa: B024 - each capability is optional
     """An immutable model of joint default."""
 
     #: The scalar parameters. Each may be a quote, and None where the model allows it.
@@ -54,8 +70,13 @@ class Model(ABC):
         settle(self, **{name: self._read(name) for name in numbers})
 
     def _scalars(self) -> list[str]:
-        absent = [name for name in self._optional if getattr(self, name) is None]
-        return [name for name in self._ranges if name not in absent]
+        """The parameters in `_ranges`, but for those left out or given as checked arrays."""
+        given = ((name, getattr(self, name)) for name in self._ranges)
+        return [
+            name
+            for name, value in given
+            if not (value is None and name in self._optional) and not _is_checked_array(value)
+        ]
 
     def _read(self, name: str) -> float:
         """The current value of a scalar parameter."""
@@ -71,29 +92,65 @@ class Model(ABC):
         """Changes whenever a quote does."""
         return tuple(map(self._read, self._scalars()))
 
-    @abstractmethod
-    def _factors(self, pool: Pool, precision: Precision) -> _core.Model:
-        """Common factors for the pool's surviving names, or an error that says what to use."""
+    def _probabilities(self, pool: Pool, grid: Grid) -> Floats:
+        """The surviving names' default probabilities by date: their curves', unless overridden."""
+        return pool._survivors.probabilities(grid.today, grid.dates)
 
-    @abstractmethod
-    def _default_times(self, pool: Pool) -> _core.Model:
-        """Likewise, a joint law of their default times."""
+    def _factors(self, pool: Pool, grid: Grid, precision: Precision) -> _core.Model:
+        """Common factors for the surviving names."""
+        raise InputError(
+            f"{type(self).__name__} has no factors given which names are independent; use "
+            "MonteCarloEngine"
+        )
+
+    def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
+        """A joint law of the surviving names' default times."""
+        raise InputError(f"{type(self).__name__} has no default times; use RecursionEngine")
+
+    def _key(self) -> Hashable:
+        values = (getattr(self, item.name) for item in fields(self) if item.compare)
+        return type(self), *(id(v) if isinstance(v, QUOTES) else _hashable(v) for v in values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
 
     def __repr__(self) -> str:
-        given = ((item.name, getattr(self, item.name)) for item in fields(self))
+        given = ((item.name, getattr(self, item.name)) for item in fields(self) if item.repr)
         texts = (f"{name}={_text(value)}" for name, value in given if value is not None)
         return f"{type(self).__name__}({', '.join(texts)})"
+
+
+def _is_checked_array(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 2 and not value.flags.writeable
 
 
 def _text(value: Any) -> str:
     if isinstance(value, QUOTES):
         return f"<quote {value.value()}>" if value and value.isValid() else "<empty quote>"
-    if isinstance(value, tuple) and np.size(value) > 12:
-        return f"<array of shape {np.shape(value)}>"
-    return repr(value)
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist()) if value.size <= 12 else f"<array of shape {value.shape}>"
+    return f"<{len(value)} items>" if isinstance(value, tuple) and len(value) > 6 else repr(value)
 
 
-@functools.lru_cache(maxsize=16)
-def build(constructor: Callable[..., _core.Model], *arguments: Hashable) -> _core.Model:
-    """A core model, kept for reuse since some tabulate their laws. Tuples become arrays."""
-    return constructor(*(np.array(a) if isinstance(a, tuple) else a for a in arguments))
+class _Array(NamedTuple):
+    shape: tuple[int, ...]
+    data: bytes
+
+
+def _hashable(value: Any) -> Any:
+    return _Array(value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
+def build(constructor: Callable[..., T], *arguments: Any) -> T:
+    """`constructor(*arguments)`, kept for reuse. Arguments are hashable, or arrays of floats."""
+    result: T = _built(constructor, *map(_hashable, arguments))
+    return result
+
+
+@functools.lru_cache(maxsize=32)
+def _built(constructor: Callable[..., Any], *keys: Any) -> Any:
+    arrays = (np.frombuffer(k.data).reshape(k.shape) if isinstance(k, _Array) else k for k in keys)
+    return constructor(*arrays)

@@ -2,14 +2,13 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
 from typing import ClassVar
 
 from .. import _core
 from ..errors import InputError
 from ..market.pool import Pool
-from .base import QUOTES, Model, Parameter, Precision, Range, build
-from .loadings import LoadedCopula
+from .base import QUOTES, Grid, Model, Parameter, Precision, Range, build, model
+from .loadings import Loaded
 
 
 class _OneFactor(Model):
@@ -18,15 +17,15 @@ class _OneFactor(Model):
     @abstractmethod
     def _built(self, pool: Pool) -> _core.Model: ...
 
-    def _factors(self, pool: Pool, precision: Precision) -> _core.Model:
+    def _factors(self, pool: Pool, grid: Grid, precision: Precision) -> _core.Model:
         return self._built(pool)
 
-    def _default_times(self, pool: Pool) -> _core.Model:
+    def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
         return self._built(pool)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class DoubleTCopula(LoadedCopula, _OneFactor):
+@model
+class DoubleTCopula(Loaded, _OneFactor):
     """Hull and White's copula: the factor and each name's own part are unit-variance Student t.
 
     Args:
@@ -52,7 +51,7 @@ class DoubleTCopula(LoadedCopula, _OneFactor):
         return build(_core.double_t_copula, self._loadings(pool), *dofs)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@model
 class NIGCopula(_OneFactor):
     """The normal inverse Gaussian copula of Kalemanova, Schmid and Werner, with unit variances.
 
@@ -87,7 +86,7 @@ class NIGCopula(_OneFactor):
         return build(_core.nig_copula, math.sqrt(self._read("correlation")), *self._shape())
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@model
 class GammaCopula(_OneFactor):
     """A name defaults when a common gamma variable plus its own exceeds a barrier.
 
@@ -107,7 +106,7 @@ class GammaCopula(_OneFactor):
         return build(_core.gamma_copula, self._read("shape"), self._read("common_share"))
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@model
 class ClaytonCopula(_OneFactor):
     """Names with default probabilities p and q both default with (p^-θ + q^-θ - 1)^(-1/θ).
 

@@ -1,7 +1,6 @@
-"""Copulas that take one correlation, or a factor loading for each name."""
+"""Models that take one correlation, or a factor loading for each name."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,22 +9,25 @@ import QuantLib as ql
 from .._checks import Floats, settle, shown
 from ..errors import InputError
 from ..market.pool import Pool
-from .base import Model, Parameter, Range
+from .base import Model, Parameter, Range, model
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class LoadedCopula(Model):
+@model
+class Loaded(Model):
     correlation: Parameter | None = None
     loadings: Any = None
 
     _ranges: ClassVar[dict[str, Range]] = {"correlation": Range(0, 1)}
     _optional: ClassVar[tuple[str, ...]] = ("correlation",)
+    #: Whether the model has a use with neither argument.
+    _needs_dependence: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if (self.correlation is None) == (self.loadings is None):
+        given = (self.correlation is not None) + (self.loadings is not None)
+        if given > 1 or (not given and self._needs_dependence):
             raise InputError(f"{type(self).__name__} takes exactly one of correlation and loadings")
         if self.loadings is not None:
-            settle(self, loadings=frozen(self._checked(array("loadings", self.loadings))))
+            settle(self, loadings=self._checked(array("loadings", self.loadings)))
         super().__post_init__()
 
     def _checked(self, loadings: Floats) -> Floats:
@@ -37,36 +39,40 @@ class LoadedCopula(Model):
             raise InputError(f"loadings[{name}] must be from -1 to 1, got {loadings[name]}")
         return loadings
 
-    def _loadings(self, pool: Pool) -> tuple[Any, ...]:
-        """One loading for all, or one for each surviving name."""
+    def _loadings(self, pool: Pool) -> Floats:
+        """One loading for all, or a row for each surviving name."""
         if self.loadings is None:
-            return (math.sqrt(self._read("correlation")),)
-        return of_survivors("loadings", self.loadings, pool)
+            return np.array([math.sqrt(self._read("correlation"))])
+        rows: Floats = self.loadings[survivors_of("loadings", len(self.loadings), pool)]
+        return rows
 
 
 def array(what: str, values: Any) -> Floats:
-    """A non-empty array of finite numbers."""
+    """A read-only copy of a non-empty array of finite numbers."""
     try:
         if isinstance(values, ql.Matrix):
             values = [[values[i][j] for j in range(values.columns())] for i in range(values.rows())]
-        result = np.asarray(values)
+        given = np.asarray(values)
     except (TypeError, ValueError):
-        result = np.array(None)
-    if result.dtype.kind not in "fiu" or result.ndim == 0 or result.size == 0:
+        given = np.array(None)
+    if given.dtype.kind not in "fiu" or given.ndim == 0 or given.size == 0:
         raise InputError(f"{what} must be an array of numbers, got {shown(values)}")
-    for place in np.argwhere(~np.isfinite(result)):
-        raise InputError(f"{what}{place.tolist()} must be finite, got {result[tuple(place)]}")
-    return result.astype(np.float64)
+    for place in np.argwhere(~np.isfinite(given)):
+        raise InputError(f"{what}{place.tolist()} must be finite, got {given[tuple(place)]}")
+    result = given.astype(np.float64, order="C")
+    result.flags.writeable = False
+    return result
 
 
-def frozen(values: Floats) -> tuple[Any, ...]:
-    """An immutable, comparable copy of a vector or matrix."""
-    return tuple(values.tolist() if values.ndim == 1 else map(tuple, values.tolist()))
+def is_array(value: Any) -> bool:
+    """True of lists, NumPy arrays, data frames and `ql.Matrix`, but not of numbers and quotes."""
+    return isinstance(value, list | tuple | ql.Matrix) or bool(getattr(value, "shape", ()))
 
 
-def of_survivors(what: str, rows: tuple[Any, ...], pool: Pool) -> tuple[Any, ...]:
-    if len(rows) != len(pool):
+def survivors_of(what: str, rows: int, pool: Pool) -> list[int]:
+    """The surviving names' places, in a parameter that has a row for every name."""
+    if rows != len(pool):
         raise InputError(
-            f"{what} covers {len(rows)} names, but the pool has {len(pool)} (with any defaulted)"
+            f"{what} covers {rows} names, but the pool has {len(pool)} (with any defaulted)"
         )
-    return tuple(rows[i] for i in pool._survivors.positions) if pool._defaulted else rows
+    return list(pool._survivors.positions)

@@ -69,6 +69,36 @@ impl Curves {
         before + position.fract() * (after - before)
     }
 
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The first date at or after `time`, and the position of that time, unless it is past the end.
+    fn locate(&self, time: f64) -> Option<(usize, f64)> {
+        let date = self.times.partition_point(|&t| t < time);
+        let after = *self.times.get(date)?;
+        let within =
+            |last: usize| last as f64 + (time - self.times[last]) / (after - self.times[last]);
+        Some((date, date.checked_sub(1).map_or(0.0, within)))
+    }
+
+    /// The default probability at a time. Up to the origin, the hazard is flat from today.
+    pub fn probability_at(&self, name: usize, time: f64) -> f64 {
+        match self.locate(time) {
+            Some((0, _)) if time > 0.0 => {
+                at_flat_hazard(0.0, self.row(name)[0], time / self.times[0])
+            }
+            Some((0, _)) => 0.0,
+            found => self.probability(name, found.map_or((self.dates() - 1) as f64, |at| at.1)),
+        }
+    }
+
+    /// The default of a name at a time, unless that is past the last date.
+    pub fn default_at_time(&self, name: usize, time: f64) -> Option<Event> {
+        let (date, position) = self.locate(time.max(f64::MIN_POSITIVE))?;
+        Some(Event { name, date, position })
+    }
+
     /// Each name's default probability at the last date.
     pub fn at_horizon(&self) -> impl Iterator<Item = f64> {
         self.probabilities.chunks(self.dates()).map(|row| row[row.len() - 1])

@@ -5,6 +5,7 @@ pub mod error;
 pub mod factor;
 pub mod loss;
 pub mod math;
+pub mod passage;
 pub mod run;
 pub mod simulation;
 

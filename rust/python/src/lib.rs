@@ -5,6 +5,7 @@
 mod bridge;
 mod loss;
 mod models;
+mod passage;
 mod simulation;
 
 use pyo3::prelude::*;
@@ -19,6 +20,11 @@ mod _core {
     use crate::models::{
         Model, clayton_copula, double_t_copula, gamma_copula, gaussian_copula,
         gaussian_default_times, multi_factor_copula, nig_copula,
+    };
+    #[pymodule_export]
+    use crate::passage::{
+        Barriers, Start, randomized_first_passage, threshold_clock, threshold_distance,
+        threshold_pairs, threshold_speed, time_changed_threshold, wedge,
     };
     #[pymodule_export]
     use crate::simulation::SimulatedPool;

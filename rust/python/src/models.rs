@@ -21,6 +21,11 @@ pub struct Model {
 }
 
 impl Model {
+    /// A model that offers only default times.
+    pub fn simulated(model: impl DefaultModel + 'static) -> Self {
+        Self { factors: None, default_times: Some(Arc::new(model)) }
+    }
+
     pub fn factors(&self) -> PyResult<Arc<dyn FactorModel>> {
         offered(self.factors.clone(), "factors")
     }
@@ -35,7 +40,7 @@ fn offered<T>(capability: Option<T>, name: &str) -> PyResult<T> {
 }
 
 /// A model that offers both capabilities.
-fn copula<M: FactorModel + DefaultModel + 'static>(
+pub fn copula<M: FactorModel + DefaultModel + 'static>(
     py: Python,
     build: impl FnOnce() -> Result<M> + Send,
 ) -> PyResult<Model> {
@@ -43,7 +48,7 @@ fn copula<M: FactorModel + DefaultModel + 'static>(
     Ok(Model { factors: Some(model.clone()), default_times: Some(model) })
 }
 
-fn loadings_of(matrix: &Matrix) -> PyResult<Loadings> {
+pub fn loadings_of(matrix: &Matrix) -> PyResult<Loadings> {
     Loadings::new(copy(matrix), matrix.shape()[1]).map_err(exception)
 }
 
@@ -55,7 +60,7 @@ pub fn gaussian_copula(loadings: Vector) -> PyResult<Model> {
 
 #[pyfunction]
 pub fn gaussian_default_times(loadings: Matrix) -> PyResult<Model> {
-    Ok(Model { factors: None, default_times: Some(Arc::new(loadings_of(&loadings)?)) })
+    loadings_of(&loadings).map(Model::simulated)
 }
 
 #[pyfunction]

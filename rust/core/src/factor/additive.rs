@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::{FactorModel, Node, PANEL_WIDTH, Panel, Request, Rule, Scenarios};
-use super::{covering, negligible, trapezoid};
+use super::panels::{self, atom};
+use super::{FactorModel, Node, Request, Rule, Scenarios, trapezoid};
 use crate::Result;
 use crate::curves::{Curves, Event};
 use crate::error::require;
@@ -26,7 +26,7 @@ pub(super) struct Exposure {
 }
 
 /// The residual s that gives a loading a unit total variance.
-pub(super) fn residual(loading: f64) -> f64 {
+pub fn residual(loading: f64) -> f64 {
     ((1.0 - loading) * (1.0 + loading)).sqrt()
 }
 
@@ -93,15 +93,6 @@ struct States<'a> {
     slopes: Vec<f64>,
 }
 
-/// Nodes on this piece give x itself.
-const DIRECT: usize = 0;
-/// Nodes on this piece give the y of x = centre + scale · sinh y, which shortens heavy tails.
-const STRETCHED: usize = 1;
-
-fn atom(x: f64, weight: f64) -> (Node, f64) {
-    (Node { piece: DIRECT, y: x }, weight)
-}
-
 impl States<'_> {
     /// The score and slope of each conditional probability that depends on x.
     fn transitions(&self) -> impl Iterator<Item = (f64, f64)> {
@@ -124,55 +115,6 @@ impl States<'_> {
         atoms.push(atom(left.map_or(0.0, |x| x + 1.0 + x.abs()), 1.0 - below));
         Rule { atoms, panels: Vec::new() }
     }
-
-    /// Panels over all but a negligible part of the factor's range, graded towards each
-    /// transition that is narrow enough to hide between the nodes of a wide panel.
-    fn panels(&self) -> Rule {
-        let (factor, noise) = (&*self.model.factor, &self.model.noise);
-        let negligible = negligible(self.request.tolerance);
-        let ((centre, scale), (peak, width)) = (factor.peak(), noise.peak());
-        let mut cuts = Vec::new();
-        for (score, slope) in self.transitions() {
-            let at = (score - peak) / slope;
-            let wide = PANEL_WIDTH * scale.hypot(at - centre);
-            let mut reach = 10.0 * width / slope.abs();
-            if reach < 1e-12 * wide {
-                cuts.push(at);
-                continue;
-            }
-            while reach < wide {
-                // Snapping to a binary grid merges the cuts of names that lie close together.
-                let grid = (0.4 * reach).log2().floor().exp2();
-                cuts.extend([at - reach, at + reach].map(|x| (x / grid).round() * grid));
-                let span = reach * slope.abs();
-                let tails = noise.cdf(peak - span) + (1.0 - noise.cdf(peak + span));
-                if tails * reach < negligible * scale {
-                    break;
-                }
-                reach *= 8.0;
-            }
-        }
-        let mut edges = covering(factor, self.request.tolerance);
-        let [low, high] = [edges[0], edges[edges.len() - 1]].map(|y| centre + scale * y.sinh());
-        cuts.retain(|x| (low..high).contains(x));
-        edges.extend(cuts.into_iter().map(|x| ((x - centre) / scale).asinh()));
-        edges.sort_unstable_by(f64::total_cmp);
-        edges.dedup();
-        Rule {
-            atoms: vec![atom(low, factor.cdf(low)), atom(high, 1.0 - factor.cdf(high))],
-            panels: (edges.windows(2))
-                .map(|edge| Panel { piece: STRETCHED, from: edge[0], to: edge[1] })
-                .collect(),
-        }
-    }
-
-    fn factor_value(&self, node: Node) -> f64 {
-        if node.piece == DIRECT {
-            return node.y;
-        }
-        let (centre, scale) = self.model.factor.peak();
-        centre + scale * node.y.sinh()
-    }
 }
 
 impl Scenarios for States<'_> {
@@ -189,16 +131,16 @@ impl Scenarios for States<'_> {
                 return Rule { atoms, panels: Vec::new() };
             }
         }
-        self.panels()
+        let Additive { factor, noise, .. } = self.model;
+        panels::graded(&**factor, &**noise, self.transitions(), self.request.tolerance)
     }
 
     fn density(&self, node: Node) -> f64 {
-        let factor = &self.model.factor;
-        factor.pdf(self.factor_value(node)) * factor.peak().1 * node.y.cosh()
+        panels::density(&*self.model.factor, node)
     }
 
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
-        let x = Lanes::from_fn(|lane| self.factor_value(nodes[lane]));
+        let x = Lanes::from_fn(|lane| panels::value(&*self.model.factor, nodes[lane]));
         let groups = self.slopes.len().max(1);
         for (out, scores) in out.chunks_mut(groups).zip(self.scores.chunks(groups)) {
             for ((out, &score), &slope) in out.iter_mut().zip(scores).zip(&self.slopes) {

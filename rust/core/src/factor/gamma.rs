@@ -82,7 +82,7 @@ impl FactorModel for Gamma {
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
         let barriers = request.thresholds(|_, probability| self.barrier(probability))?;
         let (centre, width) = self.common.table.peak();
-        let mut edges = super::covering(&self.common.table, request.tolerance);
+        let mut edges = super::panels::covering(&self.common.table, request.tolerance);
         for edge in &mut edges {
             *edge = self.common.shift + centre + width * edge.sinh();
         }

@@ -8,6 +8,7 @@ use crate::curves::{Curves, Event};
 use crate::error::require;
 use crate::math::law::Normal;
 use crate::math::random::Draws;
+use crate::math::simd::Lanes;
 use crate::math::special::{normal_cdf, normal_quantile};
 use crate::simulation::{DefaultModel, Sampler};
 
@@ -25,7 +26,10 @@ pub fn copula(loadings: &[f64]) -> Result<Additive> {
 #[derive(Clone)]
 pub struct Loadings {
     rows: Vec<f64>,
+    factors: usize,
     residuals: Vec<f64>,
+    /// False if no name has a residual, as under a full correlation matrix.
+    has_residuals: bool,
 }
 
 impl Loadings {
@@ -36,8 +40,9 @@ impl Loadings {
         let left: Vec<_> = left.collect();
         require!(left.iter().all(|&v| v >= -1e-8), "a name's squared loadings sum to more than 1");
         // A variance left over only by rounding would break ties between names.
-        let residuals = left.into_iter().map(|v| if v > 1e-14 { v.sqrt() } else { 0.0 }).collect();
-        Ok(Self { rows, residuals })
+        let residuals: Vec<_> =
+            left.into_iter().map(|v| if v > 1e-14 { v.sqrt() } else { 0.0 }).collect();
+        Ok(Self { rows, factors, has_residuals: residuals.iter().any(|&s| s > 0.0), residuals })
     }
 
     pub fn names(&self) -> usize {
@@ -45,11 +50,37 @@ impl Loadings {
     }
 
     pub fn factors(&self) -> usize {
-        self.rows.len() / self.names()
+        self.factors
     }
 
     pub(super) fn row(&self, name: usize) -> &[f64] {
         &self.rows[name * self.factors()..][..self.factors()]
+    }
+
+    /// With one row for each of `names`.
+    pub fn for_names(&self, names: usize) -> Result<Self> {
+        let given = self.names();
+        require!(given == 1 || given == names, "{given} loadings were given for {names} names");
+        Self::new(self.rows.repeat(names / given), self.factors)
+    }
+
+    /// The size of the work space that `draw` needs.
+    pub fn dimensions(&self) -> usize {
+        self.factors + self.names()
+    }
+
+    /// Standard normal variables for some of the names, with their correlations.
+    #[inline]
+    pub fn draw<'w>(&self, names: &[usize], draws: &mut Draws, work: &'w mut [f64]) -> &'w [f64] {
+        let work = &mut work[..self.factors + names.len()];
+        draws.normals(if self.has_residuals { work } else { &mut work[..self.factors] });
+        let (factors, own) = work.split_at_mut(self.factors);
+        for (value, &name) in own.iter_mut().zip(names) {
+            let common =
+                if let [x] = factors { self.rows[name] * *x } else { dot(self.row(name), factors) };
+            *value = common + self.residuals[name] * *value;
+        }
+        own
     }
 
     /// A name's residual, made safe to divide by.
@@ -58,47 +89,34 @@ impl Loadings {
     }
 }
 
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks(), b.as_chunks());
+    let lanes = a.iter().zip(b).fold(Lanes::ZERO, |sum, (&a, &b)| sum + Lanes(a) * Lanes(b));
+    lanes.sum() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
 impl DefaultModel for Loadings {
     fn sampler<'a>(&'a self, curves: &'a Curves) -> Result<Box<dyn Sampler + 'a>> {
-        let (given, names) = (self.names(), curves.names());
-        require!(given == 1 || given == names, "{given} loadings were given for {names} names");
-        let rows = (0..names).map(|name| name.min(given - 1));
-        let column = |factor| rows.clone().map(move |name| self.row(name)[factor]);
-        Ok(Box::new(Paths {
-            curves,
-            factors: self.factors(),
-            drawn: self.factors() + if self.residuals.iter().any(|&s| s > 0.0) { names } else { 0 },
-            columns: (0..self.factors()).flat_map(column).collect(),
-            residuals: rows.clone().map(|name| self.residuals[name]).collect(),
-            thresholds: curves.at_horizon().map(normal_quantile).collect(),
-        }))
+        let (loadings, names) = (self.for_names(curves.names())?, (0..curves.names()).collect());
+        let thresholds = curves.at_horizon().map(normal_quantile).collect();
+        Ok(Box::new(Paths { curves, loadings, names, thresholds }))
     }
 }
 
 struct Paths<'a> {
     curves: &'a Curves,
-    factors: usize,
-    /// Names with no residual, as under a full correlation matrix, need no number of their own.
-    drawn: usize,
-    /// The loadings, one factor after another.
-    columns: Vec<f64>,
-    residuals: Vec<f64>,
+    loadings: Loadings,
+    names: Vec<usize>,
     thresholds: Vec<f64>,
 }
 
 impl Sampler for Paths<'_> {
     fn dimensions(&self) -> usize {
-        self.factors + self.thresholds.len()
+        self.loadings.dimensions()
     }
 
     fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
-        draws.normals(&mut work[..self.drawn]);
-        let (factors, latents) = work.split_at_mut(self.factors);
-        latents.iter_mut().zip(&self.residuals).for_each(|(latent, s)| *latent *= s);
-        for (index, x) in factors.iter().enumerate() {
-            let column = &self.columns[index * latents.len()..];
-            latents.iter_mut().zip(column).for_each(|(latent, a)| *latent += a * x);
-        }
+        let latents = self.loadings.draw(&self.names, draws, work);
         for (name, (&latent, &threshold)) in latents.iter().zip(&self.thresholds).enumerate() {
             if latent <= threshold {
                 out.extend(self.curves.default_at(name, normal_cdf(latent)));

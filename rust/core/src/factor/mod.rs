@@ -10,15 +10,16 @@ pub mod gaussian;
 mod groups;
 mod integrate;
 pub mod multi;
+pub mod panels;
 mod trapezoid;
 
 use std::cmp::Ordering;
 
+pub use additive::residual;
 pub use groups::Groups;
 pub use integrate::{Integrand, Integrator, Sums, integrate};
 
 use crate::curves::Curves;
-use crate::math::law::Law;
 use crate::math::simd::{LANES, Lanes};
 use crate::{Error, Result};
 
@@ -78,22 +79,6 @@ fn found(thresholds: Vec<f64>) -> Result<Vec<f64>> {
         return Err(Error::Accuracy("a default threshold could not be found".into()));
     }
     Ok(thresholds)
-}
-
-/// The widest starting panel, in the coordinate y of x = peak + width · sinh y.
-const PANEL_WIDTH: f64 = 1.5;
-
-/// A probability too small to matter at this tolerance.
-fn negligible(tolerance: f64) -> f64 {
-    (tolerance * 1e-3).max(1e-15)
-}
-
-/// Edges, in that coordinate, of panels that cover all but a negligible part of a law.
-fn covering(law: &dyn Law, tolerance: f64) -> Vec<f64> {
-    let ((centre, width), tail) = (law.peak(), negligible(tolerance));
-    let [first, last] = [tail, 1.0 - tail].map(|p| ((law.quantile(p) - centre) / width).asinh());
-    let count = ((last - first) / PANEL_WIDTH).ceil() as usize;
-    (0..=count).map(|k| first + (last - first) * k as f64 / count as f64).collect()
 }
 
 /// The states of the factors, prepared for one request.

@@ -56,10 +56,8 @@ impl SymmetricSum {
         let converged = edges.windows(2).try_for_each(|edge| {
             // The estimate is of the Gauss rule's error, several digits above the Kronrod rule's.
             kronrod::bisect(edge[0], edge[1], 1e3 * tolerance, |from, to, allowed| {
-                let (value, error) = FIFTEEN.on(from, to).fold((0.0, 0.0), |(value, error), p| {
-                    let f = narrow.pdf(p.x) * wide.cdf(-(distance + a * p.x) / b);
-                    (value + p.weight * f, error + p.excess * f)
-                });
+                let f = |x: f64| narrow.pdf(x) * wide.cdf(-(distance + a * x) / b);
+                let (value, error) = FIFTEEN.estimate(from, to, f);
                 let accepted = error.abs() <= allowed;
                 total += if accepted { value } else { 0.0 };
                 Ok(accepted)

@@ -44,6 +44,14 @@ impl Rule {
         let left = self.0[1..].iter().rev().map(move |row| point(-1.0, row));
         left.chain(self.0.iter().map(move |row| point(1.0, row)))
     }
+
+    /// The integral of `f` over `[a, b]`, and the estimate of its error.
+    pub fn estimate(&self, a: f64, b: f64, f: impl Fn(f64) -> f64) -> (f64, f64) {
+        self.on(a, b).fold((0.0, 0.0), |(value, error), point| {
+            let y = f(point.x);
+            (value + point.weight * y, error + point.excess * y)
+        })
+    }
 }
 
 /// Halves `[a, b]` until `accept(a, b, allowed_error)` has accepted every part, left to right.

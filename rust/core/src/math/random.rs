@@ -14,39 +14,57 @@ pub fn generator(seed: u64, stream: usize) -> ChaCha8Rng {
     random
 }
 
-pub enum Draws {
-    Pseudo(Box<ChaCha8Rng>),
-    /// The current point, and how many of its coordinates have been used.
-    Sobol(Walk, usize),
+/// A path's first numbers come from a Sobol point if there is one, and the rest are pseudo-random.
+pub struct Draws {
+    random: ChaCha8Rng,
+    sobol: Option<Walk>,
+    /// How many of the point's coordinates have been used.
+    used: usize,
 }
 
 impl Draws {
-    /// Fills `out` with numbers strictly between 0 and 1.
+    pub fn pseudo(random: ChaCha8Rng) -> Self {
+        Self { random, sobol: None, used: 0 }
+    }
+
+    pub fn sobol(walk: Walk, random: ChaCha8Rng) -> Self {
+        Self { random, sobol: Some(walk), used: 0 }
+    }
+
+    #[inline(always)]
+    fn coordinate(&mut self) -> Option<f64> {
+        let coordinate = self.sobol.as_ref()?.coordinate(self.used)?;
+        self.used += 1;
+        Some(coordinate)
+    }
+
+    /// Strictly between 0 and 1.
+    #[inline(always)]
+    pub fn uniform(&mut self) -> f64 {
+        self.coordinate().unwrap_or_else(|| self.random.sample(Open01))
+    }
+
+    #[inline(always)]
+    pub fn normal(&mut self) -> f64 {
+        self.coordinate().map_or_else(|| self.random.sample(StandardNormal), normal_quantile)
+    }
+
     pub fn uniforms(&mut self, out: &mut [f64]) {
-        match self {
-            Self::Pseudo(random) => out.fill_with(|| random.sample(Open01)),
-            Self::Sobol(walk, used) => out.fill_with(|| {
-                *used += 1;
-                walk.coordinate(*used - 1)
-            }),
-        }
+        out.fill_with(|| self.uniform());
     }
 
     pub fn normals(&mut self, out: &mut [f64]) {
-        if let Self::Pseudo(random) = self {
-            out.fill_with(|| random.sample(StandardNormal));
+        if self.sobol.is_none() {
+            out.fill_with(|| self.random.sample(StandardNormal));
         } else {
-            self.uniforms(out);
-            for value in out {
-                *value = normal_quantile(*value);
-            }
+            out.fill_with(|| self.normal());
         }
     }
 
     pub fn next_path(&mut self) {
-        if let Self::Sobol(walk, used) = self {
+        if let Some(walk) = &mut self.sobol {
             walk.advance();
-            *used = 0;
+            self.used = 0;
         }
     }
 }

@@ -74,8 +74,8 @@ pub struct Walk {
 }
 
 impl Walk {
-    pub fn coordinate(&self, dimension: usize) -> f64 {
-        fraction(self.digits[dimension])
+    pub fn coordinate(&self, dimension: usize) -> Option<f64> {
+        self.digits.get(dimension).copied().map(fraction)
     }
 
     pub fn advance(&mut self) {
@@ -104,7 +104,7 @@ mod tests {
         let mut boxes = std::collections::HashSet::new();
         for index in 0..256 {
             let point: Vec<_> = sobol.point(index).collect();
-            assert_eq!(point, [walk.coordinate(0), walk.coordinate(1)]);
+            assert_eq!(point, [0, 1].map(|k| walk.coordinate(k).unwrap()));
             walk.advance();
             for columns in (0..=8).map(|k| f64::from(1 << k)) {
                 let cell = ((point[0] * columns) as u32, (point[1] * 256.0 / columns) as u32);

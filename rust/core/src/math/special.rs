@@ -2,6 +2,8 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use errorfunctions::RealErrorFunctions;
+use num_complex::Complex;
 use spec_math::cephes64;
 
 const FRAC_1_SQRT_2PI: f64 = 0.398_942_280_401_432_7;
@@ -22,6 +24,33 @@ pub fn normal_quantile(p: f64) -> f64 {
 /// eˣ − 1 − x, without cancellation.
 pub fn exp_excess(x: f64) -> f64 {
     if x.abs() < 0.3 { -cephes64::log1pmx(x.exp_m1()) } else { x.exp_m1() - x }
+}
+
+/// exp(x²) erfc(x).
+pub fn scaled_erfc(x: f64) -> f64 {
+    x.erfcx()
+}
+
+pub fn ln_gamma(x: f64) -> f64 {
+    cephes64::lgam(x)
+}
+
+/// The probabilities that a gamma variable of unit rate is below and above `x`.
+pub fn gamma_tails(shape: f64, x: f64) -> [f64; 2] {
+    // Only the smaller needs computing.
+    let lower = cephes64::igam(shape, x);
+    [lower, if lower < 0.9 { 1.0 - lower } else { cephes64::igamc(shape, x) }]
+}
+
+/// e⁻ˣ I(x) of any order above −1, or NaN if that cannot be had.
+pub fn scaled_bessel_i(order: f64, x: f64) -> f64 {
+    if x > 1e8 {
+        // The library refuses huge arguments, where Hankel's expansion is exact to rounding.
+        let term = |k: f64| -(4.0 * order * order - (2.0 * k - 1.0).powi(2)) / (8.0 * k * x);
+        return (1.0 + term(1.0) * (1.0 + term(2.0) * (1.0 + term(3.0)))) * FRAC_1_SQRT_2PI
+            / x.sqrt();
+    }
+    complex_bessel::besseli_scaled(order, Complex::new(x, 0.0)).map_or(f64::NAN, |value| value.re)
 }
 
 /// eˣ K₁(x).

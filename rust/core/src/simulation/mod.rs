@@ -25,7 +25,7 @@ pub trait DefaultModel: Send + Sync {
 }
 
 pub trait Sampler: Sync {
-    /// How many numbers a path draws.
+    /// How many of a path's numbers, its first and most important, should be a Sobol point.
     fn dimensions(&self) -> usize;
 
     /// Appends one path's defaults up to the last date, in any order. `work` has `dimensions` slots.
@@ -74,15 +74,18 @@ impl Simulation<'_> {
         let dimensions = sampler.dimensions();
         let enough = self.sobol.is_none_or(|sobol| sobol.dimensions() >= dimensions);
         require!(enough, "a path needs {dimensions} Sobol dimensions");
-        let (streams, check_every) = (self.streams(), 1 + 20_000 / (self.curves.names() + 1));
+        let (streams, check_every) = (self.streams(), 1 + 2000 / (self.curves.names() + 1));
         let count = most.min(streams);
         let results = self.context.map(count, |replicate| {
             let (mut state, mut paths, mut until_check) = (start(), 0_usize, check_every);
             let (mut work, mut defaults) = (vec![0.0; dimensions], Vec::new());
             for stream in run_of(streams, count, replicate) {
                 let mut draws = match self.sobol {
-                    Some(numbers) => Draws::Sobol(Sobol::new(numbers, self.seed, stream).walk(), 0),
-                    None => Draws::Pseudo(Box::new(generator(self.seed, stream))),
+                    Some(numbers) => {
+                        let walk = Sobol::new(numbers, self.seed, stream).walk();
+                        Draws::sobol(walk, generator(self.seed, PSEUDO_STREAMS + stream))
+                    }
+                    None => Draws::pseudo(generator(self.seed, stream)),
                 };
                 for _ in run_of(self.paths, streams, stream) {
                     defaults.clear();

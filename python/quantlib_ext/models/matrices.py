@@ -1,0 +1,94 @@
+"""Correlation matrices: their checks, their factors and their repair."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats
+from ..errors import InputError
+from ..market.pool import Pool
+from .base import build
+from .loadings import array, survivors_of
+
+#: What rounding may do to a correlation, or to a sum of squared loadings.
+ROUNDING = 1e-12
+
+
+def symmetric(what: str, values: Any) -> Floats:
+    matrix = array(what, values)
+    if matrix.ndim != 2 or len(matrix) != len(matrix.T):
+        raise InputError(f"{what} must be a number or a square matrix, got shape {matrix.shape}")
+    for i, j in np.argwhere(np.abs(matrix) > 1.0 + ROUNDING):
+        raise InputError(f"{what}[{i}, {j}] must be from -1 to 1, got {matrix[i, j]}")
+    for i, j in np.argwhere(np.abs(matrix - matrix.T) > ROUNDING):
+        raise InputError(
+            f"{what} is not symmetric: [{i}, {j}] is {matrix[i, j]} "
+            f"but [{j}, {i}] is {matrix[j, i]}"
+        )
+    return matrix
+
+
+def correlation_matrix(values: Any) -> Floats:
+    matrix = symmetric("correlation", values)
+    for i in np.flatnonzero(matrix.diagonal() < 1.0 - ROUNDING):
+        raise InputError(
+            f"correlation[{i}, {i}] is on the diagonal and must be 1, got {matrix[i, i]}"
+        )
+    if (smallest := _negative_eigenvalue(matrix)) is not None:
+        raise InputError(
+            f"correlation is not positive semi-definite: its smallest eigenvalue is {smallest:.3g}"
+        )
+    return matrix
+
+
+def calibrated(matrix: Floats, repair: bool) -> Floats:
+    """Pairwise correlations as a correlation matrix, which they need not be."""
+    smallest = _negative_eigenvalue(matrix)
+    if smallest is None:
+        return matrix
+    nearest = _nearest(matrix)
+    if not repair:
+        raise InputError(
+            "the calibrated correlations are not positive semi-definite: the smallest eigenvalue "
+            f"is {smallest:.3g}; repair=True takes the nearest matrix that is, which moves a "
+            f"correlation by up to {np.abs(nearest - matrix).max():.3g}"
+        )
+    return nearest
+
+
+def matrix_loadings(matrix: Floats, pool: Pool) -> Floats:
+    """Factor loadings of the surviving names."""
+    alive = survivors_of("correlation", len(matrix), pool)
+    return build(_principal_components, matrix[np.ix_(alive, alive)])
+
+
+def _negative_eigenvalue(matrix: Floats) -> float | None:
+    smallest = float(np.linalg.eigvalsh(matrix)[0])
+    return smallest if smallest < -ROUNDING * len(matrix) else None
+
+
+def _principal_components(matrix: Floats) -> Floats:
+    """The largest come first, where Sobol points are most even."""
+    variances, vectors = np.linalg.eigh(matrix)
+    kept = np.flatnonzero(variances > ROUNDING * len(matrix))[::-1]
+    loadings = vectors[:, kept] * np.sqrt(variances[kept])
+    rows: Floats = loadings / np.linalg.norm(loadings, axis=1, keepdims=True)
+    return rows
+
+
+def _nearest(matrix: Floats) -> Floats:
+    """Alternating projections with Dykstra's correction (Higham 2002)."""
+    current, correction = matrix, np.zeros_like(matrix)
+    for _ in range(500):
+        variances, vectors = np.linalg.eigh(current - correction)
+        positive = (vectors * variances.clip(0.0)) @ vectors.T
+        correction += positive - current
+        current = positive.copy()
+        np.fill_diagonal(current, 1.0)
+        if np.abs(positive.diagonal() - 1.0).max() < 1e-10:
+            break
+    # Scaling makes it a correlation matrix exactly, however far the iteration got.
+    loadings = _principal_components(positive)
+    result: Floats = (loadings @ loadings.T).clip(-1.0, 1.0)
+    np.fill_diagonal(result, 1.0)
+    return result
