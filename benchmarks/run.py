@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 import QuantLib as ql
 
+import dynamic
 import jobs
 import quantlib_ext as qx
 import thresholds
@@ -104,6 +105,7 @@ def main() -> None:
         baskets(reference)
         other_copulas(reference)
     thresholds.report()
+    dynamic.report(repricing)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -19,6 +21,17 @@ def test_a_page_runs_and_prints_what_it_says(page, monkeypatch, capsys):
     code = python_in(page)
     exec(compile(code, page.name, "exec"), {})
     assert set(re.findall(r"print\(.*\)  # (.*)", code)) <= set(capsys.readouterr().out.split("\n"))
+
+
+def test_the_page_of_tables_is_what_its_script_writes():
+    written = subprocess.check_output([sys.executable, ROOT / "examples" / "paper_tables.py"])
+    page, number = (ROOT / "docs" / "papers.md").read_text("utf-8"), r"\d+(?:\.\d+)?"
+    assert re.sub(number, "#", written.decode()).split() == re.sub(number, "#", page).split()
+    # The last printed digit may differ between processors.
+    for ours, kept in zip(
+        *(re.findall(number, text) for text in (written.decode(), page)), strict=True
+    ):
+        assert abs(float(ours) - float(kept)) <= 1.5 * 10.0 ** -len(kept.partition(".")[2])
 
 
 def test_every_link_leads_to_a_file():

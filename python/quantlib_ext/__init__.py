@@ -5,6 +5,7 @@ The names exported here are the whole public interface. The subpackages are inte
 
 from importlib.metadata import version as _version
 
+from .analytics.consistency import Consistency, consistency
 from .analytics.fit import Fit
 from .analytics.price import price
 from .analytics.single_name import fit_first_passage
@@ -16,11 +17,15 @@ from .engines.recursion import RecursionEngine
 from .errors import AccuracyError, Error, InputError
 from .instruments.basket import NthToDefault
 from .instruments.forward import ForwardNthToDefault, ForwardTranche
+from .instruments.option import TrancheOption
 from .instruments.tranche import Tranche
 from .market.conventions import Conventions
 from .market.pool import Obligor, Pool
 from .market.schedule import standard_schedule
+from .models.chained import ChainedCopula, LoadingTree
 from .models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
+from .models.first_passage import DiffusionFirstPassage, Laplace, LinearFirstPassage
+from .models.gamma_process import FirstPassageGamma, ProxyGamma
 from .models.gaussian import GaussianCopula
 from .models.hull_white import HullWhiteThreshold
 from .models.randomized import RandomizedFirstPassage
@@ -30,10 +35,14 @@ __version__ = _version("quantlib-ext")
 
 __all__ = [
     "AccuracyError",
+    "ChainedCopula",
     "ClaytonCopula",
+    "Consistency",
     "Conventions",
+    "DiffusionFirstPassage",
     "DoubleTCopula",
     "Error",
+    "FirstPassageGamma",
     "Fit",
     "ForwardNthToDefault",
     "ForwardTranche",
@@ -42,16 +51,22 @@ __all__ = [
     "HullWhiteThreshold",
     "HybridMethod",
     "InputError",
+    "Laplace",
     "LargePoolEngine",
+    "LinearFirstPassage",
+    "LoadingTree",
     "MonteCarloEngine",
     "NIGCopula",
     "NthToDefault",
     "Obligor",
     "Pool",
+    "ProxyGamma",
     "RandomizedFirstPassage",
     "RecursionEngine",
     "TimeChangedThreshold",
     "Tranche",
+    "TrancheOption",
+    "consistency",
     "fit_first_passage",
     "price",
     "standard_schedule",

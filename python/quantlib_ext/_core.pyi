@@ -5,10 +5,15 @@ from ._checks import Floats
 
 __all__ = [
     "Barriers",
+    "Chain",
     "Curves",
+    "Diffusion",
     "Directions",
     "FactorPool",
+    "GammaProcess",
+    "Linear",
     "Model",
+    "Sampling",
     "SimulatedPool",
     "Start",
     "clayton_copula",
@@ -16,6 +21,7 @@ __all__ = [
     "gamma_copula",
     "gaussian_copula",
     "gaussian_default_times",
+    "listed_scenarios",
     "multi_factor_copula",
     "nig_copula",
     "randomized_first_passage",
@@ -44,10 +50,7 @@ def gaussian_default_times(loadings: Floats) -> Model: ...
 def multi_factor_copula(
     loadings: Floats,
     tolerance: float | None,
-    directions: Directions,
-    seed: int,
-    replicates: int,
-    points: int,
+    sampling: Sampling,
 ) -> Model: ...
 def double_t_copula(
     loadings: Floats, factor_dof: float | None, name_dof: float | None
@@ -73,6 +76,8 @@ class FactorPool:
     def mean_payments(
         self, payments: Floats, ranks: Sequence[int], constant_intensity: bool
     ) -> Floats: ...
+    def marginals(self) -> Floats: ...
+    def audit(self) -> Floats: ...
     def standing(self, notionals: Floats, ranks: Sequence[int]) -> Floats: ...
 
 # Replicates as above, and each one's share of the paths.
@@ -119,3 +124,62 @@ class Start:
 def randomized_first_passage(
     starts: Sequence[Start], names: Sequence[tuple[int, float]]
 ) -> Model: ...
+
+@final
+class Sampling:
+    def __new__(cls, directions: Directions, seed: int, replicates: int, points: int) -> Self: ...
+
+def listed_scenarios(weights: Floats, probabilities: Floats) -> Model: ...
+
+@final
+class Chain:
+    def __new__(
+        cls,
+        times: Floats,
+        probabilities: Floats,
+        copulas: Sequence[Model],
+        branches: Sequence[Sequence[tuple[int, float, int]]],
+        sampling: Sampling,
+    ) -> Self: ...
+    def model(self) -> Model: ...
+    def laws(self, curves: Curves, settings: tuple[int, float, int]) -> Floats: ...
+    def option(
+        self, curves: Curves, settings: tuple[int, float, int], payoffs: Floats, reset: bool
+    ) -> float: ...
+
+_Scales: TypeAlias = tuple[float, float, float]
+
+@final
+class Linear:
+    def __new__(cls, starts: Floats, trend: _Scales, log_variance: _Scales, rho: float) -> Self: ...
+    def model(self) -> Model: ...
+    def large_capped(
+        self, times: Floats, caps: Sequence[float], tolerance: float, threads: int
+    ) -> Floats: ...
+    def paths(self, times: Floats, count: int, seed: int) -> Floats: ...
+
+@final
+class Diffusion:
+    def __new__(
+        cls,
+        starts: Floats,
+        laws: tuple[_Scales, _Scales, float],
+        reversions: Sequence[float],
+        initial: Sequence[float] | None,
+        run_in: float,
+        steps: tuple[float, float, bool],
+        sampling: tuple[int, int, int],
+    ) -> Self: ...
+    def model(self) -> Model: ...
+    def paths(self, times: Floats, count: int, seed: int) -> Floats: ...
+
+@final
+class GammaProcess:
+    STEPS_A_YEAR: ClassVar[float]
+    def __new__(cls, gamma: float, common_share: float) -> Self: ...
+    def proxy(self) -> Model: ...
+    def proxy_density(self, time: float, probability: float, density: float, z: float) -> float: ...
+    def proxy_first_defaults(self, curves: Curves, threads: int) -> float: ...
+    def first_passage(
+        self, curves: Curves, rows: Sequence[int], threads: int
+    ) -> tuple[Model, Floats]: ...

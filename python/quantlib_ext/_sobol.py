@@ -7,6 +7,8 @@ import QuantLib as ql
 from . import _core
 from .errors import InputError
 
+#: The spread of this many independent estimates gives a standard error to about an eighth.
+REPLICATES = 32
 _MOST_DIMENSIONS = 21_200
 
 
@@ -29,3 +31,11 @@ def direction_numbers(dimensions: int) -> list[list[int]]:
 @functools.lru_cache(maxsize=16)
 def directions(dimensions: int) -> _core.Directions:
     return _core.Directions([n for numbers in direction_numbers(dimensions) for n in numbers])
+
+
+def sampling(dimensions: int, seed_and_points: tuple[int, int] | None) -> _core.Sampling:
+    """None is for a model that will not be sampled."""
+    if seed_and_points is None:
+        return _core.Sampling(directions(dimensions), 0, 2, 1)
+    seed, points = seed_and_points
+    return _core.Sampling(directions(dimensions), seed, REPLICATES, -(-points // REPLICATES))

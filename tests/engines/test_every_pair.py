@@ -15,6 +15,9 @@ POOL = pool_of(
     defaulted={8},
 )
 RANDOM = np.random.default_rng(2)
+LAWS = {"trend": qx.Laplace(0, 0.1, 0.1), "log_variance": qx.Laplace(-2, 0.3, 0.5), "rho": 0.6}
+SAMPLED = ("gaussian, seven factors", "chain", "tree", "diffusion")
+OWN_LAW = ("linear", "diffusion", "randomized")
 MODELS = {
     "gaussian": qx.GaussianCopula(correlation=0.3),
     "gaussian, full correlation": qx.GaussianCopula(correlation=1),
@@ -26,6 +29,31 @@ MODELS = {
     "nig": qx.NIGCopula(correlation=0.3, alpha=0.8, skew=-0.5),
     "gamma": qx.GammaCopula(shape=1.5, common_share=0.4),
     "clayton": qx.ClaytonCopula(theta=0.7),
+    "chain": qx.ChainedCopula(
+        period_ends=[TODAY + days for days in (300, 720, 1500)],
+        copulas=[
+            qx.DoubleTCopula(loadings=np.linspace(0.2, 0.9, 9), factor_dof=4),
+            qx.GammaCopula(shape=1, common_share=0.5),
+            qx.ClaytonCopula(theta=2),
+        ],
+    ),
+    "tree": qx.LoadingTree(
+        period_ends=[TODAY + days for days in (300, 600, 1000, 1500)],
+        branch_dates=[TODAY + 300, TODAY + 1000],
+        loading=0.6,
+        growths=[0.4, 1.5],
+        probabilities=[0.7, 0.5],
+    ),
+    "linear": qx.LinearFirstPassage(x0="fit", **LAWS),
+    "diffusion": qx.DiffusionFirstPassage(
+        x0=0.8,
+        trend_reversion=0.5,
+        variance_reversion=1,
+        run_in=0.5,
+        step=0.125,
+        euler_step=0.02,
+        **LAWS,
+    ),
     "randomized": qx.RandomizedFirstPassage(
         names=[
             qx.RandomizedFirstPassage(shape=1.5, rate=0.2),
@@ -61,16 +89,17 @@ CONTRACTS = contracts(POOL)
 @pytest.mark.parametrize("model", MODELS)
 def test_recursion_agrees_with_simulation(model, contract):
     exact = qx.price(CONTRACTS[contract], qx.RecursionEngine(MODELS[model], rate(0.03)))
-    assert exact["npv_error"].is_null().all() == (model != "gaussian, seven factors")
+    assert exact["npv_error"].is_null().all() == (model not in SAMPLED)
     notionals = [trade.notional() for trade in CONTRACTS[contract]]
+    paths = 2**16 if model == "diffusion" else 2**18
     for sobol in (False, True):
-        engine = qx.MonteCarloEngine(MODELS[model], rate(0.03), paths=2**18, seed=1, sobol=sobol)
+        engine = qx.MonteCarloEngine(MODELS[model], rate(0.03), paths=paths, seed=1, sobol=sobol)
         sampled = qx.price(CONTRACTS[contract], engine)
         for column in ("npv", "fair_spread"):
             errors = np.hypot(sampled[f"{column}_error"], exact[f"{column}_error"].fill_null(0))
             assert ((sampled[column] - exact[column]).abs() <= 4 * errors + 1e-12).all()
         # An inflated error would pass anything. No path's value is as large as the notional.
-        assert (sampled["npv_error"].to_numpy() < np.array(notionals) / 2**9).all()
+        assert (sampled["npv_error"].to_numpy() < np.array(notionals) / paths**0.5).all()
 
 
 @pytest.mark.parametrize("contract", CONTRACTS)
@@ -91,18 +120,22 @@ def test_threshold_models_agree_with_the_recursion_in_their_limits(kind, correla
     assert ((sampled["npv"] - exact["npv"]).abs() <= 4 * sampled["npv_error"] + 1e-12).all()
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if name != "randomized"])
+@pytest.mark.parametrize("model", [name for name in SAMPLED if name not in OWN_LAW])
+def test_each_name_keeps_its_own_curve_on_sampled_factors(model):
+    assert qx.consistency(MODELS[model], POOL, [TODAY + 200, TODAY + 720]).passed
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if name not in SAMPLED + OWN_LAW])
 def test_each_name_keeps_its_own_curve(model):
     engine = qx.RecursionEngine(MODELS[model], rate(0.03), tolerance=1e-9)
     # With notionals that are powers of two, the loss tells who has defaulted.
     hazards = np.array([0.3, 1e-4, 0.02, 0.0, 2.0, 0.1, 0.005, 0.05, 0.02])
     law = engine.loss_distribution(pool_of(hazards, 0.0, 2.0 ** np.arange(9)), TODAY + 720)
     defaulted = (law["loss_fraction"].to_numpy() * 511).round().astype(int)[:, None] >> range(9) & 1
-    sampled = "probability_error" in law.columns
     close(
         law["probability"].to_numpy() @ defaulted,
         -np.expm1(-2 * hazards),
-        1e-4 if sampled else 1e-9,
+        1e-9,
     )
 
 

@@ -35,16 +35,23 @@ def chapter_3(kind):
     return baskets(pool, schedule(6, start=1)), model
 
 
-@pytest.mark.parametrize("kind", POOLS)
-def test_table_2_4_forward_tranches(kind):
+def chapter_2(kind):
     curves = {rating: through(range(1, 7), pd) for rating, pd in figures.RATINGS_2_2.items()}
     names = [group[:3] for group in figures.POOL_2_3 for _ in range(group[3])]
-    pool, model = rated_pool(names, curves, 0.4, 30 * (kind == "homogeneous"))
-    dates = schedule(6, start=1, step=1)
-    trades = structure(
-        pool, dates, figures.STRIKES_2_1, kind=qx.ForwardTranche, conventions=PERIOD_END
+    return rated_pool(names, curves, 0.4, 30 * (kind == "homogeneous"))
+
+
+def table_2_4(kind):
+    pool, model = chapter_2(kind)
+    dates, strikes = schedule(6, start=1, step=1), figures.STRIKES_2_1
+    return spreads(
+        structure(pool, dates, strikes, kind=qx.ForwardTranche, conventions=PERIOD_END), model
     )
-    actual, table = spreads(trades, model).to_numpy(), figures.TABLE_2_4[kind]
+
+
+@pytest.mark.parametrize("kind", POOLS)
+def test_table_2_4_forward_tranches(kind):
+    actual, table = table_2_4(kind).to_numpy(), figures.TABLE_2_4[kind]
     close(actual, table["converged"], 1e-4)
     assert (abs(actual - table["published"]) <= table["tolerance"]).all()
 
@@ -87,10 +94,14 @@ def test_a_distressed_forward_basket():
     close(constant_intensity, [2666.483313, 568.307654, 146.394681, 30.955599], 1e-4)
 
 
-def table_4_4(loading, alpha=None, skew=0.0):
+def index_pool():
     knots = figures.KNOTS_4_4
     probabilities = -np.expm1(-np.cumsum(np.diff([0, *knots]) * figures.HAZARDS_4_4))
-    pool = qx.Pool.homogeneous(125, through(knots, probabilities), recovery=0.4)
+    return qx.Pool.homogeneous(125, through(knots, probabilities), recovery=0.4)
+
+
+def table_4_4(loading, alpha=None, skew=0.0):
+    pool = index_pool()
     model = qx.GaussianCopula(correlation=loading**2)
     if alpha:
         model = qx.NIGCopula(correlation=loading**2, alpha=alpha, skew=skew)

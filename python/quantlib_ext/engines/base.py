@@ -1,5 +1,6 @@
 """What engines share: batching trades, weighing their legs, and standard errors."""
 
+import functools
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -13,9 +14,10 @@ from .. import _core, _sobol
 from .._checks import Floats, cores, instance, items
 from ..errors import InputError
 from ..instruments.base import Instrument, PricingEngine
+from ..instruments.option import TrancheOption
 from ..instruments.outlook import Outlook
 from ..instruments.terms import Legs
-from ..instruments.valuation import LegValues, Valuation
+from ..instruments.valuation import LegValues, Valuation, only_npv
 from ..market.curves import DiscountCurve
 from ..market.dates import DateLike, Today, python_date, serial
 from ..market.pool import Pool
@@ -100,7 +102,8 @@ class Engine(PricingEngine):
     def _outlook(self, pool: Pool, today: int, dates: tuple[int, ...]) -> LawOutlook: ...
 
     def _grid(self, today: int, dates: tuple[int, ...]) -> Grid:
-        return Grid(today, dates, self._discount.times(today, dates))
+        clock = functools.partial(self._discount.times, today)
+        return Grid(today, dates, clock(dates), clock)
 
     def _curves(self, pool: Pool, grid: Grid) -> _core.Curves:
         return _core.Curves(grid.times, self._model._probabilities(pool, grid))
@@ -122,10 +125,13 @@ class Engine(PricingEngine):
     def _state(self) -> Hashable:
         return self._discount.stamp.value, self._model._state()
 
-    def _value(self, trades: Sequence[Instrument], today: Today) -> list[Valuation]:
+    def _value(self, trades: Sequence[Any], today: Today) -> list[Valuation]:
         results: dict[int, Valuation] = {}
         batches: defaultdict[Hashable, list[tuple[int, Legs, float]]] = defaultdict(list)
         for index, trade in enumerate(trades):
+            if isinstance(trade, TrancheOption):
+                results[index] = only_npv(0.0 if trade.isExpired() else self._option(trade, today))
+                continue
             legs = trade._terms.legs(today, self._discount)
             paid, outstanding = trade._standing(today.date)
             if legs is None or outstanding == 0.0:
@@ -141,6 +147,12 @@ class Engine(PricingEngine):
                 for (index, legs, outstanding), value in zip(part, values, strict=True):
                     results[index] = trades[index]._valuation(value, legs, outstanding)
         return [results[index] for index in range(len(trades))]
+
+    def _option(self, option: TrancheOption, today: Today) -> float:
+        raise InputError(
+            "TrancheOption needs a model that says what is known at expiry: use RecursionEngine "
+            "with ChainedCopula or LoadingTree"
+        )
 
     def _finished(self, loss_fraction: float) -> Valuation:
         """The value of a trade that has expired or been wiped out."""

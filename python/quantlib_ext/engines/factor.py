@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._checks import Floats, check_seed, number
+from .._checks import Floats, check_paths, check_seed, number
 from ..errors import AccuracyError
 from ..instruments.base import Instrument
 from ..market.pool import Pool
-from ..models.base import Model, Precision
+from ..models.base import Grid, Model, Precision
 from .base import Engine, LawOutlook, Projection, estimate
 
-# Numbers of factor points, for models that must sample them.
-_FIRST_POINTS, _MOST_POINTS = 2**15, 2**23
+#: For models whose factors must be sampled: the default number of paths, and the most that a
+#: tolerance may call for.
+PATHS, _MOST_POINTS = 2**15, 2**23
 
 
 class FactorEngine(Engine):
@@ -23,34 +24,41 @@ class FactorEngine(Engine):
     _smooth = True
 
     def __init__(
-        self, model: Model, discount: Any, tolerance: float | None, seed: int, threads: int | None
+        self,
+        model: Model,
+        discount: Any,
+        tolerance: float | None,
+        paths: int,
+        seed: int,
+        threads: int | None,
     ) -> None:
         super().__init__(model, discount, threads)
         self._tolerance = None if tolerance is None else number("tolerance", tolerance, 1e-12, 1e-2)
-        self._seed = check_seed(seed)
+        self._paths, self._seed = check_paths(paths), check_seed(seed)
 
     @abstractmethod
-    def _view(
-        self, core: _core.FactorPool, pool: Pool, today: int, dates: tuple[int, ...]
-    ) -> LawOutlook: ...
+    def _view(self, pool: Pool, grid: Grid, precision: Precision) -> LawOutlook: ...
+
+    def _precision(self, points: int | None = None) -> Precision:
+        tolerance = self._tolerance or self._model._default_tolerance()
+        return Precision(tolerance, self._smooth, self._seed, points or self._paths)
+
+    def _factor_pool(self, pool: Pool, grid: Grid, precision: Precision) -> _core.FactorPool:
+        model, curves = self._model._factors(pool, grid, precision), self._curves(pool, grid)
+        return _core.FactorPool(model, curves, precision.tolerance, self._threads)
 
     def _outlook(
-        self, pool: Pool, today: int, dates: tuple[int, ...], points: int = _FIRST_POINTS
+        self, pool: Pool, today: int, dates: tuple[int, ...], points: int | None = None
     ) -> LawOutlook:
-        tolerance = self._tolerance or self._model._tolerance
-        grid, precision = (
-            self._grid(today, dates),
-            Precision(tolerance, self._smooth, self._seed, points),
-        )
-        model = self._model._factors(pool, grid, precision)
-        core = _core.FactorPool(model, self._curves(pool, grid), tolerance, self._threads)
-        return self._view(core, pool, today, dates)
+        if dates[0] > today:
+            self._model._require_joint_law("a forward contract")
+        return self._view(pool, self._grid(today, dates), self._precision(points))
 
     def _expectations(
         self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int
     ) -> Projection:
         """Samples more factor points until the standard error meets a tolerance that was given."""
-        points = _FIRST_POINTS
+        points = self._paths
         while True:
             outlook = self._outlook(trades[0]._pool, today, grid, points)
             result = Projection.of(trades, outlook, today)
@@ -62,7 +70,7 @@ class FactorEngine(Engine):
             # Sobol errors fall at best in proportion to the points.
             if points * max(4, error / self._tolerance) > _MOST_POINTS:
                 raise AccuracyError(
-                    f"the factors must be sampled, and {points} points leave a standard error of "
+                    f"the factors must be sampled, and {points} paths leave a standard error of "
                     f"{error:.1e}; a tolerance of {self._tolerance:g} is out of reach"
                 )
             points *= 4

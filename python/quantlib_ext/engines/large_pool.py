@@ -1,6 +1,7 @@
 """The limit of infinitely many small names."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from .. import _core
 from .._checks import Floats
 from ..errors import InputError
 from ..market.pool import Pool
-from ..models.base import Model
-from .factor import FactorEngine, shares
+from ..models.base import Grid, Model, Precision
+from ..models.first_passage import LinearFirstPassage
+from .factor import PATHS, FactorEngine, shares
 
 _LAW_STEPS = 1000
 
@@ -19,10 +21,11 @@ class LargePoolEngine(FactorEngine):
     """Prices tranches as if each name were split into infinitely many with its curve and loading.
 
     Args:
-        model: Any model with common factors. With more than one, they are sampled.
+        model: Any model with common factors. Several Gaussian ones are always sampled.
         discount: A QuantLib yield curve or its handle.
         tolerance: As for `RecursionEngine`.
-        seed: For sampled factors.
+        paths: For a model whose factors are sampled.
+        seed: Likewise.
         threads: None means every core. No result depends on it.
     """
 
@@ -34,27 +37,41 @@ class LargePoolEngine(FactorEngine):
         discount: Any,
         *,
         tolerance: float | None = None,
+        paths: int = PATHS,
         seed: int = 0,
         threads: int | None = None,
     ) -> None:
-        super().__init__(model, discount, tolerance, seed, threads)
+        super().__init__(model, discount, tolerance, paths, seed, threads)
 
-    def _view(
-        self, core: _core.FactorPool, pool: Pool, today: int, dates: tuple[int, ...]
-    ) -> "_LargeOutlook":
-        return _LargeOutlook(core)
+    def _view(self, pool: Pool, grid: Grid, precision: Precision) -> "_LargeOutlook":
+        general = functools.partial(self._factor_pool, pool, grid, precision)
+        if isinstance(self._model, LinearFirstPassage) and grid.dates[0] == grid.today:
+            starts = self._model._starts(pool, grid)
+            if (starts == starts[0]).all():
+                linear, settings = self._model._built(starts), (precision.tolerance, self._threads)
+                return _LinearOutlook(
+                    general, lambda caps: linear.large_capped(grid.times, caps, *settings)
+                )
+        return _LargeOutlook(general)
 
 
 class _LargeOutlook:
-    def __init__(self, core: _core.FactorPool) -> None:
-        self._core, self.shares = core, shares(core)
+    def __init__(self, make_core: Callable[[], _core.FactorPool]) -> None:
+        self._make_core = make_core
+        self.shares: Floats | None = None
+
+    @functools.cached_property
+    def _pool(self) -> _core.FactorPool:
+        core = self._make_core()
+        self.shares = shares(core)
+        return core
 
     def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Floats:
-        return self._core.large_capped(amounts, list(caps))
+        return self._pool.large_capped(amounts, list(caps))
 
     def law(self, amounts: Floats) -> tuple[Floats, Floats]:
         grid = np.linspace(0.0, amounts.sum(), _LAW_STEPS, endpoint=False)
-        return self._core.large_law(amounts, grid.tolist())
+        return self._pool.large_law(amounts, grid.tolist())
 
     def basket(
         self, ranks: Sequence[int], payments: Floats, notionals: Floats | None
@@ -63,3 +80,17 @@ class _LargeOutlook:
             "LargePoolEngine cannot price a basket, since an infinite pool has no n-th default; "
             "use RecursionEngine or MonteCarloEngine"
         )
+
+
+class _LinearOutlook(_LargeOutlook):
+    """With one x0 the loss is a multiple of the default fraction, which has a faster method."""
+
+    def __init__(
+        self, make_core: Callable[[], _core.FactorPool], fractions: Callable[[list[float]], Floats]
+    ) -> None:
+        super().__init__(make_core)
+        self._fractions = fractions
+
+    def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Floats:
+        total = float(amounts.sum())
+        return total * self._fractions([cap / total if total else 0.0 for cap in caps])[None]

@@ -34,7 +34,7 @@ class PricingEngine(ABC):
         """Changes whenever the engine's market data or parameters do."""
 
     @abstractmethod
-    def _value(self, trades: Sequence["Instrument"], today: Today) -> list[Valuation]: ...
+    def _value(self, trades: Sequence["Priced"], today: Today) -> list[Valuation]: ...
 
     @abstractmethod
     def _expected_loss(
@@ -43,7 +43,41 @@ class PricingEngine(ABC):
         """In currency with its standard error, for a live trade and a date after its origin."""
 
 
-class Instrument(ABC):
+class Priced:
+    """Anything on a pool that an engine values, again whenever an input has changed."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = instance("pool", pool, Pool, "a Pool")
+        self._engine: PricingEngine | None = None
+        self._latest: tuple[object, Valuation] = (None, Valuation())
+
+    def setPricingEngine(self, engine: PricingEngine) -> None:
+        """Sets the engine behind every result."""
+        self._engine = check_engine(engine)
+
+    def NPV(self) -> float:
+        """The value today. That of a swap includes its upfront and rebate until they settle."""
+        return self._results().npv
+
+    def errorEstimate(self) -> float:
+        """The standard error of `NPV`. As in QuantLib, an error if nothing is sampled."""
+        return _available(self._results().npv_error, _NOT_SAMPLED)
+
+    def _require_engine(self) -> PricingEngine:
+        if self._engine is None:
+            raise InputError(f"{self!r} has no pricing engine; call setPricingEngine first")
+        return self._engine
+
+    def _results(self) -> Valuation:
+        engine, today = self._require_engine(), Today.read()
+        # The key is taken first, so a change during the calculation causes another.
+        latest, key = self._latest, (today, engine, engine._state(), self._pool._survivors.stamp())
+        if latest[0] != key:
+            latest = self._latest = (key, engine._value([self], today)[0])
+        return latest[1]
+
+
+class Instrument(Priced, ABC):
     """Protection on a pool against a coupon and an upfront. Amounts are in the pool's currency."""
 
     def __init__(
@@ -58,14 +92,12 @@ class Instrument(ABC):
     ) -> None:
         if isinstance(side, bool) or side not in (ql.Protection.Buyer, ql.Protection.Seller):
             raise InputError(f"side must be ql.Protection.Buyer or Seller, got {shown(side)}")
-        self._side = int(side)
-        self._pool = instance("pool", pool, Pool, "a Pool")
+        super().__init__(pool)
+        self._side, self._sign = int(side), 1.0 if side == ql.Protection.Buyer else -1.0
         self._coupon = number("coupon", coupon, 0)
         self._upfront = number("upfront", upfront)
         traded = None if trade_date is None else serial("trade_date", trade_date)
         self._terms = Terms.of(schedule, _STANDARD if conventions is None else conventions, traded)
-        self._engine: PricingEngine | None = None
-        self._latest: tuple[object, Valuation] = (None, Valuation())
 
     def side(self) -> int:
         """`ql.Protection.Buyer` or `ql.Protection.Seller`."""
@@ -116,18 +148,6 @@ class Instrument(ABC):
         """What the buyer pays at settlement: `upfrontAmount` less the accrual rebate."""
         rebate = self._coupon * self._terms.rebate(Today.read().date)
         return self.upfrontAmount(upfront) - rebate * self.outstandingNotional()
-
-    def setPricingEngine(self, engine: PricingEngine) -> None:
-        """Sets the engine behind every result below."""
-        self._engine = check_engine(engine)
-
-    def NPV(self) -> float:
-        """The value to this side: both legs, and the upfront and rebate until they settle."""
-        return self._results().npv
-
-    def errorEstimate(self) -> float:
-        """The standard error of `NPV`. As in QuantLib, an error if nothing is sampled."""
-        return _available(self._results().npv_error, _NOT_SAMPLED)
 
     def fairSpread(self) -> float:
         """The coupon, as a decimal a year, at which the trade is worth zero with no upfront."""
@@ -183,24 +203,11 @@ class Instrument(ABC):
             return standing.paid, 0.0
         return engine._expected_loss(self, day, today)
 
-    def _require_engine(self) -> PricingEngine:
-        if self._engine is None:
-            raise InputError(f"{self!r} has no pricing engine; call setPricingEngine first")
-        return self._engine
-
-    def _results(self) -> Valuation:
-        engine, today = self._require_engine(), Today.read()
-        # The key is taken first, so a change during the calculation causes another.
-        latest, key = self._latest, (today, engine, engine._state(), self._pool._survivors.stamp())
-        if latest[0] != key:
-            latest = self._latest = (key, engine._value([self], today)[0])
-        return latest[1]
-
     def _valuation(self, values: LegValues, legs: Legs, outstanding: float) -> Valuation:
         return combine(
             values,
             legs,
-            sign=1.0 if self._side == ql.Protection.Buyer else -1.0,
+            sign=self._sign,
             coupon=self._coupon,
             upfront=self._upfront,
             notional=self.notional(),

@@ -3,7 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
+import numpy as np
+
 from .._checks import Floats
+
+
+def floored(values: Floats) -> Floats:
+    """Removes rounding below zero from an exact result. On replicates that would be a bias."""
+    return np.maximum(values, 0.0) if len(values) == 1 else values
 
 
 class Outlook(Protocol):

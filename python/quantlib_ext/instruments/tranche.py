@@ -12,7 +12,7 @@ from ..market.conventions import Conventions
 from ..market.dates import DateLike
 from ..market.pool import Pool
 from .base import Instrument, Standing
-from .outlook import Outlook
+from .outlook import Outlook, floored
 from .terms import Legs
 
 # Less than this fraction of the pool is what rounding leaves of a tranche that is wiped out.
@@ -135,7 +135,7 @@ class Tranche(Instrument):
                 recovered = _expected(outlook, amounts, recoveries)
         facts = [(*trade._standing(today), trade._notional / trade._width) for trade in trades]
         paid, outstanding, scale = np.array(facts).T
-        return paid + scale * lost, np.maximum(outstanding - scale * (lost + recovered), 0.0)
+        return paid + scale * lost, floored(outstanding - scale * (lost + recovered))
 
 
 def _expected(outlook: Outlook, amounts: Floats, slices: Sequence[_Slice]) -> Floats:
@@ -151,5 +151,4 @@ def _expected(outlook: Outlook, amounts: Floats, slices: Sequence[_Slice]) -> Fl
     capped = outlook.capped(amounts, caps)
     lower = capped.take([column[low] for low, _ in ends], axis=2)
     upper = capped.take([column[high] for _, high in ends], axis=2)
-    # Rounding can leave a difference just below zero.
-    return np.maximum(upper - lower, 0.0)
+    return floored(upper - lower)

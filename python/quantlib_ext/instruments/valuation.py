@@ -26,6 +26,11 @@ class Valuation(NamedTuple):
 COLUMNS = Valuation._fields[:9]
 
 
+def only_npv(npv: float) -> Valuation:
+    """The valuation of something that has no legs."""
+    return Valuation._make([npv, *[None] * (len(Valuation._fields) - 1)])
+
+
 class LegValues(NamedTuple):
     """Amounts of currency, before any sign."""
 

@@ -1,5 +1,6 @@
 """Dates. Inside the package they are QuantLib serial numbers, which are cheap to hash and sort."""
 
+import bisect
 import datetime
 import itertools
 from collections.abc import Iterable
@@ -68,6 +69,22 @@ def rising_dates(what: str, values: Iterable[DateLike]) -> tuple[datetime.date, 
         if after <= before:
             raise InputError(f"{what} must rise, but {after} follows {before}")
     return dates
+
+
+def covering(what: str, dates: Iterable[datetime.date], today: int, end: int) -> tuple[int, ...]:
+    """Today and a model's later dates, up to the first at or after `end`.
+
+    A last coupon may be paid a few days after maturity, so the last date may stretch by a week.
+    """
+    numbers = [serial(what, date) for date in dates]
+    later = [date for date in numbers if date > today]
+    if not later or end > later[-1] + 7:
+        raise InputError(
+            f"the model's {what} end on {python_date(numbers[-1])}, but defaults are needed up to "
+            f"{python_date(max(end, today + 1))}"
+        )
+    later[-1] = max(later[-1], end)
+    return today, *later[: bisect.bisect_left(later, end) + 1]
 
 
 def python_date(number: int) -> datetime.date:

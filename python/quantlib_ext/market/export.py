@@ -11,13 +11,20 @@ from .dates import DateLike, serial
 
 
 def hazard_curve_from(
-    survival: Callable[[Floats], Floats], reference_date: DateLike, day_counter: Any, years: float
+    survival: Callable[[Floats], Floats],
+    reference_date: DateLike,
+    day_counter: Any,
+    years: float,
+    spacing: int = 1,
 ) -> Any:
-    """A `ql.HazardRateCurve` with a node on every day. Every QuantLib credit engine accepts one."""
+    """A `ql.HazardRateCurve` with a node every `spacing` days. All credit engines take one."""
     first = serial("reference_date", reference_date)
     instance("day_counter", day_counter, ql.DayCounter, "a ql.DayCounter")
-    last = first + int(366 * number("years", years, 0.01, 300))
-    days = [ql.Date(date) for date in range(first, min(last, ql.Date.maxDate().serialNumber()) + 1)]
+    last = first + int(366 * number("years", years, 0.01, 290)) + spacing - 1
+    days = [
+        ql.Date(date)
+        for date in range(first, min(last, ql.Date.maxDate().serialNumber()) + 1, spacing)
+    ]
     # Some day counters give two days the same time.
     times, kept = np.unique([day_counter.yearFraction(days[0], d) for d in days], return_index=True)
     # QuantLib refuses a hazard that rounding has left even slightly negative.

@@ -35,6 +35,8 @@ class Grid(NamedTuple):
     dates: tuple[int, ...]
     #: The same dates in model time.
     times: Floats
+    #: Model time at any others.
+    clock: Callable[[tuple[int, ...]], Floats]
 
 
 class Precision(NamedTuple):
@@ -61,8 +63,6 @@ class Model(ABC):  # noqa: B024 - each capability is optional
     #: The scalar parameters. Each may be a quote, and None where the model allows it.
     _ranges: ClassVar[dict[str, Range]] = {}
     _optional: ClassVar[tuple[str, ...]] = ()
-    #: The default tolerance of the factor integral.
-    _tolerance: ClassVar[float] = 1e-7
 
     def __post_init__(self) -> None:
         # Quotes are checked when they are read: they may not have a value yet.
@@ -92,6 +92,16 @@ class Model(ABC):  # noqa: B024 - each capability is optional
         """Changes whenever a quote does."""
         return tuple(map(self._read, self._scalars()))
 
+    def _default_tolerance(self) -> float:
+        return 1e-7
+
+    def _has_factors(self) -> bool:
+        return type(self)._factors is not Model._factors
+
+    def _require_joint_law(self, purpose: str) -> None:
+        """Raises if the model is only a law of loss at each date."""
+        return
+
     def _probabilities(self, pool: Pool, grid: Grid) -> Floats:
         """The surviving names' default probabilities by date: their curves', unless overridden."""
         return pool._survivors.probabilities(grid.today, grid.dates)
@@ -105,6 +115,7 @@ class Model(ABC):  # noqa: B024 - each capability is optional
 
     def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
         """A joint law of the surviving names' default times."""
+        self._require_joint_law("simulation")
         raise InputError(f"{type(self).__name__} has no default times; use RecursionEngine")
 
     def _key(self) -> Hashable:
@@ -121,6 +132,11 @@ class Model(ABC):  # noqa: B024 - each capability is optional
         given = ((item.name, getattr(self, item.name)) for item in fields(self) if item.repr)
         texts = (f"{name}={_text(value)}" for name, value in given if value is not None)
         return f"{type(self).__name__}({', '.join(texts)})"
+
+
+def timeline(times: Floats, names: int) -> Floats:
+    """Stands in for curves where the model sets the names' laws. Only its dates matter."""
+    return np.tile(times / (1.0 + times), (names, 1))
 
 
 def _is_checked_array(value: object) -> bool:

@@ -4,28 +4,52 @@ import math
 from abc import abstractmethod
 from typing import ClassVar
 
+import numpy as np
+
 from .. import _core
+from .._checks import Floats
 from ..errors import InputError
 from ..market.pool import Pool
 from .base import QUOTES, Grid, Model, Parameter, Precision, Range, build, model
 from .loadings import Loaded
 
 
-class _OneFactor(Model):
-    """A model whose one core object offers both factors and default times."""
+class OneFactor(Model):
+    """A static copula whose one core object offers factors and default times, and can chain."""
 
     @abstractmethod
-    def _built(self, pool: Pool) -> _core.Model: ...
+    def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
+        """For the surviving names, or with `weights`, for their weighted average."""
+
+    def _has_one_factor(self) -> bool:
+        return True
+
+    def _treats_alike(self, pool: Pool) -> bool:
+        """Whether the names have equal loadings."""
+        return True
 
     def _factors(self, pool: Pool, grid: Grid, precision: Precision) -> _core.Model:
-        return self._built(pool)
+        return self._one_factor(pool)
 
     def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
-        return self._built(pool)
+        return self._one_factor(pool)
+
+
+class LoadedOneFactor(Loaded, OneFactor):
+    def _treats_alike(self, pool: Pool) -> bool:
+        return len(np.unique(self._loadings(pool))) == 1
+
+    def _mean_loadings(self, pool: Pool, weights: Floats | None) -> Floats:
+        loadings = self._loadings(pool).ravel()
+        if weights is None:
+            return loadings
+        return (
+            loadings[:1] if self._treats_alike(pool) else np.array([weights @ loadings]).clip(-1, 1)
+        )
 
 
 @model
-class DoubleTCopula(Loaded, _OneFactor):
+class DoubleTCopula(LoadedOneFactor):
     """Hull and White's copula: the factor and each name's own part are unit-variance Student t.
 
     Args:
@@ -45,14 +69,14 @@ class DoubleTCopula(Loaded, _OneFactor):
     }
     _optional: ClassVar[tuple[str, ...]] = tuple(_ranges)
 
-    def _built(self, pool: Pool) -> _core.Model:
+    def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
         names = ("factor_dof", "name_dof")
         dofs = (None if getattr(self, name) is None else self._read(name) for name in names)
-        return build(_core.double_t_copula, self._loadings(pool), *dofs)
+        return build(_core.double_t_copula, self._mean_loadings(pool, weights), *dofs)
 
 
 @model
-class NIGCopula(_OneFactor):
+class NIGCopula(OneFactor):
     """The normal inverse Gaussian copula of Kalemanova, Schmid and Werner, with unit variances.
 
     Args:
@@ -82,12 +106,12 @@ class NIGCopula(_OneFactor):
             raise InputError(f"skew must be below alpha ({alpha}) in size, got {skew}")
         return alpha, skew
 
-    def _built(self, pool: Pool) -> _core.Model:
+    def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
         return build(_core.nig_copula, math.sqrt(self._read("correlation")), *self._shape())
 
 
 @model
-class GammaCopula(_OneFactor):
+class GammaCopula(OneFactor):
     """A name defaults when a common gamma variable plus its own exceeds a barrier.
 
     Args:
@@ -100,14 +124,16 @@ class GammaCopula(_OneFactor):
     common_share: Parameter
 
     _ranges: ClassVar[dict[str, Range]] = {"shape": Range(1e-6, 1e6), "common_share": Range(0, 1)}
-    _tolerance: ClassVar[float] = 1e-5
 
-    def _built(self, pool: Pool) -> _core.Model:
+    def _default_tolerance(self) -> float:
+        return 1e-5
+
+    def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
         return build(_core.gamma_copula, self._read("shape"), self._read("common_share"))
 
 
 @model
-class ClaytonCopula(_OneFactor):
+class ClaytonCopula(OneFactor):
     """Names with default probabilities p and q both default with (p^-θ + q^-θ - 1)^(-1/θ).
 
     Args:
@@ -118,5 +144,5 @@ class ClaytonCopula(_OneFactor):
 
     _ranges: ClassVar[dict[str, Range]] = {"theta": Range(0, 1e6)}
 
-    def _built(self, pool: Pool) -> _core.Model:
+    def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
         return build(_core.clayton_copula, self._read("theta"))

@@ -7,14 +7,13 @@ from .._checks import Floats, settle
 from ..errors import InputError
 from ..market.pool import Pool
 from .base import Grid, Precision, build, model
-from .loadings import Loaded, is_array
+from .copulas import LoadedOneFactor
+from .loadings import is_array
 from .matrices import ROUNDING, correlation_matrix, matrix_loadings
-
-_REPLICATES = 32
 
 
 @model
-class GaussianCopula(Loaded):
+class GaussianCopula(LoadedOneFactor):
     """The market's standard model. Give exactly one of the arguments.
 
     Rows follow the pool's order, defaulted names included.
@@ -40,6 +39,15 @@ class GaussianCopula(Loaded):
                 f"the squares of loadings[{name}] must sum to at most 1, got {squares[name]}"
             )
         return loadings
+
+    def _has_factors(self) -> bool:
+        return not isinstance(self.correlation, np.ndarray)
+
+    def _has_one_factor(self) -> bool:
+        return self._has_factors() and (self.loadings is None or self.loadings[0].size == 1)
+
+    def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
+        return _core.gaussian_copula(self._mean_loadings(pool, weights).clip(-1.0, 1.0))
 
     def _factors(self, pool: Pool, grid: Grid, precision: Precision) -> _core.Model:
         if isinstance(self.correlation, np.ndarray):
@@ -70,8 +78,5 @@ def _several_factors(loadings: Floats, precision: Precision) -> _core.Model:
     return _core.multi_factor_copula(
         rotated,
         precision.tolerance if precision.smooth else None,
-        _sobol.directions(len(axes)),
-        precision.seed,
-        _REPLICATES,
-        precision.points // _REPLICATES,
+        _sobol.sampling(len(axes), (precision.seed, precision.points)),
     )

@@ -9,16 +9,12 @@ import polars as pl
 
 from .. import _core
 from .._checks import Floats, check_seed, cores, flag, instance, settle, whole
-from ..errors import InputError
 from ..market.curves import CreditCurve
-from ..market.dates import DateLike, Today, python_date, rising_dates, serial
+from ..market.dates import DateLike, Today, covering, python_date, rising_dates, serial
 from ..market.pool import Obligor, Pool
 from .base import Grid, build, model
 from .matrices import calibrated
 from .pairwise import Correlated, Pairs
-
-# A last coupon may be paid a few days after maturity.
-_GRACE_DAYS = 7
 
 
 class Estimate(NamedTuple):
@@ -119,12 +115,7 @@ class HullWhiteThreshold(Correlated):
 
     def _observed(self, today: int) -> tuple[int, ...]:
         """Today, and the dates after it."""
-        later = [date for day in self.dates if (date := serial("dates", day)) > today]
-        if not later:
-            raise InputError(
-                f"the model's dates end on {self.dates[-1]}, which is not in the future"
-            )
-        return today, *later
+        return covering("dates", self.dates, today, serial("dates", self.dates[-1]))
 
     def _sampled(self, pool: Pool, today: int) -> tuple[Floats, tuple[int, ...]]:
         dates = self._observed(today)
@@ -160,14 +151,11 @@ class HullWhiteThreshold(Correlated):
         )
 
     def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
-        dates, end = self._observed(grid.today), grid.dates[-1]
-        if end > dates[-1] + _GRACE_DAYS:
-            raise InputError(
-                f"the model's dates end on {self.dates[-1]}, but defaults are needed up to "
-                f"{python_date(end)}"
-            )
-        needed = next((k + 1 for k, date in enumerate(dates) if date >= end), None)
-        dates = dates[:needed] if needed else (*dates, end)
+        last = serial("dates", self.dates[-1])
+        dates = covering("dates", self.dates, grid.today, grid.dates[-1])
+        # The last observation stays where it is, and a late payment gets one of its own.
+        if grid.today < last < dates[-1]:
+            dates = (*dates[:-1], last, dates[-1])
         probabilities = pool._survivors.probabilities(grid.today, dates)
         return build(_fit, probabilities, dates, 1).model(self._loadings(pool))
 

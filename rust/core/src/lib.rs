@@ -1,8 +1,10 @@
 //! The numerical core of quantlib-ext. It sees arrays and year fractions, never dates or contracts.
 
+pub mod chain;
 pub mod curves;
 pub mod error;
 pub mod factor;
+pub mod gamma_process;
 pub mod loss;
 pub mod math;
 pub mod passage;

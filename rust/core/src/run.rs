@@ -65,7 +65,7 @@ impl<'a> Context<'a> {
         while results.len() < count {
             let (done, left) = (results.len() as f64, (count - results.len()) as f64);
             // With few tasks, one may be too large a share of the job to spend on timing it.
-            let long = count <= 4
+            let long = count <= 2
                 || started.elapsed().mul_f64(left) > WORTH_SHARING.mul_f64(done) && done > 0.0;
             if self.threads > 1 && left > 1.0 && long {
                 results.extend(self.share(results.len(), count, &task)?);

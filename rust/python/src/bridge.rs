@@ -8,6 +8,7 @@ use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArray};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
+use quantlib_ext_core::factor::sampling;
 use quantlib_ext_core::math::sobol;
 use quantlib_ext_core::run::Context;
 use quantlib_ext_core::{self as core, curves};
@@ -88,5 +89,17 @@ impl Directions {
     #[new]
     fn new(numbers: Vec<u32>) -> PyResult<Self> {
         sobol::Directions::new(&numbers).map(Self).map_err(exception)
+    }
+}
+
+/// How to sample factors: `points` in each of `replicates` scrambled Sobol sequences.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct Sampling(pub sampling::Sampling);
+
+#[pymethods]
+impl Sampling {
+    #[new]
+    fn new(directions: &Directions, seed: u64, replicates: usize, points: usize) -> Self {
+        Self(sampling::Sampling { directions: directions.0.clone(), seed, replicates, points })
     }
 }

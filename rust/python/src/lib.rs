@@ -3,6 +3,7 @@
 #![allow(clippy::needless_pass_by_value, reason = "PyO3 hands arguments over by value")]
 
 mod bridge;
+mod dynamic;
 mod loss;
 mod models;
 mod passage;
@@ -13,13 +14,15 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::bridge::{Curves, Directions};
+    use crate::bridge::{Curves, Directions, Sampling};
+    #[pymodule_export]
+    use crate::dynamic::{Chain, Diffusion, GammaProcess, Linear};
     #[pymodule_export]
     use crate::loss::FactorPool;
     #[pymodule_export]
     use crate::models::{
         Model, clayton_copula, double_t_copula, gamma_copula, gaussian_copula,
-        gaussian_default_times, multi_factor_copula, nig_copula,
+        gaussian_default_times, listed_scenarios, multi_factor_copula, nig_copula,
     };
     #[pymodule_export]
     use crate::passage::{

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use quantlib_ext_core::factor::FactorModel;
 use quantlib_ext_core::loss::finite::{self, Caps};
 use quantlib_ext_core::loss::order::{self, Between};
-use quantlib_ext_core::loss::{LossLaw, Problem, large, standing};
+use quantlib_ext_core::loss::{LossLaw, Problem, audit, large, standing};
 use quantlib_ext_core::{Result, curves};
 
 use crate::bridge::{Array, Curves, Vector, array, compute, copy};
@@ -22,16 +22,23 @@ pub struct FactorPool {
 }
 
 impl FactorPool {
+    fn run<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(Problem) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let Self { model, curves, tolerance, threads } = self;
+        compute(py, *threads, |context| work(Problem::new(&**model, curves, *tolerance, context)))
+    }
+
     fn solve<T: Send>(
         &self,
         py: Python,
         amounts: &Vector,
         work: impl FnOnce(Problem, &[f64]) -> Result<T> + Send,
     ) -> PyResult<T> {
-        let (Self { model, curves, tolerance, threads }, amounts) = (self, copy(amounts));
-        compute(py, *threads, |context| {
-            work(Problem::new(&**model, curves, *tolerance, context), &amounts)
-        })
+        let amounts = copy(amounts);
+        self.run(py, |problem| work(problem, &amounts))
     }
 
     fn by_date<'py>(
@@ -118,6 +125,16 @@ impl FactorPool {
             order::mean_payments(pool, payments, &ranks, between)
         })?;
         array(py, values, &[self.replicates(), self.curves.dates() - 1, ranks.len()])
+    }
+
+    fn marginals<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        self.by_date(py, self.run(py, audit::marginals)?, self.curves.names())
+    }
+
+    /// By period rather than by date.
+    fn audit<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        let shape = [self.replicates(), self.curves.dates() - 1, self.curves.names() + 2];
+        array(py, self.run(py, audit::audit)?, &shape)
     }
 
     fn standing<'py>(

@@ -4,26 +4,40 @@ use std::sync::Arc;
 
 use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
-use quantlib_ext_core::factor::gamma::Gamma;
+use quantlib_ext_core::factor::gamma::{self, Gamma};
 use quantlib_ext_core::factor::gaussian::{self, Loadings};
-use quantlib_ext_core::factor::multi::{MultiFactor, Sampling};
-use quantlib_ext_core::factor::{FactorModel, copulas};
+use quantlib_ext_core::factor::listed::Listed;
+use quantlib_ext_core::factor::multi::MultiFactor;
+use quantlib_ext_core::factor::{FactorModel, OneFactor, copulas};
 use quantlib_ext_core::simulation::DefaultModel;
 use quantlib_ext_core::{Error, Result};
 
-use crate::bridge::{Directions, Matrix, Vector, compute, copy, exception};
+use crate::bridge::{Matrix, Sampling, Vector, compute, copy, exception};
 
 /// A model with its parameters fixed, and whichever capabilities it offers.
 #[pyclass(frozen, module = "quantlib_ext._core")]
+#[derive(Default)]
 pub struct Model {
     factors: Option<Arc<dyn FactorModel>>,
     default_times: Option<Arc<dyn DefaultModel>>,
+    one_factor: Option<Arc<dyn OneFactor>>,
 }
 
 impl Model {
-    /// A model that offers only default times.
+    pub fn factored(model: impl FactorModel + 'static) -> Self {
+        Self { factors: Some(Arc::new(model)), ..Self::default() }
+    }
+
     pub fn simulated(model: impl DefaultModel + 'static) -> Self {
-        Self { factors: None, default_times: Some(Arc::new(model)) }
+        Self { default_times: Some(Arc::new(model)), ..Self::default() }
+    }
+
+    pub fn complete(model: Arc<impl FactorModel + DefaultModel + 'static>) -> Self {
+        Self { factors: Some(model.clone()), default_times: Some(model), one_factor: None }
+    }
+
+    pub fn one_factor(&self) -> PyResult<Arc<dyn OneFactor>> {
+        offered(self.one_factor.clone(), "single factor")
     }
 
     pub fn factors(&self) -> PyResult<Arc<dyn FactorModel>> {
@@ -39,13 +53,12 @@ fn offered<T>(capability: Option<T>, name: &str) -> PyResult<T> {
     capability.ok_or_else(|| exception(Error::Input(format!("the model offers no {name}"))))
 }
 
-/// A model that offers both capabilities.
-pub fn copula<M: FactorModel + DefaultModel + 'static>(
+fn copula<M: OneFactor + 'static>(
     py: Python,
     build: impl FnOnce() -> Result<M> + Send,
 ) -> PyResult<Model> {
     let model = Arc::new(compute(py, 1, |_| build())?);
-    Ok(Model { factors: Some(model.clone()), default_times: Some(model) })
+    Ok(Model { one_factor: Some(model.clone()), ..Model::complete(model) })
 }
 
 pub fn loadings_of(matrix: &Matrix) -> PyResult<Loadings> {
@@ -53,9 +66,15 @@ pub fn loadings_of(matrix: &Matrix) -> PyResult<Loadings> {
 }
 
 #[pyfunction]
-pub fn gaussian_copula(loadings: Vector) -> PyResult<Model> {
-    let model = gaussian::copula(&copy(&loadings)).map_err(exception)?;
-    Ok(Model { factors: Some(Arc::new(model)), default_times: None })
+pub fn gaussian_copula(py: Python, loadings: Vector) -> PyResult<Model> {
+    let loadings = copy(&loadings);
+    copula(py, || gaussian::copula(&loadings))
+}
+
+/// Conditional default probabilities of shape (dates, scenarios × names).
+#[pyfunction]
+pub fn listed_scenarios(weights: Vector, probabilities: Matrix) -> Model {
+    Model::factored(Listed { weights: copy(&weights), probabilities: copy(&probabilities) })
 }
 
 #[pyfunction]
@@ -68,15 +87,10 @@ pub fn multi_factor_copula(
     py: Python,
     loadings: Matrix,
     tolerance: Option<f64>,
-    directions: &Directions,
-    seed: u64,
-    replicates: usize,
-    points: usize,
+    sampling: &Sampling,
 ) -> PyResult<Model> {
     let loadings = loadings_of(&loadings)?;
-    let sampling = Sampling { directions: directions.0.clone(), seed, replicates, points };
-    let model = compute(py, 1, |_| MultiFactor::new(loadings, tolerance, &sampling))?;
-    Ok(Model { factors: Some(Arc::new(model)), default_times: None })
+    compute(py, 1, |_| MultiFactor::new(loadings, tolerance, &sampling.0)).map(Model::factored)
 }
 
 #[pyfunction]
@@ -102,9 +116,8 @@ pub fn clayton_copula(py: Python, theta: f64) -> PyResult<Model> {
 
 #[pyfunction]
 pub fn gamma_copula(py: Python, shape: f64, common_share: f64) -> PyResult<Model> {
-    // Nearer than this to independence or to full dependence, the limit is exact to rounding.
-    if (common_share - common_share.round()).abs() < 1e-15 {
-        return copula(py, || gaussian::copula(&[common_share.round()]));
+    match gamma::limit(common_share) {
+        Some(loading) => copula(py, || gaussian::copula(&[loading])),
+        None => copula(py, || Gamma::new(shape, common_share)),
     }
-    copula(py, || Gamma::new(shape, common_share))
 }

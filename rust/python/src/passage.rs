@@ -12,7 +12,7 @@ use quantlib_ext_core::passage::time_changed::{self, TimeChanged};
 use quantlib_ext_core::passage::wedge::{Name, Wedge};
 
 use crate::bridge::{Array, Matrix, Vector, array, compute, copy, exception};
-use crate::models::{Model, copula, loadings_of};
+use crate::models::{Model, loadings_of};
 
 #[pyfunction]
 pub fn threshold_distance(probability: f64, horizon: f64) -> f64 {
@@ -146,5 +146,5 @@ pub fn randomized_first_passage(
     names: Vec<(usize, f64)>,
 ) -> PyResult<Model> {
     let starts = starts.iter().map(|start| start.get().0.clone()).collect();
-    copula(py, || Randomized::new(starts, names))
+    compute(py, 1, |_| Randomized::new(starts, names)).map(Arc::new).map(Model::complete)
 }

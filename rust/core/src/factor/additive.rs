@@ -4,14 +4,11 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::panels::{self, atom};
-use super::{FactorModel, Node, Request, Rule, Scenarios, trapezoid};
+use super::{FactorModel, Node, OneFactor, Request, Rule, Scenarios, trapezoid};
 use crate::Result;
-use crate::curves::{Curves, Event};
 use crate::error::require;
 use crate::math::law::{Distribution, Law};
-use crate::math::random::Draws;
 use crate::math::simd::{LANES, Lanes};
-use crate::simulation::{DefaultModel, Sampler};
 
 /// Stands in for a residual of zero: it makes the conditional probability a step without 0/0.
 pub(super) const NO_RESIDUAL: f64 = 1e-100;
@@ -30,11 +27,12 @@ pub fn residual(loading: f64) -> f64 {
     ((1.0 - loading) * (1.0 + loading)).sqrt()
 }
 
+#[derive(Clone)]
 pub struct Additive {
     factor: Arc<dyn Law>,
     noise: Arc<dyn Law>,
     /// One for all names, or one each.
-    exposures: Vec<Exposure>,
+    exposures: Arc<[Exposure]>,
     /// Whether both laws are normal, so that the trapezoid rule applies.
     pub(super) gaussian: bool,
 }
@@ -56,7 +54,16 @@ impl Additive {
             let next = exposures.get(first).cloned().map_or_else(|| exposure(loading), Ok)?;
             exposures.push(next);
         }
-        Ok(Self { factor, noise, exposures, gaussian: false })
+        Ok(Self { factor, noise, exposures: exposures.into(), gaussian: false })
+    }
+
+    pub(super) fn states<'a>(&self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
+        let names = &request.groups.names;
+        let scaled = |name, x: f64| x / self.exposure(name).residual.max(NO_RESIDUAL);
+        let slopes = names.iter().map(|&n| scaled(n, self.exposure(n).loading)).collect();
+        let threshold = |name, p| scaled(name, self.exposure(name).latent.quantile(p));
+        let scores = request.thresholds(threshold)?;
+        Ok(Box::new(States { model: self.clone(), request, scores, slopes }))
     }
 
     fn exposure(&self, name: usize) -> &Exposure {
@@ -76,18 +83,13 @@ impl FactorModel for Additive {
     }
 
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
-        let names = &request.groups.names;
-        let scaled = |name, x: f64| x / self.exposure(name).residual.max(NO_RESIDUAL);
-        let slopes = names.iter().map(|&n| scaled(n, self.exposure(n).loading)).collect();
-        let threshold = |name, p| scaled(name, self.exposure(name).latent.quantile(p));
-        let scores = request.thresholds(threshold)?;
-        Ok(Box::new(States { model: self, request, scores, slopes }))
+        self.states(request)
     }
 }
 
 /// Given X = x, a name's default probability is the noise distribution at score − slope · x.
 struct States<'a> {
-    model: &'a Additive,
+    model: Additive,
     request: Request<'a>,
     scores: Vec<f64>,
     slopes: Vec<f64>,
@@ -113,7 +115,7 @@ impl States<'_> {
             (below, left) = (mass, Some(edge));
         }
         atoms.push(atom(left.map_or(0.0, |x| x + 1.0 + x.abs()), 1.0 - below));
-        Rule { atoms, panels: Vec::new() }
+        Rule { atoms, ..Rule::default() }
     }
 }
 
@@ -128,10 +130,10 @@ impl Scenarios for States<'_> {
             let names = names.map(|((&score, &slope), &size)| (score, slope, size));
             if let Some(nodes) = trapezoid::one_factor(names, self.request.tolerance) {
                 let atoms = nodes.into_iter().map(|(x, weight)| atom(x, weight)).collect();
-                return Rule { atoms, panels: Vec::new() };
+                return Rule { atoms, ..Rule::default() };
             }
         }
-        let Additive { factor, noise, .. } = self.model;
+        let Additive { factor, noise, .. } = &self.model;
         panels::graded(&**factor, &**noise, self.transitions(), self.request.tolerance)
     }
 
@@ -151,36 +153,27 @@ impl Scenarios for States<'_> {
     }
 }
 
-impl DefaultModel for Additive {
-    fn sampler<'a>(&'a self, curves: &'a Curves) -> Result<Box<dyn Sampler + 'a>> {
-        self.check_names(curves.names())?;
-        let levels = curves.at_horizon().enumerate();
-        let thresholds = levels.map(|(name, p)| self.exposure(name).latent.quantile(p)).collect();
-        Ok(Box::new(Paths { model: self, curves, thresholds: super::found(thresholds)? }))
-    }
-}
-
-struct Paths<'a> {
-    model: &'a Additive,
-    curves: &'a Curves,
-    thresholds: Vec<f64>,
-}
-
-impl Sampler for Paths<'_> {
-    fn dimensions(&self) -> usize {
-        1 + self.thresholds.len()
+impl OneFactor for Additive {
+    fn factor(&self, uniform: f64) -> f64 {
+        self.factor.quantile(uniform)
     }
 
-    fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
-        draws.uniforms(work);
-        let (x, noise) = (self.model.factor.quantile(work[0]), &self.model.noise);
-        for (name, (&threshold, &uniform)) in self.thresholds.iter().zip(&work[1..]).enumerate() {
-            let Exposure { loading, residual, ref latent } = *self.model.exposure(name);
-            // Quantiles are dear, so only the names that default get one.
-            if uniform <= noise.cdf((threshold - loading * x) / residual.max(NO_RESIDUAL)) {
-                let level = latent.cdf(loading * x + residual * noise.quantile(uniform));
-                out.extend(self.curves.default_at(name, level));
-            }
+    fn threshold(&self, name: usize, probability: f64) -> f64 {
+        self.exposure(name).latent.quantile(probability)
+    }
+
+    fn given(&self, names: &[usize], thresholds: &[f64], factor: Lanes, out: &mut [Lanes]) {
+        for ((out, &name), &threshold) in out.iter_mut().zip(names).zip(thresholds) {
+            let Exposure { loading, residual, .. } = *self.exposure(name);
+            *out = (Lanes::splat(threshold) - factor * loading) * residual.max(NO_RESIDUAL).recip();
         }
+        self.noise.cdf_in_place(out);
+    }
+
+    fn level(&self, name: usize, threshold: f64, factor: f64, uniform: f64) -> Option<f64> {
+        let Exposure { loading, residual, ref latent } = *self.exposure(name);
+        // Quantiles are dear, so only the names that default get one.
+        (uniform <= self.noise.cdf((threshold - loading * factor) / residual.max(NO_RESIDUAL)))
+            .then(|| latent.cdf(loading * factor + residual * self.noise.quantile(uniform)))
     }
 }

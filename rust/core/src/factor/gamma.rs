@@ -5,27 +5,26 @@
 //! small shapes the barriers themselves underflow.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
-use super::{FactorModel, Node, Panel, Request, Rule, Scenarios};
+use super::{FactorModel, Node, OneFactor, Panel, Request, Rule, Scenarios, gaussian};
 use crate::Result;
-use crate::curves::{Curves, Event};
 use crate::error::require;
 use crate::math::families::{log_gamma, log_gamma_unit};
 use crate::math::law::{Distribution, Law};
-use crate::math::random::Draws;
 use crate::math::simd::{LANES, Lanes};
 use crate::math::table::Table;
-use crate::simulation::{DefaultModel, Sampler};
 
 /// The law of the logarithm of a gamma variable.
+#[derive(Clone)]
 struct LogGamma {
-    table: Table,
+    table: Arc<Table>,
     shift: f64,
 }
 
 impl LogGamma {
     fn new(shape: f64) -> Result<Self> {
-        Ok(Self { table: log_gamma(shape)?, shift: log_gamma_unit(shape).ln() })
+        Ok(Self { table: Arc::new(log_gamma(shape)?), shift: log_gamma_unit(shape).ln() })
     }
 
     fn cdf(&self, x: f64) -> f64 {
@@ -37,6 +36,7 @@ impl LogGamma {
     }
 }
 
+#[derive(Clone)]
 pub struct Gamma {
     common: LogGamma,
     own: LogGamma,
@@ -55,18 +55,49 @@ impl Gamma {
         })
     }
 
+    fn states(&self, request: Request) -> Result<Box<dyn Scenarios>> {
+        let barriers = request.thresholds(|_, probability| self.barrier(probability))?;
+        let (centre, width) = self.common.table.peak();
+        let mut edges = super::panels::covering(&*self.common.table, request.tolerance);
+        for edge in &mut edges {
+            *edge = self.common.shift + centre + width * edge.sinh();
+        }
+        let range = edges[0]..edges[edges.len() - 1];
+        edges.extend(barriers.iter().filter(|barrier| range.contains(barrier)));
+        edges.sort_unstable_by(f64::total_cmp);
+        edges.dedup();
+        Ok(Box::new(States { model: self.clone(), barriers, edges }))
+    }
+
     /// ln K for a default probability.
     fn barrier(&self, probability: f64) -> f64 {
         self.total.quantile(1.0 - probability)
     }
 
     /// The default probability given ln K and ln(Z/K).
-    fn given(&self, barrier: f64, log_ratio: f64) -> f64 {
+    fn exceeds(&self, barrier: f64, log_ratio: f64) -> f64 {
         if log_ratio >= 0.0 {
             1.0
         } else {
             1.0 - self.own.cdf(barrier + (-log_ratio.exp_m1()).ln())
         }
+    }
+}
+
+/// The Gaussian loading that `common_share` amounts to, if it is within rounding of 0 or 1.
+pub fn limit(common_share: f64) -> Option<f64> {
+    ((common_share - common_share.round()).abs() < 1e-15).then(|| common_share.round())
+}
+
+/// The scenarios of a copula made just for them.
+pub(crate) fn scenarios<'a>(
+    shape: f64,
+    common_share: f64,
+    request: Request<'a>,
+) -> Result<Box<dyn Scenarios + 'a>> {
+    match limit(common_share) {
+        Some(loading) => gaussian::copula(&[loading])?.states(request),
+        None => Gamma::new(shape, common_share)?.states(request),
     }
 }
 
@@ -80,28 +111,18 @@ impl FactorModel for Gamma {
     }
 
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
-        let barriers = request.thresholds(|_, probability| self.barrier(probability))?;
-        let (centre, width) = self.common.table.peak();
-        let mut edges = super::panels::covering(&self.common.table, request.tolerance);
-        for edge in &mut edges {
-            *edge = self.common.shift + centre + width * edge.sinh();
-        }
-        let range = edges[0]..edges[edges.len() - 1];
-        edges.extend(barriers.iter().filter(|barrier| range.contains(barrier)));
-        edges.sort_unstable_by(f64::total_cmp);
-        edges.dedup();
-        Ok(Box::new(States { model: self, barriers, edges }))
+        self.states(request)
     }
 }
 
 /// On piece k, ln Z falls from `edges[k]` to `edges[k - 1]` as y³ goes from 0 to 1.
-struct States<'a> {
-    model: &'a Gamma,
+struct States {
+    model: Gamma,
     barriers: Vec<f64>,
     edges: Vec<f64>,
 }
 
-impl States<'_> {
+impl States {
     /// The upper edge of a node's piece, and the piece's length.
     fn span(&self, node: Node) -> (f64, f64) {
         let upper = self.edges[node.piece];
@@ -109,7 +130,7 @@ impl States<'_> {
     }
 }
 
-impl Scenarios for States<'_> {
+impl Scenarios for States {
     fn rule(&self) -> Rule {
         let last = self.edges.len() - 1;
         let below = |piece: usize| self.model.common.cdf(self.edges[piece]);
@@ -117,6 +138,7 @@ impl Scenarios for States<'_> {
         Rule {
             atoms: vec![(edge(0), below(0)), (edge(last), 1.0 - below(last))],
             panels: (1..=last).map(|piece| Panel { piece, from: 0.0, to: 1.0 }).collect(),
+            samples: 0,
         }
     }
 
@@ -134,39 +156,31 @@ impl Scenarios for States<'_> {
             let drop = length * node.y.powi(3);
             for (out, &barrier) in out.iter_mut().zip(&self.barriers) {
                 // Subtracting in this order keeps the distance to the piece's own barrier exact.
-                out.0[lane] = self.model.given(barrier, (upper - barrier) - drop);
+                out.0[lane] = self.model.exceeds(barrier, (upper - barrier) - drop);
             }
         }
     }
 }
 
-impl DefaultModel for Gamma {
-    fn sampler<'a>(&'a self, curves: &'a Curves) -> Result<Box<dyn Sampler + 'a>> {
-        let barriers = curves.at_horizon().map(|p| self.barrier(p)).collect();
-        Ok(Box::new(Paths { model: self, curves, barriers }))
-    }
-}
-
-struct Paths<'a> {
-    model: &'a Gamma,
-    curves: &'a Curves,
-    barriers: Vec<f64>,
-}
-
-impl Sampler for Paths<'_> {
-    fn dimensions(&self) -> usize {
-        1 + self.barriers.len()
+impl OneFactor for Gamma {
+    fn factor(&self, uniform: f64) -> f64 {
+        self.common.quantile(1.0 - uniform)
     }
 
-    fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
-        draws.uniforms(work);
-        let common = self.model.common.quantile(work[0]);
-        for (name, (&barrier, &uniform)) in self.barriers.iter().zip(&work[1..]).enumerate() {
-            if uniform <= self.model.given(barrier, common - barrier) {
-                let own = self.model.own.quantile(1.0 - uniform);
-                let sum = common.max(own) + (-(common - own).abs()).exp().ln_1p();
-                out.extend(self.curves.default_at(name, 1.0 - self.model.total.cdf(sum)));
-            }
+    fn threshold(&self, _: usize, probability: f64) -> f64 {
+        self.barrier(probability)
+    }
+
+    fn given(&self, _: &[usize], thresholds: &[f64], factor: Lanes, out: &mut [Lanes]) {
+        for (out, &barrier) in out.iter_mut().zip(thresholds) {
+            *out = factor.map(|common| self.exceeds(barrier, common - barrier));
         }
+    }
+
+    fn level(&self, _: usize, barrier: f64, common: f64, uniform: f64) -> Option<f64> {
+        (uniform <= self.exceeds(barrier, common - barrier)).then(|| {
+            let own = self.own.quantile(1.0 - uniform);
+            1.0 - self.total.cdf(common.max(own) + (-(common - own).abs()).exp().ln_1p())
+        })
     }
 }

@@ -2,7 +2,7 @@
 
 use fearless_simd::{Level, dispatch};
 
-use super::{FactorModel, Node, Panel, Request, Scenarios};
+use super::{FactorModel, Node, Panel, Request, Rule, Scenarios};
 use crate::Result;
 use crate::math::kronrod::{self, FIFTEEN};
 use crate::math::simd::{LANES, Lanes};
@@ -24,6 +24,8 @@ pub trait Integrand {
 
 /// Running weighted sums, and on panels the sums that estimate their error.
 pub struct Sums {
+    /// Where the entries of the integrand now being added begin.
+    pub offset: usize,
     /// Roughly how many nodes the whole integral has.
     nodes: f64,
     weight: Lanes,
@@ -46,6 +48,7 @@ impl Sums {
                 *sum += weight * value;
             }
         }
+        let first = first + self.offset;
         dispatch!(Level::new(), _simd => {
             add_weighted(&mut self.totals[first..], self.weight, values);
             if !self.errors.is_empty() {
@@ -69,7 +72,7 @@ pub fn integrate(
     let scenarios = model.scenarios(request)?;
     let rule = scenarios.rule();
     let mut integrator = Integrator::new(&*scenarios, request, integrand, context);
-    integrator.expectation(&rule.atoms, &rule.panels, request.tolerance)
+    integrator.expectation(&rule, request.tolerance)
 }
 
 pub struct Integrator<'a> {
@@ -91,21 +94,21 @@ impl<'a> Integrator<'a> {
         let probabilities = vec![Lanes::ZERO; request.positions.len() * request.groups.len()];
         let totals = vec![Lanes::ZERO; integrand.size()];
         let (weight, excess) = (Lanes::ZERO, Lanes::ZERO);
-        let sums = Sums { nodes: 1.0, weight, totals, excess, errors: Vec::new() };
+        let sums = Sums { offset: 0, nodes: 1.0, weight, totals, excess, errors: Vec::new() };
         Self { scenarios, integrand, context, probabilities, sums, unchecked_work: 0 }
     }
 
-    /// The weighted sum of the integrand over `atoms`, plus its integral over `panels`.
-    pub fn expectation(
-        &mut self,
-        atoms: &[(Node, f64)],
-        panels: &[Panel],
-        tolerance: f64,
-    ) -> Result<Vec<f64>> {
+    /// The average of the integrand by `rule`.
+    pub fn expectation(&mut self, rule: &Rule, tolerance: f64) -> Result<Vec<f64>> {
+        let Rule { atoms, panels, samples } = rule;
         self.sums.errors.clear();
-        self.sums.nodes = (atoms.len() + 30 * panels.len()) as f64;
+        self.sums.nodes = (atoms.len() + 30 * panels.len() + samples) as f64;
         for block in atoms.chunks(LANES) {
             self.add(block.iter().map(|&(node, weight)| (node, weight, 0.0)))?;
+        }
+        for first in (0..*samples).step_by(LANES) {
+            let pieces = first..(first + LANES).min(*samples);
+            self.add(pieces.map(|piece| (Node { piece, y: 0.0 }, (*samples as f64).recip(), 0.0)))?;
         }
         let mut result = drain(&mut self.sums.totals);
         self.panels(panels, tolerance, |_, part| {
@@ -156,7 +159,7 @@ impl<'a> Integrator<'a> {
         }
         self.scenarios.conditional(&nodes, &mut self.probabilities);
         self.integrand.add(&mut self.probabilities, &mut self.sums);
-        self.unchecked_work += (self.probabilities.len() + 8) * (self.sums.totals.len() + 8);
+        self.unchecked_work += (self.probabilities.len() + 30) * (self.sums.totals.len() + 8);
         if self.unchecked_work > 200_000 {
             self.unchecked_work = 0;
             self.context.check()?;

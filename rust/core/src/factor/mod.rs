@@ -9,8 +9,10 @@ pub mod gamma;
 pub mod gaussian;
 mod groups;
 mod integrate;
+pub mod listed;
 pub mod multi;
 pub mod panels;
+pub mod sampling;
 mod trapezoid;
 
 use std::cmp::Ordering;
@@ -19,8 +21,10 @@ pub use additive::residual;
 pub use groups::Groups;
 pub use integrate::{Integrand, Integrator, Sums, integrate};
 
-use crate::curves::Curves;
+use crate::curves::{Curves, Event};
+use crate::math::random::Draws;
 use crate::math::simd::{LANES, Lanes};
+use crate::simulation::{DefaultModel, Sampler};
 use crate::{Error, Result};
 
 /// A value of the factors: a coordinate `y` on one piece of their range.
@@ -43,6 +47,16 @@ pub struct Panel {
 pub struct Rule {
     pub atoms: Vec<(Node, f64)>,
     pub panels: Vec<Panel>,
+    /// So many equally likely nodes, whose pieces count from zero. They come in whole blocks.
+    pub samples: usize,
+}
+
+impl Rule {
+    /// Atoms whose pieces count from zero.
+    fn weighted(weights: &[f64]) -> Self {
+        let atom = |(piece, &weight)| (Node { piece, y: 0.0 }, weight);
+        Self { atoms: weights.iter().enumerate().map(atom).collect(), ..Self::default() }
+    }
 }
 
 /// What a calculation needs from a model.
@@ -58,6 +72,8 @@ pub struct Request<'a> {
     pub smooth: bool,
     /// Which of a sampling model's independent sets of scenarios to use.
     pub replicate: usize,
+    /// The value of the outer factor, for a model that has one.
+    pub outer: f64,
 }
 
 impl Request<'_> {
@@ -106,5 +122,60 @@ pub trait FactorModel: Send + Sync {
         1
     }
 
+    /// False if the model sets the names' default laws itself. The curves then give only the times.
+    fn keeps_curves(&self) -> bool {
+        true
+    }
+
+    /// Panels for a second, normal factor, if the scenarios are conditional on one.
+    fn outer_edges(&self, _tolerance: f64) -> Option<Vec<f64>> {
+        None
+    }
+
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>>;
+}
+
+/// A static one-factor copula, taken apart so that it can be simulated and chained.
+pub trait OneFactor: FactorModel {
+    /// The factor at a quantile. Low quantiles are bad for the pool.
+    fn factor(&self, uniform: f64) -> f64;
+
+    /// What a name's latent variable is compared with, for a default probability.
+    fn threshold(&self, name: usize, probability: f64) -> f64;
+
+    /// Writes the default probabilities of `names` with these thresholds, given the factor.
+    fn given(&self, names: &[usize], thresholds: &[f64], factor: Lanes, out: &mut [Lanes]);
+
+    /// If a name passes the threshold given the factor and its own uniform number, the default
+    /// probability at which it does.
+    fn level(&self, name: usize, threshold: f64, factor: f64, uniform: f64) -> Option<f64>;
+}
+
+impl<T: OneFactor> DefaultModel for T {
+    fn sampler<'a>(&'a self, curves: &'a Curves) -> Result<Box<dyn Sampler + 'a>> {
+        self.check_names(curves.names())?;
+        let thresholds = curves.at_horizon().enumerate().map(|(name, p)| self.threshold(name, p));
+        Ok(Box::new(Paths { model: self, curves, thresholds: found(thresholds.collect())? }))
+    }
+}
+
+struct Paths<'a, T> {
+    model: &'a T,
+    curves: &'a Curves,
+    thresholds: Vec<f64>,
+}
+
+impl<T: OneFactor> Sampler for Paths<'_, T> {
+    fn dimensions(&self) -> usize {
+        1 + self.thresholds.len()
+    }
+
+    fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
+        draws.uniforms(work);
+        let factor = self.model.factor(work[0]);
+        for (name, (&threshold, &uniform)) in self.thresholds.iter().zip(&work[1..]).enumerate() {
+            let level = self.model.level(name, threshold, factor, uniform);
+            out.extend(level.and_then(|level| self.curves.default_at(name, level)));
+        }
+    }
 }

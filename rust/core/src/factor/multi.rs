@@ -6,64 +6,48 @@ use std::cmp::Ordering;
 use fearless_simd::{Level, dispatch};
 
 use super::gaussian::Loadings;
+use super::sampling::{Points, Sampling};
 use super::trapezoid::safe_step;
 use super::{FactorModel, Node, Request, Rule, Scenarios};
 use crate::Result;
 use crate::error::require;
 use crate::math::simd::{self, LANES, Lanes};
-use crate::math::sobol::{Directions, Sobol};
 use crate::math::special::{chi_squared_radius, normal_quantile};
 
 const MOST_NODES: usize = 1 << 17;
 /// The choice of method is made at this tolerance, so asking for more never gives less.
 const USUAL_TOLERANCE: f64 = 1e-7;
 
-/// How to sample the factors if quadrature will not do.
-pub struct Sampling {
-    pub directions: Directions,
-    pub seed: u64,
-    pub replicates: usize,
-    /// In each replicate.
-    pub points: usize,
-}
-
-enum Points {
+enum Method {
     /// Each node's factors, one node after another, and the nodes' weights.
     Grid {
         factors: Vec<f64>,
         weights: Vec<f64>,
     },
-    Sampled {
-        replicates: Vec<Sobol>,
-        points: usize,
-    },
+    Sampled(Points),
 }
 
 pub struct MultiFactor {
     loadings: Loadings,
-    points: Points,
+    method: Method,
 }
 
 impl MultiFactor {
     /// With no `tolerance` the factors are always sampled. Either method does best when the
     /// loadings are on their principal axes.
     pub fn new(loadings: Loadings, tolerance: Option<f64>, sampling: &Sampling) -> Result<Self> {
-        let enough = sampling.directions.dimensions() == loadings.factors();
-        require!(enough, "each factor needs Sobol direction numbers");
         let affordable = |t: &f64| grid(&loadings, t.max(USUAL_TOLERANCE), MOST_NODES).is_some();
-        let points = tolerance.filter(affordable).and_then(|t| grid(&loadings, t, usize::MAX));
-        let points = points.unwrap_or_else(|| Points::Sampled {
-            replicates: (0..sampling.replicates)
-                .map(|stream| Sobol::new(&sampling.directions, sampling.seed, stream))
-                .collect(),
-            points: sampling.points,
-        });
-        Ok(Self { loadings, points })
+        let method = match tolerance.filter(affordable).and_then(|t| grid(&loadings, t, usize::MAX))
+        {
+            Some(method) => method,
+            None => Method::Sampled(sampling.points(loadings.factors())?),
+        };
+        Ok(Self { loadings, method })
     }
 }
 
 /// The product rule's nodes within a ball that holds nearly all the mass, unless they are too many.
-fn grid(loadings: &Loadings, tolerance: f64, most: usize) -> Option<Points> {
+fn grid(loadings: &Loadings, tolerance: f64, most: usize) -> Option<Method> {
     let count = loadings.factors();
     let radius = chi_squared_radius(count, 0.1 * tolerance);
     // Each partial node: its coordinates so far, and their sum of squares.
@@ -83,7 +67,7 @@ fn grid(loadings: &Loadings, tolerance: f64, most: usize) -> Option<Points> {
         nodes = nodes.into_iter().flat_map(extend).collect();
     }
     let mass: f64 = nodes.iter().map(|(_, used)| (-0.5 * used).exp()).sum();
-    Some(Points::Grid {
+    Some(Method::Grid {
         weights: nodes.iter().map(|(_, used)| (-0.5 * used).exp() / mass).collect(),
         factors: nodes.into_iter().flat_map(|(factors, _)| factors).collect(),
     })
@@ -101,9 +85,9 @@ impl FactorModel for MultiFactor {
     }
 
     fn replicates(&self) -> usize {
-        match &self.points {
-            Points::Grid { .. } => 1,
-            Points::Sampled { replicates, .. } => replicates.len(),
+        match &self.method {
+            Method::Grid { .. } => 1,
+            Method::Sampled(points) => points.replicates(),
         }
     }
 
@@ -137,14 +121,10 @@ impl States<'_> {
 
 impl Scenarios for States<'_> {
     fn rule(&self) -> Rule {
-        let atom = |(piece, weight)| (Node { piece, y: 0.0 }, weight);
-        let atoms = match &self.model.points {
-            Points::Grid { weights, .. } => weights.iter().copied().enumerate().map(atom).collect(),
-            Points::Sampled { points, .. } => {
-                (0..*points).map(|index| atom((index, (*points as f64).recip()))).collect()
-            }
-        };
-        Rule { atoms, panels: Vec::new() }
+        match &self.model.method {
+            Method::Grid { weights, .. } => Rule::weighted(weights),
+            Method::Sampled(points) => points.rule(),
+        }
     }
 
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
@@ -152,12 +132,12 @@ impl Scenarios for States<'_> {
         let mut factors = vec![Lanes::ZERO; count];
         for (lane, node) in nodes.iter().enumerate() {
             let slots = factors.iter_mut().map(|factor| &mut factor.0[lane]);
-            match &self.model.points {
-                Points::Grid { factors, .. } => {
+            match &self.model.method {
+                Method::Grid { factors, .. } => {
                     slots.zip(&factors[node.piece * count..]).for_each(|(slot, &x)| *slot = x);
                 }
-                Points::Sampled { replicates, .. } => {
-                    let point = replicates[self.request.replicate].point(node.piece);
+                Method::Sampled(points) => {
+                    let point = points.get(self.request.replicate, *node);
                     slots.zip(point).for_each(|(slot, u)| *slot = normal_quantile(u));
                 }
             }

@@ -77,5 +77,6 @@ pub fn graded(
     Rule {
         atoms: vec![atom(low, factor.cdf(low)), atom(high, 1.0 - factor.cdf(high))],
         panels: edges.windows(2).map(panel).collect(),
+        samples: 0,
     }
 }

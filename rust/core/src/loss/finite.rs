@@ -6,9 +6,11 @@ use super::lattice::{Lattice, MOST_LEVELS, quietest_unit};
 use super::law::{LossLaw, check_caps, same_level};
 use super::recursion::{Plan, Recursion};
 use super::{Problem, since_origin, weighted_sum};
+use crate::curves::Curves;
 use crate::error::require;
-use crate::factor::{Groups, Integrand, Sums};
+use crate::factor::{FactorModel, Groups, Integrand, Sums};
 use crate::math::simd::Lanes;
+use crate::run::Context;
 use crate::{Error, Result};
 
 /// So many levels are spent on being exact even where a coarser grid would meet the tolerance.
@@ -36,21 +38,21 @@ pub fn capped(problem: Problem, amounts: &[f64], caps: Caps) -> Result<Vec<f64>>
     let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
     let total = groups.totals().sum();
     let inner = caps.below(total)?;
-    let solved = match inner.values.last() {
-        Some(&top) if top > 0.0 => Some(solve(problem, &groups, inner, top)?),
-        _ => None,
-    };
+    let top = inner.values.last().copied().unwrap_or(0.0);
+    // With no cap inside the range only the mean is needed, and the curves may already give it.
+    let needed = !groups.is_empty() && (top > 0.0 || !problem.model.keeps_curves());
+    let solved = needed.then(|| solve(problem, &groups, inner, top)).transpose()?;
     let mut result = Vec::with_capacity(problem.rows() * caps.values.len());
     for row in 0..problem.rows() {
-        match &solved {
-            Some((law, means)) => {
-                let values = law.capped(row, inner.values);
-                result.extend(rescaled(problem, amounts, row, means[row], values)?);
-            }
-            None => result.extend(inner.values.iter().map(|_| 0.0)),
-        }
-        let mean = problem.curves.expected(amounts, row % problem.curves.dates());
-        result.extend(std::iter::repeat_n(mean, caps.values.len() - inner.values.len()));
+        let (mean, mut values) = match &solved {
+            Some((law, means)) => (means[row], law.capped(row, inner.values)),
+            None => (
+                problem.curves.expected(amounts, row % problem.curves.dates()),
+                inner.values.to_vec(),
+            ),
+        };
+        values.resize(caps.values.len(), f64::INFINITY);
+        result.extend(rescaled(problem, amounts, row, mean, values)?);
     }
     Ok(result)
 }
@@ -77,7 +79,8 @@ pub(super) fn rescaled(
     mean: f64,
     capped: Vec<f64>,
 ) -> Result<impl Iterator<Item = f64>> {
-    let exact = problem.curves.expected(amounts, row % problem.curves.dates());
+    let of_curves = problem.curves.expected(amounts, row % problem.curves.dates());
+    let exact = if problem.model.keeps_curves() { of_curves } else { mean };
     let allowed = problem.tolerance * amounts.iter().sum::<f64>();
     if problem.is_sampled() || (mean - exact).abs() <= allowed {
         let scaled = move |value: f64| {
@@ -134,24 +137,41 @@ fn on_lattice(
     let totals: Vec<_> = groups.totals().collect();
     let levels = lattice.values.len();
     problem.check_size(levels)?;
-    let by_date = problem.by_date(0, |problem, date| {
-        if date == 0 {
-            let mut certain = vec![0.0; levels];
-            certain[0] = 1.0;
-            return Ok((certain, 0.0));
-        }
-        let mut integrand = ConditionalLaw {
-            recursion: Recursion::new(&plan),
-            totals: &totals,
-            levels,
-            negligible: problem.tolerance * 0.02 / plan.passes() as f64,
-        };
-        let mut values = problem.expect(groups, &[date as f64], &mut integrand)?;
+    let negligible = problem.tolerance * 0.02 / plan.passes() as f64;
+    let integrand = |_| ConditionalLaw {
+        recursion: Recursion::new(&plan),
+        totals: &totals,
+        levels,
+        negligible,
+    };
+    let later = problem.expect_rows(groups, &problem.each_date()[1..], integrand)?;
+    let (mut later, mut rows) = (later.into_iter(), Vec::with_capacity(problem.rows()));
+    for row in 0..problem.rows() {
+        // Nothing has been lost at the origin.
+        let at_origin = || (0..=levels).map(|level| f64::from(level == 0)).collect();
+        let values = (row % problem.curves.dates() > 0).then(|| later.next()).flatten();
+        let mut values = values.unwrap_or_else(at_origin);
         let mean = values[levels];
         values.truncate(levels);
-        Ok((values, mean))
-    })?;
-    Ok(by_date.into_iter().unzip())
+        rows.push((values, mean));
+    }
+    Ok(rows.into_iter().unzip())
+}
+
+/// The law of the number of defaults among `count` names with one default probability.
+pub(crate) fn count_law(
+    model: &dyn FactorModel,
+    probability: f64,
+    count: usize,
+    tolerance: f64,
+    context: &Context,
+) -> Result<Vec<f64>> {
+    let curves = Curves::new(vec![0.0, 1.0], vec![0.0, probability])?;
+    let groups = Groups { names: vec![0], counts: vec![count], amounts: vec![1.0] };
+    let lattice = Lattice::counting(count);
+    Ok(on_lattice(Problem::new(model, &curves, tolerance, context), &groups, &lattice)?
+        .0
+        .swap_remove(1))
 }
 
 /// Puts the levels in ascending order, and merges those equal to rounding error.

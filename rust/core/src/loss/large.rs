@@ -7,10 +7,11 @@ use super::finite::rescaled;
 use super::law::{LossLaw, grid, share};
 use super::{Problem, since_origin};
 use crate::Result;
-use crate::factor::{Groups, Integrand, Integrator, Node, Panel, Request, Scenarios, Sums};
+use crate::factor::{Groups, Integrand, Integrator, Node, Panel, Request, Rule, Scenarios, Sums};
 use crate::math::kronrod::FIFTEEN;
 use crate::math::roots::{peak, root};
 use crate::math::simd::{LANES, Lanes};
+use crate::run::Context;
 
 /// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
 pub fn capped(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<Vec<f64>> {
@@ -30,35 +31,47 @@ pub fn law(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<LossLaw> {
     let totals: Vec<_> = groups.totals().collect();
     let levels = grid(caps, totals.iter().sum())?;
     problem.check_size(levels.len())?;
-    let probabilities = problem.by_date(0, |problem, date| {
-        let positions = problem.with_origin(&[date as f64]);
-        let request = Request { smooth: false, ..problem.request(&groups, &positions) };
-        let scenarios = problem.model.scenarios(request)?;
-        let rule = scenarios.rule();
-        // First resolve the mean alone, so that its values at the nodes show every crossing.
-        let ends = [0.0, levels[levels.len() - 1]];
-        let mut mean = Deposit { totals: &totals, levels: &ends };
-        let mut resolved = Vec::new();
-        Integrator::new(&*scenarios, request, &mut mean, problem.context).panels(
-            &rule.panels,
-            0.01 * request.tolerance,
-            |panel, _| resolved.push(panel),
-        )?;
-        let work = vec![Lanes::ZERO; positions.len() * totals.len()];
-        let mut curve = MeanLoss { scenarios: &*scenarios, totals: &totals, work };
-        let mut panels = Vec::new();
-        for panel in resolved {
-            problem.context.check()?;
-            panels.extend(curve.cut(panel, &levels));
-        }
-        let mut deposit = Deposit { totals: &totals, levels: &levels };
-        Integrator::new(&*scenarios, request, &mut deposit, problem.context).expectation(
-            &rule.atoms,
-            &panels,
-            request.tolerance,
-        )
-    })?;
+    let (rows, deposit) = (problem.each_date(), |_| Deposit { totals: &totals, levels: &levels });
+    let probabilities = if problem.is_sampled() {
+        problem.expect_rows(&groups, &rows, deposit)?
+    } else {
+        problem.context.map(rows.len(), |row| {
+            problem.over_outer(&mut deposit(row), |problem, deposit| {
+                let request = Request { smooth: false, ..problem.request(&groups, &rows[row]) };
+                let scenarios = problem.model.scenarios(request)?;
+                let rule = aligned(&*scenarios, request, &totals, &levels, problem.context)?;
+                Integrator::new(&*scenarios, request, deposit, problem.context)
+                    .expectation(&rule, request.tolerance)
+            })
+        })?
+    };
     Ok(LossLaw { levels, probabilities })
+}
+
+/// The scenarios' rule, with its panels cut wherever the mean loss crosses a level.
+fn aligned(
+    scenarios: &dyn Scenarios,
+    request: Request,
+    totals: &[f64],
+    levels: &[f64],
+    context: &Context,
+) -> Result<Rule> {
+    // First resolve the mean alone, so that its values at the nodes show every crossing.
+    let (mut rule, mut resolved) = (scenarios.rule(), Vec::new());
+    let mut mean = Deposit { totals, levels: &[0.0, levels[levels.len() - 1]] };
+    Integrator::new(scenarios, request, &mut mean, context).panels(
+        &rule.panels,
+        (0.01 * request.tolerance).max(1e-14),
+        |panel, _| resolved.push(panel),
+    )?;
+    let work = vec![Lanes::ZERO; request.positions.len() * totals.len()];
+    let mut curve = MeanLoss { scenarios, totals, work };
+    rule.panels.clear();
+    for panel in resolved {
+        context.check()?;
+        rule.panels.extend(curve.cut(panel, levels));
+    }
+    Ok(rule)
 }
 
 fn mean_loss(probabilities: &mut [Lanes], totals: &[f64]) -> Lanes {

@@ -34,6 +34,11 @@ impl Lattice {
         })
     }
 
+    /// For one group, a level for each number of defaults.
+    pub fn counting(names: usize) -> Self {
+        Self { steps: vec![Step { levels: 1, spill: 0.0 }], values: multiples(1.0, names + 1) }
+    }
+
     /// One level for each combination of default counts among the distinct amounts.
     fn by_counts(groups: &Groups, most: usize) -> Option<Self> {
         let (mut steps, mut values) = (Vec::new(), vec![0.0]);

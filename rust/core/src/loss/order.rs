@@ -11,12 +11,13 @@ use crate::Result;
 use crate::curves::at_flat_hazard;
 use crate::error::require;
 use crate::factor::{Groups, Integrand, Sums};
-use crate::math::kronrod::{self, SEVEN};
+use crate::math::kronrod::{self, SEVEN, add_scaled};
 use crate::math::simd::Lanes;
 
 /// The half-width of a step, relative to its distance from the nearer grid date.
 const STEP: f64 = 1e-3;
 /// Sampled factors would miss most short steps, so then a period is cut into this many whole parts.
+/// That blurs the order of strongly dependent names, which the caller corrects by simulation.
 const PARTS_WHEN_SAMPLED: usize = 4;
 
 /// How conditional default probabilities move between grid dates.
@@ -44,47 +45,52 @@ pub fn mean_payments(
     let tolerance = problem.tolerance.max(1e-9);
     let share = tolerance / (problem.curves.dates() as f64).sqrt();
 
-    let by_period =
-        Problem { tolerance: tolerance * STEP, ..problem }.by_date(1, |problem, end| {
-            let mut integrand = Crossing::new(&groups, ranks);
-            let mut cross = |step: [f64; 2]| {
-                integrand.fractions = (between == Between::ConstantIntensity).then_some(step);
-                let ends = if integrand.fractions.is_some() { [0.0, 1.0] } else { step };
-                problem.expect(&groups, &ends.map(|s| (end - 1) as f64 + s), &mut integrand)
-            };
-            let mut totals = vec![0.0; 2 * ranks.len()];
-            if problem.is_sampled() {
-                for part in 0..PARTS_WHEN_SAMPLED {
-                    let step = [part, part + 1].map(|k| k as f64 / PARTS_WHEN_SAMPLED as f64);
-                    add_scaled(&mut totals, 1.0, &cross(step)?);
-                }
-            } else {
-                kronrod::bisect(0.0, 1.0, share, |from, to, allowed| {
-                    let (mut values, mut errors) =
-                        (vec![0.0; totals.len()], vec![0.0; totals.len()]);
-                    for point in SEVEN.on(from, to) {
-                        let half = STEP * point.x.min(1.0 - point.x);
-                        let crossed = cross([point.x - half, point.x + half])?;
-                        add_scaled(&mut values, point.weight / (2.0 * half), &crossed);
-                        add_scaled(&mut errors, point.excess / (2.0 * half), &crossed);
-                    }
-                    // An error that a probability and its payment share cancels in their ratio.
-                    let accepted = values.chunks(2).zip(errors.chunks(2)).all(|(value, error)| {
-                        (error[1] - ratio(value, average) * error[0]).abs() <= allowed * largest
-                    });
-                    if accepted {
-                        add_scaled(&mut totals, 1.0, &values);
-                    }
-                    Ok(accepted)
-                })?;
-            }
-            Ok(totals.chunks(2).map(|total| ratio(total, average)).collect::<Vec<_>>())
-        })?;
-    Ok(by_period.concat())
-}
+    let problem = Problem { tolerance: tolerance * STEP, ..problem };
+    // The positions to read, and the integrand, for a step given as fractions of a period.
+    let positions = |period: usize, step: [f64; 2]| {
+        let ends = if between == Between::Exact { step } else { [0.0, 1.0] };
+        problem.with_origin(&ends.map(|s| period as f64 + s))
+    };
+    let integrand =
+        |step| Crossing::new(&groups, ranks, (between != Between::Exact).then_some(step));
 
-fn add_scaled(totals: &mut [f64], scale: f64, values: &[f64]) {
-    totals.iter_mut().zip(values).for_each(|(total, value)| *total += scale * value);
+    let periods = problem.curves.dates() - 1;
+    let totals = if problem.is_sampled() {
+        let part = |row: usize| {
+            [0, 1].map(|k| (row % PARTS_WHEN_SAMPLED + k) as f64 / PARTS_WHEN_SAMPLED as f64)
+        };
+        let rows = (0..periods * PARTS_WHEN_SAMPLED)
+            .map(|row| positions(row / PARTS_WHEN_SAMPLED, part(row)));
+        let parts =
+            problem.expect_rows(&groups, &rows.collect::<Vec<_>>(), |row| integrand(part(row)))?;
+        let sum = |parts: &[Vec<f64>]| {
+            (0..2 * ranks.len()).map(|k| parts.iter().map(|part| part[k]).sum()).collect()
+        };
+        parts.chunks(PARTS_WHEN_SAMPLED).map(sum).collect()
+    } else {
+        problem.context.map(periods, |period| {
+            let mut totals = vec![0.0; 2 * ranks.len()];
+            kronrod::bisect(0.0, 1.0, share, |from, to, allowed| {
+                let (mut values, mut errors) = (vec![0.0; totals.len()], vec![0.0; totals.len()]);
+                for point in SEVEN.on(from, to) {
+                    let half = STEP * point.x.min(1.0 - point.x);
+                    let step = [point.x - half, point.x + half];
+                    let crossed =
+                        problem.expect(&groups, &positions(period, step), &mut integrand(step))?;
+                    add_scaled(&mut values, point.weight / (2.0 * half), &crossed);
+                    add_scaled(&mut errors, point.excess / (2.0 * half), &crossed);
+                }
+                // An error that a probability and its payment share cancels in their ratio.
+                let accepted = values.chunks(2).zip(errors.chunks(2)).all(|(value, error)| {
+                    (error[1] - ratio(value, average) * error[0]).abs() <= allowed * largest
+                });
+                add_scaled(&mut totals, f64::from(accepted), &values);
+                Ok(accepted)
+            })?;
+            Ok(totals)
+        })?
+    };
+    Ok(totals.concat().chunks(2).map(|total| ratio(total, average)).collect())
 }
 
 pub(crate) fn check_ranks(ranks: &[usize], names: usize) -> Result<()> {
@@ -120,14 +126,14 @@ struct Crossing<'a> {
 }
 
 impl<'a> Crossing<'a> {
-    fn new(groups: &'a Groups, ranks: &'a [usize]) -> Self {
+    fn new(groups: &'a Groups, ranks: &'a [usize], fractions: Option<[f64; 2]>) -> Self {
         let size = ranks.iter().copied().max().unwrap_or(1);
         let work = std::array::from_fn(|_| vec![Lanes::ZERO; size]);
         Self {
             payments: &groups.amounts,
             members: groups.members().collect(),
             ranks,
-            fractions: None,
+            fractions,
             work,
         }
     }

@@ -10,7 +10,7 @@ use fearless_simd::{Level, dispatch};
 use super::Problem;
 use super::order::{add_name, check_ranks};
 use crate::Result;
-use crate::factor::{Groups, Integrand, Sums, integrate};
+use crate::factor::{Groups, Integrand, Sums};
 use crate::math::simd::Lanes;
 
 /// For each row: by rank P(alive), then by rank E[N·1{alive}], then E[N] and E[N²].
@@ -18,16 +18,12 @@ pub fn standing(problem: Problem, notionals: &[f64], ranks: &[usize]) -> Result<
     check_ranks(ranks, problem.curves.names())?;
     let groups = Groups::new(problem.model, problem.curves, notionals)?;
     let size = ranks.iter().copied().max().unwrap_or(1);
-    let rows = problem.by_date(0, |problem, date| {
-        let work = std::array::from_fn(|_| vec![Lanes::ZERO; size]);
-        let mut integrand = Standing { groups: &groups, ranks, work };
-        let positions = [0.0, date as f64];
-        integrate(
-            problem.model,
-            problem.request(&groups, &positions),
-            &mut integrand,
-            problem.context,
-        )
+    let rows: Vec<_> = (0..problem.curves.dates()).map(|date| vec![0.0, date as f64]).collect();
+    let work = || std::array::from_fn(|_| vec![Lanes::ZERO; size]);
+    let rows = problem.expect_rows(&groups, &rows, |_| Standing {
+        groups: &groups,
+        ranks,
+        work: work(),
     })?;
     Ok(rows.concat())
 }

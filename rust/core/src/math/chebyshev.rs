@@ -45,6 +45,29 @@ impl<const N: usize> Chebyshev<N> {
     }
 }
 
+/// A smooth function as polynomials on equal pieces. Outside them it keeps its end values.
+pub struct Piecewise<const N: usize> {
+    from: f64,
+    per_width: f64,
+    pieces: Vec<[f64; N]>,
+}
+
+impl<const N: usize> Piecewise<N> {
+    pub fn fit(f: impl Fn(f64) -> f64, from: f64, to: f64, count: usize) -> Self {
+        let (chebyshev, width) = (Chebyshev::<N>::default(), (to - from) / count as f64);
+        let piece =
+            |k| chebyshev.fit(|t| f(from + width * (k as f64 + 0.5 * (t + 1.0)))).coefficients;
+        Self { from, per_width: width.recip(), pieces: (0..count).map(piece).collect() }
+    }
+
+    #[inline]
+    pub fn at(&self, x: f64) -> f64 {
+        let place = ((x - self.from) * self.per_width).clamp(0.0, self.pieces.len() as f64 - 1e-12);
+        let index = place as u32;
+        polynomial(&self.pieces[index as usize], 2.0 * (place - f64::from(index)) - 1.0)
+    }
+}
+
 /// The polynomial with these coefficients of 1, x, x² and so on.
 #[inline(always)]
 pub fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {

@@ -81,6 +81,41 @@ pub fn bisect(
     Ok(())
 }
 
+/// The integral of a vector function between `edges`. `f(x, out)` writes its values and returns a
+/// factor for them, and `error` measures a vector of errors against `tolerance`.
+///
+/// On an integrand that is not quite smooth one estimate of the error can vanish by chance, so a
+/// second, of the next lower degree, is checked too.
+pub fn integrate_vector<State: ?Sized>(
+    state: &mut State,
+    edges: &[f64],
+    (size, tolerance): (usize, f64),
+    mut f: impl FnMut(&mut State, f64, &mut Vec<f64>) -> Result<f64>,
+    error: impl Fn(&State, &[f64]) -> f64,
+) -> Result<Vec<f64>> {
+    let (mut totals, mut given) = (vec![0.0; size], vec![0.0; size]);
+    for edge in edges.windows(2) {
+        bisect(edge[0], edge[1], tolerance, |from, to, allowed| {
+            let [mut values, mut even, mut odd] = [(); 3].map(|()| vec![0.0; size]);
+            for point in FIFTEEN.on(from, to) {
+                let (factor, place) =
+                    (f(state, point.x, &mut given)?, (2.0 * point.x - from - to) / (to - from));
+                add_scaled(&mut values, factor * point.weight, &given);
+                add_scaled(&mut even, factor * point.excess, &given);
+                add_scaled(&mut odd, factor * point.excess * place, &given);
+            }
+            let accepted = error(state, &even).max(error(state, &odd)) <= allowed;
+            add_scaled(&mut totals, f64::from(accepted), &values);
+            Ok(accepted)
+        })?;
+    }
+    Ok(totals)
+}
+
+pub fn add_scaled(totals: &mut [f64], scale: f64, values: &[f64]) {
+    totals.iter_mut().zip(values).for_each(|(total, value)| *total += scale * value);
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

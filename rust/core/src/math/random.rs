@@ -61,6 +61,11 @@ impl Draws {
         }
     }
 
+    /// The pseudo-random generator itself, for numbers too many to gain from Sobol points.
+    pub fn generator(&mut self) -> &mut ChaCha8Rng {
+        &mut self.random
+    }
+
     pub fn next_path(&mut self) {
         if let Some(walk) = &mut self.sobol {
             walk.advance();

@@ -121,35 +121,94 @@ const EXP2: [f64; 11] = [
 
 /// Replaces each value by its normal distribution function, to 5e-14 relative.
 pub fn normal_cdf(level: Level, values: &mut [Lanes]) {
-    dispatch!(level, simd => normal_cdf_with(simd, values));
+    dispatch!(level, simd => apply(simd, values, &[], #[inline(always)] |z, _| {
+        let (x, zero) = (z.abs().min(LAST_SCORE), f64x8::splat(simd, 0.0));
+        let tail = x.simd_lt(LAST_SCORE).select(exp_half(simd, -x * x) * scaled_tail(simd, x), zero);
+        z.simd_lt(zero).select(tail, f64x8::splat(simd, 1.0) - tail)
+    }));
 }
 
+/// Multiplies each value by the normal density at its `score`, which must be of moderate size.
+pub fn times_normal_pdf(level: Level, values: &mut [Lanes], scores: &[Lanes]) {
+    dispatch!(level, simd => apply(simd, values, scores, #[inline(always)] |value, z| {
+        exp_half(simd, -z * z) * value * super::special::normal_pdf(0.0)
+    }));
+}
+
+/// Replaces each value by the logarithm of its normal distribution function, to 1e-12.
+pub fn log_normal_cdf(level: Level, values: &mut [Lanes]) {
+    dispatch!(level, simd => apply(simd, values, &[], #[inline(always)] |z, _| {
+        let (x, zero) = (z.abs().min(30.0), f64x8::splat(simd, 0.0));
+        let tail = exp_half(simd, -x * x) * scaled_tail(simd, x);
+        log(simd, z.simd_lt(zero).select(tail, f64x8::splat(simd, 1.0) - tail))
+    }));
+}
+
+/// The logarithm of a positive normal number, as 2 atanh((m − 1)/(m + 1)) for its mantissa m.
 #[inline(always)]
-fn normal_cdf_with<S: Simd>(simd: S, values: &mut [Lanes]) {
-    // Two vectors a step, so that their long chains of multiplications overlap.
-    let (pairs, rest) = values.as_chunks_mut::<2>();
-    for [a, b] in pairs {
-        let (low, high) = normal_cdf_vector(simd, a.load(simd).combine(b.load(simd))).split();
-        (*a, *b) = (Lanes::store(low), Lanes::store(high));
-    }
-    for a in rest {
-        *a = Lanes::store(normal_cdf_vector(simd, a.load(simd).combine(a.load(simd))).split().0);
+fn log<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
+    const SERIES: [f64; 8] =
+        [2.0, 2.0 / 3.0, 0.4, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0];
+    const TWO_52: f64 = 4_503_599_627_370_496.0;
+    // The biased exponent that leaves m between √½ and √2.
+    let biased = (x * std::f64::consts::SQRT_2).to_bits() >> 52;
+    let m = f64x8::from_bits(x.to_bits() + 1.0_f64.to_bits() - (biased << 52));
+    let exponent = f64x8::from_bits(biased | TWO_52.to_bits()) - (TWO_52 + 1023.0);
+    let ratio = (m - 1.0) / (m + 1.0);
+    exponent.mul_add(std::f64::consts::LN_2, ratio * polynomial(simd, ratio * ratio, &SERIES))
+}
+
+/// Replaces each y by Φ(−y) + exp((b² − y²)/2) Φ(−b), to 1e-10, b being its `reflected`.
+///
+/// With y + b ≥ 0 that is the chance of having hit a straight barrier.
+pub fn hitting_probability(level: Level, values: &mut [Lanes], reflected: &[Lanes]) {
+    dispatch!(level, simd => apply(simd, values, reflected, #[inline(always)] |y, b| {
+        let (zero, gaussian) = (f64x8::splat(simd, 0.0), exp_half(simd, (-y * y).max(-1300.0)));
+        let direct = gaussian * scaled_tail(simd, y.abs().min(1e30));
+        let image = gaussian * scaled_tail(simd, b.abs().min(1e30));
+        let ever = exp_half(simd, ((b - y) * (b + y)).max(-1300.0).min(0.0));
+        y.simd_lt(zero).select(f64x8::splat(simd, 1.0) - direct, direct) + b.simd_lt(zero).select(ever - image, image)
+    }));
+}
+
+/// Maps two vectors a step, so that their long chains of multiplications overlap. `others` is as
+/// long as `values`, or empty if `f` does not read it.
+#[inline(always)]
+fn apply<S: Simd>(
+    simd: S,
+    values: &mut [Lanes],
+    others: &[Lanes],
+    f: impl Fn(f64x8<S>, f64x8<S>) -> f64x8<S>,
+) {
+    let last = values.len().saturating_sub(1);
+    for first in (0..values.len()).step_by(2) {
+        let second = (first + 1).min(last);
+        let x = values[first].load(simd).combine(values[second].load(simd));
+        let y = if others.is_empty() {
+            x
+        } else {
+            others[first].load(simd).combine(others[second].load(simd))
+        };
+        let (low, high) = f(x, y).split();
+        (values[first], values[second]) = (Lanes::store(low), Lanes::store(high));
     }
 }
 
+/// exp(x/2), for x from −1400 to 0.
 #[inline(always)]
-fn normal_cdf_vector<S: Simd>(simd: S, z: f64x8<S>) -> f64x8<S> {
+fn exp_half<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     // Adding 1.5 · 2^52 rounds to an integer, which then sits in the low bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
-    let zero = f64x8::splat(simd, 0.0);
-    let x = z.abs().min(LAST_SCORE);
-    let power = x * x * (-0.5 * std::f64::consts::LOG2_E);
+    let power = x * (0.5 * std::f64::consts::LOG2_E);
     let rounded = power + ROUNDER;
     let mantissa = polynomial(simd, power - (rounded - ROUNDER), &EXP2);
-    let gaussian = f64x8::from_bits(mantissa.to_bits() + (rounded.to_bits() << 52));
-    let ratio = polynomial(simd, x, &TAIL_NUMERATOR) / polynomial(simd, x, &TAIL_DENOMINATOR);
-    let tail = x.simd_lt(LAST_SCORE).select(gaussian * ratio, zero);
-    z.simd_lt(zero).select(tail, f64x8::splat(simd, 1.0) - tail)
+    f64x8::from_bits(mantissa.to_bits() + (rounded.to_bits() << 52))
+}
+
+/// Φ(−x) exp(x²/2) for x ≥ 0. Beyond the range of the fit it stays within 2e-7 of itself.
+#[inline(always)]
+fn scaled_tail<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
+    polynomial(simd, x, &TAIL_NUMERATOR) / polynomial(simd, x, &TAIL_DENOMINATOR)
 }
 
 /// Horner's rule on the even and odd terms apart, which halves the chain of dependent steps.
@@ -173,6 +232,28 @@ mod tests {
     use crate::math::special;
 
     #[test]
+    fn the_vector_hitting_probability_agrees_with_the_scalar_one() {
+        for (level, kappa) in [Level::new(), Level::baseline()]
+            .into_iter()
+            .flat_map(|level| (-20..40).map(move |k| (level, 1.5_f64.powi(k))))
+        {
+            let ys: Vec<_> = (-50..51)
+                .map(|k| Lanes::from_fn(|i| (0.1 * f64::from(k) + 0.02 * i as f64).sinh()))
+                .collect();
+            let reflected: Vec<_> = ys.iter().map(|&y| Lanes::splat(2.0 * kappa) - y).collect();
+            let mut values = ys.clone();
+            hitting_probability(level, &mut values, &reflected);
+            for (y, value) in ys.iter().zip(values) {
+                let exact = y.map(|y| crate::passage::hitting_probability(kappa, y - kappa, 1.0));
+                assert!(
+                    (value - exact).0.iter().all(|e| e.abs() < 1e-10 + 2e-16 * kappa),
+                    "{kappa} {y:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
     fn the_vector_normal_distribution_agrees_with_erfc_on_every_instruction_set() {
         let scores: Vec<_> = (0..2391)
             .map(|k| Lanes::from_fn(|lane| f64::from(k - 1195) * 0.01 + lane as f64 * 0.0023))
@@ -184,6 +265,11 @@ mod tests {
             {
                 assert!((value / special::normal_cdf(z) - 1.0).abs() < 5e-14, "{z}");
             }
+            let mut logs = scores.clone();
+            log_normal_cdf(level, &mut logs);
+            let gaps =
+                logs.iter().zip(&values).flat_map(|(&log, value)| (log - value.map(f64::ln)).0);
+            assert!(gaps.map(f64::abs).all(|gap| gap < 1e-12));
             let mut ends = [Lanes([f64::NEG_INFINITY, -1e300, 1e300, f64::INFINITY])];
             normal_cdf(level, &mut ends);
             assert_eq!(ends[0].0, [0.0, 0.0, 1.0, 1.0]);

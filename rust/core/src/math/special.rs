@@ -35,6 +35,15 @@ pub fn ln_gamma(x: f64) -> f64 {
     cephes64::lgam(x)
 }
 
+pub fn digamma(x: f64) -> f64 {
+    cephes64::psi(x)
+}
+
+/// The value that a gamma variable of unit rate exceeds with probability `tail`.
+pub fn gamma_upper_quantile(shape: f64, tail: f64) -> f64 {
+    cephes64::igamci(shape, tail)
+}
+
 /// The probabilities that a gamma variable of unit rate is below and above `x`.
 pub fn gamma_tails(shape: f64, x: f64) -> [f64; 2] {
     // Only the smaller needs computing.
@@ -60,7 +69,7 @@ pub fn scaled_bessel_k1(x: f64) -> f64 {
 
 /// The radius outside which a standard normal vector falls with probability `tail`.
 pub fn chi_squared_radius(dimensions: usize, tail: f64) -> f64 {
-    (2.0 * cephes64::igamci(0.5 * dimensions as f64, tail)).sqrt()
+    (2.0 * gamma_upper_quantile(0.5 * dimensions as f64, tail)).sqrt()
 }
 
 #[cfg(test)]

@@ -145,5 +145,8 @@ fn invert(
         }
         (near, stride) = (far, 3.0 * stride);
     };
-    Ok(root(|rho| joint(rho).map_or(f64::NAN, |value| value - target), near, far, 1e-11))
+    // A miss this small counts as a root, which saves the step that would close the bracket.
+    let miss =
+        |value: f64| if (value - target).abs() < 1e-11 * target { 0.0 } else { value - target };
+    Ok(root(|rho| joint(rho).map_or(f64::NAN, miss), near, far, 1e-11))
 }

@@ -1,0 +1,264 @@
+"""Sets the papers' tables beside ours: python examples/paper_tables.py > docs/papers.md
+
+It runs in a checkout with the test extra, since tests/papers holds the inputs and figures.
+"""
+
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import QuantLib as ql
+
+import quantlib_ext as qx
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import support
+from papers import mcleish_metzler_figures as mm_figures
+from papers import overbeck_schmidt_figures as os_figures
+from papers import test_hull_white as hull_white
+from papers import test_mcleish_metzler as mm
+from papers import test_overbeck_schmidt as threshold
+from papers import test_vrins as vrins
+from papers import test_zhang as zhang
+from papers import test_zhang_chain as chain
+from papers import zhang_figures
+
+#: A label, the published figures, and ours.
+Row = tuple[str, Sequence[float], Iterable[float]]
+LAYERS = ["0-3%", "3-7%", "7-10%", "10-15%", "15-30%", "30-100%"]
+RANKS = ["1st", "2nd", "3rd", "4th", "5th"]
+
+
+def say(*paragraphs: str) -> None:
+    sys.stdout.buffer.write("".join(f"{text}\n\n" for text in paragraphs).encode())
+
+
+def table(
+    title: str, note: str, columns: Sequence[str], rows: Iterable[Row], digits: int = 2
+) -> None:
+    lines = [["", *columns], ["---"] * (len(columns) + 1)]
+    for label, published, ours in rows:
+        lines.append(
+            [label, *(f"{p:g} / {o:.{digits}f}" for p, o in zip(published, ours, strict=False))]
+        )
+    say(
+        f"### {title}",
+        textwrap.fill(note, 100, break_on_hyphens=False),
+        "\n".join(f"| {' | '.join(line)} |" for line in lines),
+    )
+
+
+def by_maturity(name: str, published: Any, ours: Any) -> Iterable[Row]:
+    return ((f"{name}, {t}Y", p, o) for t, p, o in zip((5, 7, 10), published, ours, strict=True))
+
+
+def hull_and_white() -> None:
+    say(
+        "## Hull and White (2004)",
+        "*Valuation of a CDO and an nth to Default CDS Without Monte Carlo Simulation*.",
+    )
+    table(
+        "Table 7",
+        "As recorded in QuantLib's test suite. The table is up to 2.3% from the converged model.",
+        ["0-3%", "3-6%", "6-10%", "10-100%"],
+        (
+            (
+                f"`{row.model}`",
+                row.published,
+                hull_white.table(row.model, steps_per_period=45)["fair_spread"] * 1e4,
+            )
+            for row in hull_white.ROWS
+        ),
+        digits=1,
+    )
+
+
+def zhang_static() -> None:
+    say("## Zhang (2010)", "*On Computational Methods for the Valuation of Credit Derivatives*.")
+    table(
+        "Table 2.4: forward tranches",
+        "The eight names of notional 60 in Table 2.3 must be Baa3. As printed, "
+        "Baa2, the equity spreads are 1087 and 1082.",
+        ["0-3%", "3-4%", "4-6.1%", "6.1-12.1%", "12.1-100%"],
+        (
+            (kind, figures["published"], zhang.table_2_4(kind))
+            for kind, figures in zhang_figures.TABLE_2_4.items()
+        ),
+    )
+    rows = [
+        (k, f["published"], zhang.spreads(*zhang.chapter_3(k)))
+        for k, f in zhang_figures.TABLE_3_3.items()
+    ]
+    for (kind, rho), (published, _) in zhang_figures.TABLE_3_5.items():
+        ours = zhang.spreads(
+            *zhang.chapter_3(kind), forward_basket=qx.HybridMethod(correlation=rho)
+        )
+        rows.append((f"{kind}, hybrid at {rho}", published, ours))
+    note = (
+        "Table 3.5 follows equation 3.6. The last two lines of equation 3.8 do not equal its first."
+    )
+    table("Tables 3.3 and 3.5: forward baskets", note, RANKS[:4], rows)
+    table(
+        "Table 4.4: Gaussian and NIG copulas",
+        "The thesis gives no curve, so one was fitted to its Gaussian columns. "
+        "Its parameters have two "
+        "decimals, which alone moves a spread by 3 bp, and its NIG factor seems cut off at ±8.",
+        LAYERS[1:5],
+        (
+            row
+            for name, figures in zhang_figures.TABLE_4_4.items()
+            for row in by_maturity(
+                name.replace("_", " "),
+                figures["published"],
+                zhang.table_4_4(*figures["parameters"]),
+            )
+        ),
+    )
+
+
+def zhang_chained() -> None:
+    table(
+        "Table 4.2: the chained copula",
+        "The thesis's simulation agrees with us, and its recursion is up to "
+        "0.5% low. Its last column is "
+        "what a 30-60% tranche gives.",
+        LAYERS,
+        (
+            (n.replace("_", " "), zhang_figures.TABLE_4_2[n], chain.table_4_2())
+            for n in ("recursion", "monte_carlo")
+        ),
+    )
+    table(
+        "Table 4.3: the loading tree",
+        "Only five years reproduces. Later, much of the probability sits on "
+        "loadings near 1, where a "
+        "coarse factor rule moves spreads by tens of percent. The tree's rule "
+        "is inferred from the figures.",
+        LAYERS[1:5],
+        (
+            row
+            for name, figures in zhang_figures.TABLE_4_3.items()
+            for row in by_maturity(
+                name, figures["published"], chain.table_4_3(*figures["parameters"])
+            )
+        ),
+    )
+
+
+def overbeck_and_schmidt() -> None:
+    say("## Overbeck and Schmidt (2003)", "*Modeling Default Dependence with Threshold Models*.")
+    fit, steps = qx.TimeChangedThreshold.from_event_correlation, (1, 2, 4, 6, 8, 10)
+    table(
+        "Wiener correlations, in percent, by hazards and event correlation",
+        "All 80 printed cells are correctly rounded. These are a selection.",
+        [f"{5 * step}%" for step in steps],
+        (
+            (
+                str(hazards),
+                [100 * cells[step][0] for step in steps],
+                [
+                    100 * fit(support.pool_of(hazards), step / 20, horizon=5).correlation[0, 1]
+                    for step in steps
+                ],
+            )
+            for hazards, cells in os_figures.CORRELATIONS.items()
+        ),
+    )
+    rows: list[Row] = []
+    for index in (0, 2, 4, 6):
+        model = threshold.threshold((index + 1) / 10)
+        for name, each, published in [
+            ("time change", model, os_figures.TIME_CHANGE_PUBLISHED),
+            ("copula", model.matched_copula(threshold.FIVE), os_figures.COPULA_PUBLISHED),
+        ]:
+            spreads, errors = threshold.simulated(each, paths=2**21)
+            label = f"{name}, {model.correlation:g} (± {errors[0] * 1e4:.1f} on the 1st)"
+            rows.append((label, [1e4 * row[index] for row in published], spreads * 1e4))
+    note = (
+        "The slides' 10,000 paths have a standard error of 7 to 10 bp on the "
+        "first, which explains the gaps."
+    )
+    table("Baskets", note, RANKS, rows, digits=0)
+
+
+def mcleish_and_metzler() -> None:
+    say(
+        "## McLeish and Metzler (2009)",
+        "*A Multiname First-Passage Model for Credit Risk*. Equity is an upfront in percent.",
+    )
+    for name, figures in mm_figures.LINEAR.items():
+        engine = qx.LargePoolEngine(
+            mm.model(qx.LinearFirstPassage, figures["parameters"]), support.rate(0.05)
+        )
+        note = "The paper simulated. Every gap is within two standard errors of 10,000 draws."
+        columns = [*LAYERS, "index"][: len(figures["published"][0])]
+        table(
+            f"Table {name}",
+            note,
+            columns,
+            by_maturity("linear", figures["published"], mm.quotes(engine)),
+        )
+    for name, figures in mm_figures.DIFFUSION.items():
+        model = mm.model(qx.DiffusionFirstPassage, figures["parameters"], scheme="paper")
+        ours = mm.quotes(qx.LargePoolEngine(model, support.rate(0.05), paths=100_000))
+        errors = [tolerance / 4 for tolerance in figures["paper"][1][0]]
+        note = (
+            "This does not reproduce, on the paper's own scheme or ours, and we "
+            "know no reason. The standard "
+            f"error at five years is about {errors[0]:.2f} on equity and {errors[1]:.1f} on 3-7%."
+        )
+        columns = [*LAYERS, "index"][: len(figures["published"][0])]
+        table(
+            f"Table {name}",
+            note,
+            columns,
+            by_maturity("diffusion", figures["published"], ours),
+            digits=1,
+        )
+
+
+def vrins_table() -> None:
+    say(
+        "## Vrins",
+        '*On the Consistency of "European Proxy" of Structural Models for Credit Derivatives*.',
+    )
+    published = {model: (cells[0], cells[2]) for model, (cells, _) in vrins.COLUMNS.items()}
+    rows: list[Row] = []
+    for model, cells in (published | {vrins.PROXY: (0.4233, 0.6131)}).items():
+        report = qx.consistency(model, vrins.YEAR_POOL, [support.TODAY + 3 * 365])
+        rows.append(
+            (
+                f"`{model}`",
+                [100 * c for c in cells],
+                [100 * report.premium_side, 100 * report.protection_side],
+            )
+        )
+    note = (
+        "Three cells are off by the paper's numerical error. The proxy's gap "
+        "of 19 points is all multiple "
+        "counting of simultaneous defaults. In the true first-passage model that gap is 8.6 points."
+    )
+    table(
+        "Table I: the chance of a first default, in percent",
+        note,
+        ["premium side", "protection side"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    ql.Settings.instance().evaluationDate = support.TODAY
+    say(
+        "# The papers' tables",
+        "Each cell is **published / ours**, in basis points unless it says "
+        "otherwise. The page is written by "
+        "`examples/paper_tables.py`, and `tests/papers` holds each figure to its tolerance.",
+    )
+    hull_and_white()
+    zhang_static()
+    zhang_chained()
+    overbeck_and_schmidt()
+    mcleish_and_metzler()
+    vrins_table()

@@ -1,0 +1,336 @@
+"""The first-passage models of McLeish and Metzler (2009), with a common trend and variance."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Hashable
+from dataclasses import astuple, dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import polars as pl
+import QuantLib as ql
+
+from .. import _core, _sobol
+from .._checks import (
+    Floats,
+    check_paths,
+    check_seed,
+    choice,
+    cores,
+    instance,
+    items,
+    number,
+    settle,
+    whole,
+)
+from ..errors import InputError
+from ..market.dates import DateLike, Today
+from ..market.export import hazard_curve_from
+from ..market.pool import Pool
+from .base import Grid, Model, Parameter, Precision, Range, build, model, timeline
+from .loadings import array
+
+_RUN_IN = 5.0
+_CURVE_PATHS = 2**15
+
+
+@dataclass(frozen=True)
+class Laplace:
+    """A density that falls exponentially from `location`: on the scale `right` above it, and
+    `left` below."""
+
+    location: float
+    right: float
+    left: float
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            location=number("location", self.location, -100, 100),
+            right=number("right", self.right, 1e-9, 100),
+            left=number("left", self.left, 1e-9, 100),
+        )
+
+
+@model
+class CommonTrend(Model):
+    x0: Parameter | Literal["fit"]
+    trend: Laplace
+    log_variance: Laplace
+    rho: Parameter
+    fit_horizon: float = 5.0
+
+    _ranges: ClassVar[dict[str, Range]] = {
+        "x0": Range(1e-6, 1e6),
+        "rho": Range(-0.9999, 0.9999),
+        "fit_horizon": Range(0.01, 100),
+    }
+
+    def __post_init__(self) -> None:
+        instance("trend", self.trend, Laplace, "a Laplace")
+        instance("log_variance", self.log_variance, Laplace, "a Laplace")
+        super().__post_init__()
+
+    def starts(self, pool: Pool, day_counter: Any = None) -> pl.DataFrame:
+        """A row for each surviving name: `name` and its `x0`.
+
+        `day_counter` is that of model time: the discount curve's. None means Actual/365.
+        """
+        alive = instance("pool", pool, Pool, "a Pool")._survivors.positions
+        counter = ql.Actual365Fixed() if day_counter is None else day_counter
+        instance("day_counter", counter, ql.DayCounter, "a ql.DayCounter")
+        today = Today.read().date
+
+        def clock(dates: tuple[int, ...]) -> Floats:
+            return np.array([counter.yearFraction(ql.Date(today), ql.Date(d)) for d in dates])
+
+        grid = Grid(today, (today,), np.zeros(1), clock)
+        values = np.broadcast_to(self._starts(pool, grid), len(alive)) if alive else np.zeros(0)
+        return pl.DataFrame({"name": [pool[i].name for i in alive], "x0": values})
+
+    def default_probabilities(
+        self, times: Any, *, paths: int = _CURVE_PATHS, seed: int = 0
+    ) -> pl.DataFrame:
+        """One name's law at ascending `times` in years: `time`, `probability`, `probability_error`.
+
+        The error is null, and `paths` and `seed` are unused, if nothing is sampled.
+        """
+        grid = _times(times)
+        values, errors = self._rates(self._start(), grid, check_paths(paths), check_seed(seed))
+        columns = {
+            "time": grid,
+            "probability": values[0],
+            "probability_error": None if errors is None else errors[0],
+        }
+        return pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.Float64))
+
+    def default_curve(
+        self,
+        reference_date: DateLike,
+        day_counter: Any,
+        *,
+        years: float = 30,
+        paths: int = _CURVE_PATHS,
+        seed: int = 0,
+    ) -> Any:
+        """That law as a `ql.HazardRateCurve`, with flat hazards between its nodes."""
+
+        def survival(times: Floats) -> Floats:
+            rates, _ = self._rates(self._start(), times, check_paths(paths), check_seed(seed))
+            return 1.0 - rates.ravel()
+
+        return hazard_curve_from(survival, reference_date, day_counter, years, self._curve_days())
+
+    def sample_paths(self, times: Any, count: int = 10, *, seed: int = 0) -> pl.DataFrame:
+        """Paths to plot, at ascending `times` in years.
+
+        Returns:
+            `path`, `time`, `trend`, `variance`, and a large pool's cumulative `default_rate`.
+        """
+        grid, count = _times(times), whole("count", count, 1, 100_000)
+        values = self._built(self._start(), 0, 1).paths(grid, count, check_seed(seed))
+        columns = dict(
+            zip(("trend", "variance", "default_rate"), values.reshape(-1, 3).T, strict=True)
+        )
+        return pl.DataFrame(
+            {"path": np.arange(count).repeat(len(grid)), "time": np.tile(grid, count), **columns}
+        )
+
+    @abstractmethod
+    def _built(self, starts: Floats, seed: int, paths: int) -> _core.Linear | _core.Diffusion: ...
+
+    @abstractmethod
+    def _rates(
+        self, starts: Floats, times: Floats, paths: int, seed: int
+    ) -> tuple[Floats, Floats | None]:
+        """Default probabilities by start and time, and their standard errors."""
+
+    @abstractmethod
+    def _curve_days(self) -> int:
+        """The days between the nodes of `default_curve`."""
+
+    def _is_fitted(self) -> bool:
+        return isinstance(self.x0, str) and self.x0 == "fit"
+
+    def _scalars(self) -> list[str]:
+        return [name for name in super()._scalars() if name != "x0" or not self._is_fitted()]
+
+    def _laws(self) -> tuple[Any, Any, float]:
+        return astuple(self.trend), astuple(self.log_variance), self._read("rho")
+
+    def _start(self) -> Floats:
+        if self._is_fitted():
+            raise InputError('with x0="fit" each name has its own law; see starts(pool) for its x0')
+        return np.array([self._read("x0")])
+
+    def _starts(self, pool: Pool, grid: Grid) -> Floats:
+        """One for all, or one for each surviving name."""
+        if not self._is_fitted():
+            return self._start()
+        # The curves are read on the day nearest the horizon in model time.
+        days_a_year = 1461 / grid.clock((grid.today + 1461,))[0]
+        dates = (grid.today + round(self._read("fit_horizon") * days_a_year),)
+        curves, targets = (
+            pool._survivors.curves(),
+            pool._survivors.probabilities(grid.today, dates)[:, 0],
+        )
+        starts = build(_fit_starts, self, self._state(), grid.clock(dates), targets)
+        for name in np.flatnonzero(np.isnan(starts)):
+            raise InputError(
+                f"no x0 gives {curves[name][0]} its default probability of {targets[name]:.6g} at "
+                f"{self._read('fit_horizon'):g} years"
+            )
+        return starts
+
+    def _probabilities(self, pool: Pool, grid: Grid) -> Floats:
+        return timeline(grid.times, len(pool._survivors.positions))
+
+    def _factors(self, pool: Pool, grid: Grid, precision: Precision) -> _core.Model:
+        return self._built(self._starts(pool, grid), precision.seed, precision.points).model()
+
+    def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
+        return self._built(self._starts(pool, grid), 0, 1).model()
+
+
+@model
+class LinearFirstPassage(CommonTrend):
+    """A name defaults when x0 + M t + sqrt(V) W(t) reaches zero. M and V are common and constant.
+
+    Scaling x0, M and sqrt(V) alike changes nothing, so one parameter is redundant.
+
+    Args:
+        x0: Above 0. The model then sets every name's default law, and ignores the pool's curves.
+            Or "fit": each name gets the x0 that matches its curve at `fit_horizon`.
+        trend: The law of M.
+        log_variance: The law of the logarithm of V.
+        rho: Of the Gaussian copula that joins them.
+        fit_horizon: In years. One x0 matches one date; `consistency` shows the gap at others.
+    """
+
+    def _default_tolerance(self) -> float:
+        return 1e-5
+
+    def _built(self, starts: Floats, seed: int = 0, paths: int = 1) -> _core.Linear:
+        return _core.Linear(starts, *self._laws())
+
+    def _rates(self, starts: Floats, times: Floats, paths: int, seed: int) -> tuple[Floats, None]:
+        models = (self._built(start[None]) for start in starts)
+        return np.array(
+            [m.large_capped(times, [1.0], 1e-9, cores(None))[:, 0] for m in models]
+        ), None
+
+    def _curve_days(self) -> int:
+        return 1
+
+
+@model
+class DiffusionFirstPassage(CommonTrend):
+    """As `LinearFirstPassage`, but M and V are mean-reverting diffusions with those laws in the
+    long run, and `rho` correlates their shocks. Results are sampled.
+
+    Args:
+        trend_reversion: M's rate of mean reversion, a year.
+        variance_reversion: V's.
+        run_in: Years before today at which M and V start from their means. It is part of the
+            model, since slow factors take decades to settle. Five, if `initial` is not given.
+        initial: In place of a run-in: today's (M, V).
+        scheme: "chord" solves for the default rate to second order. "paper" is the authors' first
+            order scheme, with plain Euler steps; it is cut off at 0 and 1, which it can pass.
+        step: The longest step of that solver, in years.
+        euler_step: The longest step of M and V.
+    """
+
+    trend_reversion: Parameter
+    variance_reversion: Parameter
+    run_in: Parameter | None = None
+    initial: tuple[float, float] | None = None
+    scheme: Literal["chord", "paper"] = "chord"
+    step: float = 0.25
+    euler_step: float = 0.01
+
+    _ranges: ClassVar[dict[str, Range]] = CommonTrend._ranges | {
+        "trend_reversion": Range(0, 50),
+        "variance_reversion": Range(0, 50),
+        "run_in": Range(0, 200),
+        "step": Range(0.005, 5),
+        "euler_step": Range(1e-4, 0.02),
+    }
+    _optional: ClassVar[tuple[str, ...]] = ("run_in",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("scheme", self.scheme, ("chord", "paper"))
+        number(
+            "the right scale of log_variance, for V to have a mean,",
+            self.log_variance.right,
+            high=0.999,
+        )
+        if self.initial is None:
+            settle(self, run_in=_RUN_IN if self.run_in is None else self.run_in)
+            return
+        given = items("initial", self.initial)
+        if self.run_in is not None or len(given) != 2:
+            raise InputError("give either run_in, or initial as (trend, variance)")
+        settle(
+            self,
+            initial=(
+                number("the initial trend", given[0], -100, 100),
+                number("the initial variance", given[1], 0, 1e4),
+            ),
+        )
+
+    def _built(self, starts: Floats, seed: int, paths: int) -> _core.Diffusion:
+        return _core.Diffusion(
+            starts,
+            self._laws(),
+            [self._read("trend_reversion"), self._read("variance_reversion")],
+            self.initial,
+            0.0 if self.run_in is None else self._read("run_in"),
+            (self._read("step"), self._read("euler_step"), self.scheme == "paper"),
+            (seed, _sobol.REPLICATES, math.ceil(paths / _sobol.REPLICATES)),
+        )
+
+    def _rates(self, starts: Floats, times: Floats, paths: int, seed: int) -> tuple[Floats, Floats]:
+        grid = np.append(0.0, times)
+        curves = _core.Curves(grid, timeline(grid, len(starts)))
+        pool = _core.FactorPool(self._built(starts, seed, paths).model(), curves, 1e-7, cores(None))
+        rates = pool.marginals()[:, 1:]
+        return rates.mean(axis=0).T, rates.std(axis=0, ddof=1).T / math.sqrt(len(rates))
+
+    def _curve_days(self) -> int:
+        return max(1, int(365 * self._read("step")))
+
+
+def _times(times: Any) -> Floats:
+    grid = array("times", times)
+    if grid.ndim != 1 or grid[0] < 0.0 or grid[-1] > 300.0 or (np.diff(grid) <= 0.0).any():
+        raise InputError(f"times must rise within 0 to 300 years, got {grid}")
+    return grid
+
+
+def _fit_starts(model: CommonTrend, _state: Hashable, horizon: Floats, targets: Floats) -> Floats:
+    """Brackets the targets by a scan, then interpolates x0 in the normal score. NaN if none."""
+    from scipy import interpolate, special  # Slow to import, and rarely needed.
+
+    def rates(logs: Floats) -> Floats:
+        return model._rates(np.exp(logs), horizon, _CURVE_PATHS, 0)[0][:, 0]
+
+    spread = math.exp(model.log_variance.location / 2) * math.sqrt(horizon[0])
+    typical = spread + (abs(model.trend.location) + model.trend.left) * horizon[0]
+    scan = math.log(typical) + np.linspace(-9.0, 4.0, 27)
+    scanned = rates(scan)
+    reachable = (targets < scanned[0]) & (targets > max(scanned[-1], 1e-9))
+    # A name with no risk starts too far away to have any.
+    starts = np.where(targets == 0.0, 1e12 * typical, np.nan)
+    if reachable.any():
+        low, high = (
+            scan[scanned > targets[reachable].max()][-1],
+            scan[scanned < targets[reachable].min()][0],
+        )
+        logs = np.linspace(low, high, 41)
+        scores, kept = np.unique(
+            special.ndtri(rates(logs).clip(1e-300, 1 - 1e-15)), return_index=True
+        )
+        fitted = interpolate.CubicSpline(scores, logs[kept])(special.ndtri(targets[reachable]))
+        starts[reachable] = np.exp(fitted.clip(low, high))
+    return starts

@@ -1,0 +1,184 @@
+//! McLeish and Metzler (2009), section 3: each name follows x₀ + Mt + √V·W(t), with a common trend
+//! M and variance V that are random but constant.
+//!
+//! V has the normal score z, the outer factor, and M has the score ρz + √(1 − ρ²)e.
+
+use std::cmp::Ordering;
+
+use fearless_simd::Level;
+
+use super::bridge::inverse_gaussian;
+use super::hitting_probability;
+use super::laplace::Laplace;
+use crate::Result;
+use crate::curves::{Curves, Event};
+use crate::error::require;
+use crate::factor::{FactorModel, Node, Request, Rule, Scenarios, panels, residual};
+use crate::math::law::Normal;
+use crate::math::random::{Draws, generator};
+use crate::math::simd::{self, LANES, Lanes};
+use crate::math::special::normal_quantile;
+use crate::simulation::{DefaultModel, Sampler};
+
+pub struct Linear {
+    /// One for all names, or one each.
+    pub(super) starts: Vec<f64>,
+    pub(super) trend: Laplace,
+    pub(super) log_variance: Laplace,
+    pub(super) rho: f64,
+}
+
+impl Linear {
+    pub fn new(starts: Vec<f64>, trend: Laplace, log_variance: Laplace, rho: f64) -> Result<Self> {
+        require!(!starts.is_empty() && starts.iter().all(|&x| x > 0.0), "x0 must be above zero");
+        require!(rho.abs() < 1.0, "rho must lie strictly between -1 and 1, got {rho}");
+        Ok(Self { starts, trend, log_variance, rho })
+    }
+
+    fn start(&self, name: usize) -> f64 {
+        self.starts[name.min(self.starts.len() - 1)]
+    }
+
+    /// M and √V at the two factors' values.
+    fn factors(&self, outer: f64, inner: f64) -> (f64, f64) {
+        (self.trend.at_score(self.rho * outer + residual(self.rho) * inner), self.volatility(outer))
+    }
+
+    /// For each of `count` paths and `times`: M, V and the first name's default rate.
+    pub fn sample_paths(&self, times: &[f64], count: usize, seed: u64) -> Vec<f64> {
+        let mut draws = Draws::pseudo(generator(seed, 0));
+        let path = |_| {
+            let (trend, volatility) = self.factors(draws.normal(), draws.normal());
+            let rate =
+                move |t: f64| hitting_probability(self.start(0), trend * t, volatility * t.sqrt());
+            times.iter().flat_map(move |&t| [trend, volatility * volatility, rate(t)])
+        };
+        (0..count).flat_map(path).collect()
+    }
+
+    pub(super) fn volatility(&self, outer: f64) -> f64 {
+        (0.5 * self.log_variance.at_score(outer).clamp(-200.0, 200.0)).exp()
+    }
+
+    /// The inner factor at which the trend has this score.
+    pub(super) fn inner(&self, outer: f64, score: f64) -> f64 {
+        (score - self.rho * outer) / residual(self.rho)
+    }
+}
+
+impl FactorModel for Linear {
+    fn check_names(&self, names: usize) -> Result<()> {
+        let given = self.starts.len();
+        require!(given == 1 || given == names, "{given} values of x0 were given for {names} names");
+        Ok(())
+    }
+
+    fn compare(&self, a: usize, b: usize) -> Ordering {
+        self.start(a).total_cmp(&self.start(b))
+    }
+
+    fn keeps_curves(&self) -> bool {
+        false
+    }
+
+    fn outer_edges(&self, tolerance: f64) -> Option<Vec<f64>> {
+        let reach = -normal_quantile((1e-5 * tolerance).max(1e-15));
+        let kink = self.log_variance.kink.clamp(-reach, reach);
+        let mut edges = vec![-reach, kink, reach];
+        edges.extend([-2.2, 2.2].iter().filter(|edge| (*edge - kink).abs() > 0.5));
+        edges.sort_unstable_by(f64::total_cmp);
+        Some(edges)
+    }
+
+    fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
+        let starts = |time| request.groups.names.iter().map(move |&name| (self.start(name), time));
+        let columns =
+            request.positions.iter().flat_map(|&p| starts(request.curves.time(p))).collect();
+        Ok(Box::new(States {
+            model: self,
+            request,
+            columns,
+            volatility: self.volatility(request.outer),
+        }))
+    }
+}
+
+struct States<'a> {
+    model: &'a Linear,
+    request: Request<'a>,
+    /// The start and the time of each conditional probability.
+    columns: Vec<(f64, f64)>,
+    volatility: f64,
+}
+
+impl Scenarios for States<'_> {
+    fn rule(&self) -> Rule {
+        let (model, outer) = (self.model, self.request.outer);
+        // Default turns from likely to unlikely around the trend that just reaches zero in time.
+        let transitions =
+            self.columns.iter().filter(|column| column.1 > 0.0).map(|&(start, time)| {
+                let at = |deviations: f64| {
+                    let trend = (deviations * self.volatility * time.sqrt() - start) / time;
+                    model.inner(outer, model.trend.score(trend))
+                };
+                let slope = (at(0.5) - at(-0.5)).max(1e-100).recip();
+                (at(0.0) * slope, slope)
+            });
+        let kink = (model.inner(outer, model.trend.kink) * 1e100, 1e100);
+        let transitions =
+            transitions.chain([kink]).filter(|(score, slope)| score.is_finite() && *slope > 0.0);
+        panels::graded(&Normal, &Normal, transitions, self.request.tolerance)
+    }
+
+    fn density(&self, node: Node) -> f64 {
+        panels::density(&Normal, node)
+    }
+
+    fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
+        let trend = |node| self.model.factors(self.request.outer, panels::value(&Normal, node)).0;
+        let trend = Lanes(nodes.map(trend));
+        let mut reflected = Vec::with_capacity(out.len());
+        for (out, &(start, time)) in out.iter_mut().zip(&self.columns) {
+            let scale = (self.volatility * time.sqrt()).max(1e-100).recip();
+            *out = (trend * time + start) * scale;
+            reflected.push((Lanes::splat(start) - trend * time) * scale);
+        }
+        simd::hitting_probability(Level::new(), out, &reflected);
+    }
+}
+
+impl DefaultModel for Linear {
+    fn sampler<'a>(&'a self, curves: &'a Curves) -> Result<Box<dyn Sampler + 'a>> {
+        self.check_names(curves.names())?;
+        Ok(Box::new(Paths { model: self, curves }))
+    }
+}
+
+struct Paths<'a> {
+    model: &'a Linear,
+    curves: &'a Curves,
+}
+
+impl Sampler for Paths<'_> {
+    fn dimensions(&self) -> usize {
+        2
+    }
+
+    fn sample(&self, draws: &mut Draws, _: &mut [f64], out: &mut Vec<Event>) {
+        let (trend, volatility) = self.model.factors(draws.normal(), draws.normal());
+        for name in 0..self.curves.names() {
+            // A name that drifts away may never return. If it does, it is as if it had drifted in.
+            let (distance, drift) = (self.model.start(name) / volatility, trend / volatility);
+            if drift <= 0.0 || draws.uniform() < (-2.0 * drift * distance).exp() {
+                let shape = distance * distance;
+                let time = inverse_gaussian(
+                    drift.abs() / distance,
+                    shape,
+                    draws.normal(),
+                    draws.uniform(),
+                );
+                out.extend(self.curves.default_at_time(name, time));
+            }
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! The linear model on a large pool of identical names, fast enough to calibrate.
+//!
+//! The default fraction h falls as the trend rises, and the trend at which it equals a cap depends
+//! only on κ = x₀/√(Vt). So the kinks of min(h, cap) come from a table, and fixed Gauss panels
+//! between them need no error control.
+
+use std::sync::LazyLock;
+
+use fearless_simd::{Level, dispatch};
+
+use super::hitting_probability;
+use super::linear::Linear;
+use crate::Result;
+use crate::factor::{FactorModel, residual};
+use crate::math::chebyshev::Piecewise;
+use crate::math::kronrod;
+use crate::math::roots::root;
+use crate::math::simd::{self, Lanes};
+use crate::math::special::{normal_cdf, normal_pdf, normal_quantile};
+use crate::run::Context;
+
+/// The range of ln κ in the tables. Outside it their functions have reached their limits.
+const LOG_KAPPA: f64 = 9.0;
+const WIDEST: f64 = 4.0;
+/// The right half of the 8-point Gauss-Legendre rule.
+const NODES: Lanes = Lanes([
+    0.183_434_642_495_649_8,
+    0.525_532_409_916_329,
+    0.796_666_477_413_626_7,
+    0.960_289_856_497_536_3,
+]);
+const WEIGHTS: Lanes = Lanes([
+    0.362_683_783_378_362,
+    0.313_706_645_877_887_3,
+    0.222_381_034_453_374_47,
+    0.101_228_536_290_376_26,
+]);
+/// Panels also end where h takes these values, which keeps each one smooth at low variance.
+static GUIDES: LazyLock<[Crossing; 3]> =
+    LazyLock::new(|| [1.0 - 1e-11, 0.97, 1e-8].map(Crossing::new));
+
+/// The y = (x₀ + Mt)/√(Vt) at which h takes one value.
+struct Crossing(Piecewise<8>);
+
+impl Crossing {
+    fn new(level: f64) -> Self {
+        let scaled = |log: f64| {
+            let kappa = log.exp();
+            let excess =
+                |y: f64| (hitting_probability(kappa, y - kappa, 1.0) + 1e-300).ln() - level.ln();
+            // h lies between Φ(−y) and the chance of ever defaulting.
+            let (low, high) = (
+                -normal_quantile(level) - 1e-9,
+                (kappa - level.ln() / kappa).min(40.0 + 40.0 / kappa),
+            );
+            root(excess, (low, excess(low)), (high, excess(high)), 1e-7) * kappa / (1.0 + kappa)
+        };
+        Self(Piecewise::fit(scaled, -LOG_KAPPA, LOG_KAPPA, 12))
+    }
+}
+
+struct Slice<'a> {
+    model: &'a Linear,
+    caps: &'a [f64],
+    crossings: &'a [Crossing],
+    time: f64,
+    /// How many parts each panel is cut into.
+    parts: usize,
+    edges: Vec<f64>,
+    /// For each panel, its side of the trend's law.
+    sides: Vec<[f64; 3]>,
+    work: [Vec<Lanes>; 4],
+}
+
+impl Slice<'_> {
+    /// E[min(h, cap)] for each cap and then E[h], given the outer factor.
+    fn given(&mut self, outer: f64, result: &mut [f64]) {
+        let Self { model, time, .. } = *self;
+        let spread = model.volatility(outer) * time.sqrt();
+        let kappa = model.starts[0] / spread;
+        let log = kappa.ln();
+        let at = |crossing: &Crossing| {
+            let trend = (crossing.0.at(log) * (1.0 + 1.0 / kappa) - kappa) * spread / time;
+            model.inner(outer, model.trend.score(trend))
+        };
+        // Below the first edge every name defaults. Above the last too few do to matter.
+        let reach = if self.parts == 1 { 6.0 } else { 7.5 };
+        let (first, few) = (at(&GUIDES[0]).clamp(-reach, reach), at(&GUIDES[2]));
+        let last = if self.parts == 1 { few.clamp(first, reach) } else { reach };
+        self.edges.clear();
+        self.edges.extend(GUIDES[1..2].iter().chain(self.crossings).map(at));
+        self.edges.extend([few, model.inner(outer, model.trend.kink)]);
+        self.edges.retain(|&edge| edge > first && edge < last);
+        self.edges.extend([first, last]);
+        self.edges.sort_unstable_by(f64::total_cmp);
+        for panel in (1..self.edges.len()).rev() {
+            let (from, to) = (self.edges[panel - 1], self.edges[panel]);
+            let count = ((to - from) / WIDEST).ceil();
+            self.edges.splice(
+                panel..panel,
+                (1..count as u32).map(|k| from + (to - from) * f64::from(k) / count),
+            );
+        }
+
+        let scales = [kappa, time / spread, model.rho * outer];
+        dispatch!(Level::new(), _simd => self.integrate(scales, normal_cdf(first), result));
+    }
+
+    /// The panels between the edges. Below them, with probability `certain`, every name defaults.
+    #[inline(always)]
+    fn integrate(
+        &mut self,
+        [kappa, per_trend, centre]: [f64; 3],
+        certain: f64,
+        result: &mut [f64],
+    ) {
+        let size = 2 * self.parts * (self.edges.len() - 1);
+        self.work.iter_mut().for_each(|values| values.resize(size, Lanes::ZERO));
+        let [hit, reflected, inner, weights] = &mut self.work;
+        let (slope, mut next) = (residual(self.model.rho), 0);
+        self.sides.clear();
+        for edge in self.edges.windows(2) {
+            let half = 0.5 * (edge[1] - edge[0]) / self.parts as f64;
+            let side @ [_, _, sign] =
+                self.model.trend.side(centre + slope * edge[0].midpoint(edge[1]));
+            for part in 0..2 * self.parts {
+                let middle = edge[0] + (part | 1) as f64 * half;
+                inner[next] = NODES * if part % 2 == 0 { -half } else { half } + middle;
+                hit[next] = (inner[next] * slope + centre) * sign;
+                weights[next] = WEIGHTS * half;
+                next += 1;
+            }
+            self.sides.push(side);
+        }
+        simd::log_normal_cdf(Level::new(), hit);
+        let panels = hit.chunks_mut(2 * self.parts).zip(reflected.chunks_mut(2 * self.parts));
+        for ((hit, reflected), [offset, scale, _]) in panels.zip(&self.sides) {
+            for (hit, reflected) in hit.iter_mut().zip(reflected) {
+                let shift = *hit * (scale * per_trend) + offset * per_trend;
+                (*hit, *reflected) = (shift + kappa, Lanes::splat(kappa) - shift);
+            }
+        }
+        simd::hitting_probability(Level::new(), hit, reflected);
+        simd::times_normal_pdf(Level::new(), weights, inner);
+        for (result, &cap) in result.iter_mut().zip(self.caps.iter().chain(&[1.0])) {
+            let mut sum = Lanes::ZERO;
+            for (h, &weight) in hit.iter().zip(&*weights) {
+                sum += h.map(|h| if h < cap { h } else { cap }) * weight;
+            }
+            *result = certain * cap + sum.sum();
+        }
+    }
+}
+
+/// E[min(D, cap)] by time and cap, D being the default fraction. `caps` ascend.
+pub fn capped(
+    model: &Linear,
+    times: &[f64],
+    caps: &[f64],
+    tolerance: f64,
+    context: &Context,
+) -> Result<Vec<f64>> {
+    let zeros = caps.partition_point(|&cap| cap <= 0.0);
+    let inner = &caps[zeros..caps.partition_point(|&cap| cap < 1.0 - 1e-14).max(zeros)];
+    let crossings: Vec<_> = inner.iter().map(|&cap| Crossing::new(cap)).collect();
+    // Errors are measured on the slices between caps, as they are on tranches.
+    let levels: Vec<_> = [&[0.0], inner, &[1.0]].concat();
+    let error = |values: &[f64]| {
+        let below = std::iter::once(&0.0).chain(values);
+        let slices = values.iter().zip(below).zip(levels.windows(2));
+        slices
+            .map(|((upper, lower), ends)| (upper - lower).abs() / (ends[1] - ends[0]).max(1e-6))
+            .fold(0.0, f64::max)
+    };
+    let edges = model.outer_edges(tolerance).unwrap_or_default();
+    let parts = 1 + usize::from(tolerance < 1e-6) + 2 * usize::from(tolerance < 1e-9);
+    let at = |time: f64| {
+        let work = Default::default();
+        let mut slice = Slice {
+            model,
+            caps: inner,
+            crossings: &crossings,
+            time,
+            parts,
+            edges: Vec::new(),
+            sides: Vec::new(),
+            work,
+        };
+        let given = |slice: &mut Slice, outer: f64, out: &mut Vec<f64>| {
+            slice.given(outer, out);
+            Ok(normal_pdf(outer))
+        };
+        let edges = if time > 0.0 { &edges[..] } else { &[] };
+        kronrod::integrate_vector(
+            &mut slice,
+            edges,
+            (inner.len() + 1, tolerance),
+            given,
+            |_, errors| error(errors),
+        )
+    };
+    let rows = context.map(times.len(), |date| at(times[date]))?;
+    let row = |row: Vec<f64>| {
+        (0..caps.len()).map(move |k| k.checked_sub(zeros).map_or(0.0, |k| row[k.min(inner.len())]))
+    };
+    Ok(rows.into_iter().flat_map(row).collect())
+}
