@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use quantlib_ext_core::factor::FactorModel;
+use quantlib_ext_core::loss::banded::Banded;
 use quantlib_ext_core::loss::finite::{self, Caps};
 use quantlib_ext_core::loss::order::{self, Between};
 use quantlib_ext_core::loss::{LossLaw, Problem, audit, large, standing};
@@ -19,6 +20,8 @@ pub struct FactorPool {
     curves: Arc<curves::Curves>,
     tolerance: f64,
     threads: usize,
+    /// Above 1, each name has so many curves and amounts, as `Banded` describes.
+    bands: usize,
 }
 
 impl FactorPool {
@@ -27,7 +30,7 @@ impl FactorPool {
         py: Python,
         work: impl FnOnce(Problem) -> Result<T> + Send,
     ) -> PyResult<T> {
-        let Self { model, curves, tolerance, threads } = self;
+        let Self { model, curves, tolerance, threads, .. } = self;
         compute(py, *threads, |context| work(Problem::new(&**model, curves, *tolerance, context)))
     }
 
@@ -59,8 +62,15 @@ impl FactorPool {
 #[pymethods]
 impl FactorPool {
     #[new]
-    fn new(model: &Model, curves: &Curves, tolerance: f64, threads: usize) -> PyResult<Self> {
-        Ok(Self { model: model.factors()?, curves: curves.0.clone(), tolerance, threads })
+    #[pyo3(signature = (model, curves, tolerance, threads, bands = 1))]
+    fn new(
+        model: &Model,
+        curves: &Curves,
+        tolerance: f64,
+        threads: usize,
+        bands: usize,
+    ) -> PyResult<Self> {
+        Ok(Self { model: model.factors()?, curves: curves.0.clone(), tolerance, threads, bands })
     }
 
     #[getter]
@@ -76,8 +86,10 @@ impl FactorPool {
         allowed: Vec<f64>,
     ) -> PyResult<Array<'py>> {
         let caps = Caps { values: &caps, allowed: &allowed };
-        let values =
-            self.solve(py, &amounts, |pool, amounts| finite::capped(pool, amounts, caps))?;
+        let values = self.solve(py, &amounts, |pool, amounts| match self.bands {
+            1 => finite::capped(pool, amounts, caps),
+            bands => Banded::new(pool, amounts, bands)?.capped(caps),
+        })?;
         self.by_date(py, values, allowed.len())
     }
 
@@ -89,7 +101,11 @@ impl FactorPool {
         allowed: Vec<f64>,
     ) -> PyResult<(Array<'py>, Array<'py>)> {
         let caps = Caps { values: &caps, allowed: &allowed };
-        self.arrays(py, self.solve(py, &amounts, |pool, amounts| finite::law(pool, amounts, caps))?)
+        let law = self.solve(py, &amounts, |pool, amounts| match self.bands {
+            1 => finite::law(pool, amounts, caps),
+            bands => Banded::new(pool, amounts, bands)?.law(caps),
+        })?;
+        self.arrays(py, law)
     }
 
     fn large_capped<'py>(
@@ -98,8 +114,10 @@ impl FactorPool {
         amounts: Vector,
         caps: Vec<f64>,
     ) -> PyResult<Array<'py>> {
-        let values =
-            self.solve(py, &amounts, |pool, amounts| large::capped(pool, amounts, &caps))?;
+        let values = self.solve(py, &amounts, |pool, amounts| match self.bands {
+            1 => large::capped(pool, amounts, &caps),
+            bands => Banded::new(pool, amounts, bands)?.large_capped(&caps),
+        })?;
         self.by_date(py, values, caps.len())
     }
 
@@ -109,7 +127,11 @@ impl FactorPool {
         amounts: Vector,
         caps: Vec<f64>,
     ) -> PyResult<(Array<'py>, Array<'py>)> {
-        self.arrays(py, self.solve(py, &amounts, |pool, amounts| large::law(pool, amounts, &caps))?)
+        let law = self.solve(py, &amounts, |pool, amounts| match self.bands {
+            1 => large::law(pool, amounts, &caps),
+            bands => Banded::new(pool, amounts, bands)?.large_law(&caps),
+        })?;
+        self.arrays(py, law)
     }
 
     /// By period rather than by date.

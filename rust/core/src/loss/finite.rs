@@ -33,15 +33,52 @@ impl Caps<'_> {
     }
 }
 
+/// A random sum, laid out for the recursion.
+pub(super) trait Summed {
+    /// Its conditional mean is that of these groups' amounts.
+    fn groups(&self) -> &Groups;
+    /// The ascending amounts that one default can add, which the lattice must hold.
+    fn sizes(&self) -> &Groups;
+    fn largest(&self) -> f64;
+    fn plan(&self, lattice: &Lattice) -> Plan;
+}
+
+impl Summed for Groups {
+    fn groups(&self) -> &Groups {
+        self
+    }
+
+    fn sizes(&self) -> &Groups {
+        self
+    }
+
+    fn largest(&self) -> f64 {
+        self.totals().sum()
+    }
+
+    fn plan(&self, lattice: &Lattice) -> Plan {
+        Plan::new(lattice, &self.counts)
+    }
+}
+
 /// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
 pub fn capped(problem: Problem, amounts: &[f64], caps: Caps) -> Result<Vec<f64>> {
     let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
-    let total = groups.totals().sum();
-    let inner = caps.below(total)?;
+    capped_sum(problem, &groups, amounts, caps)
+}
+
+/// `amounts` weigh the curves to give the mean.
+pub(super) fn capped_sum(
+    problem: Problem,
+    sum: &dyn Summed,
+    amounts: &[f64],
+    caps: Caps,
+) -> Result<Vec<f64>> {
+    let inner = caps.below(sum.largest())?;
     let top = inner.values.last().copied().unwrap_or(0.0);
     // With no cap inside the range only the mean is needed, and the curves may already give it.
-    let needed = !groups.is_empty() && (top > 0.0 || !problem.model.keeps_curves());
-    let solved = needed.then(|| solve(problem, &groups, inner, top)).transpose()?;
+    let needed = !sum.sizes().is_empty() && (top > 0.0 || !problem.model.keeps_curves());
+    let solved = needed.then(|| solve(problem, sum, inner, top)).transpose()?;
     let mut result = Vec::with_capacity(problem.rows() * caps.values.len());
     for row in 0..problem.rows() {
         let (mean, mut values) = match &solved {
@@ -59,14 +96,17 @@ pub fn capped(problem: Problem, amounts: &[f64], caps: Caps) -> Result<Vec<f64>>
 
 /// The whole law of L. `caps` says where, and how well, split amounts must reproduce it.
 pub fn law(problem: Problem, amounts: &[f64], caps: Caps) -> Result<LossLaw> {
-    let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
-    if groups.is_empty() {
+    law_of_sum(problem, &Groups::contributing(problem.model, problem.curves, amounts)?, caps)
+}
+
+pub(super) fn law_of_sum(problem: Problem, sum: &dyn Summed, caps: Caps) -> Result<LossLaw> {
+    if sum.sizes().is_empty() {
         let probabilities = vec![vec![1.0]; problem.rows()];
         return Ok(LossLaw { levels: vec![0.0], probabilities });
     }
     // Users read far into the tail of a whole law, and it gets no correction of its mean.
     let problem = Problem { tolerance: (problem.tolerance * 1e-4).max(1e-12), ..problem };
-    Ok(solve(problem, &groups, caps.below(groups.totals().sum())?, f64::INFINITY)?.0)
+    Ok(solve(problem, sum, caps.below(sum.largest())?, f64::INFINITY)?.0)
 }
 
 /// Scales capped losses so that the integrated `mean` becomes exact and tranches add up to the pool.
@@ -81,7 +121,7 @@ pub(super) fn rescaled(
 ) -> Result<impl Iterator<Item = f64>> {
     let of_curves = problem.curves.expected(amounts, row % problem.curves.dates());
     let exact = if problem.model.keeps_curves() { of_curves } else { mean };
-    let allowed = problem.tolerance * amounts.iter().sum::<f64>();
+    let allowed = problem.tolerance * amounts.iter().map(|amount| amount.abs()).sum::<f64>();
     if problem.is_sampled() || (mean - exact).abs() <= allowed {
         let scaled = move |value: f64| {
             if mean > 0.0 { (value / mean).min(1.0) * exact } else { exact.min(value) }
@@ -96,14 +136,14 @@ pub(super) fn rescaled(
 }
 
 /// The law up to `top` and its mean by row, on an exact lattice or one fine enough for `caps`.
-fn solve(problem: Problem, groups: &Groups, caps: Caps, top: f64) -> Result<(LossLaw, Vec<f64>)> {
-    let total: f64 = groups.totals().sum();
+fn solve(problem: Problem, sum: &dyn Summed, caps: Caps, top: f64) -> Result<(LossLaw, Vec<f64>)> {
+    let (groups, total) = (sum.sizes(), sum.largest());
     let names: usize = groups.counts.iter().sum();
     let mut unit = total / (8 * names) as f64;
     loop {
         let worth = ((top.min(total) / unit) as usize).clamp(ALWAYS_EXACT, MOST_LEVELS);
         if let Some(lattice) = Lattice::exact(groups, top.min(total), worth.max(64 * names)) {
-            let (probabilities, means) = on_lattice(problem, groups, &lattice)?;
+            let (probabilities, means) = on_lattice(problem, sum, &lattice)?;
             return Ok((sorted(&lattice.values, probabilities), means));
         }
         unit = quietest_unit(groups, unit);
@@ -115,7 +155,7 @@ fn solve(problem: Problem, groups: &Groups, caps: Caps, top: f64) -> Result<(Los
                     .into(),
             )
         })?;
-        let (probabilities, means) = on_lattice(problem, groups, &lattice)?;
+        let (probabilities, means) = on_lattice(problem, sum, &lattice)?;
         let bias = lattice.bias(groups, &probabilities, caps.values);
         let ratios = bias.iter().zip(caps.allowed).zip(caps.values);
         let worst =
@@ -130,10 +170,10 @@ fn solve(problem: Problem, groups: &Groups, caps: Caps, top: f64) -> Result<(Los
 
 fn on_lattice(
     problem: Problem,
-    groups: &Groups,
+    sum: &dyn Summed,
     lattice: &Lattice,
 ) -> Result<(Vec<Vec<f64>>, Vec<f64>)> {
-    let plan = Plan::new(lattice, &groups.counts);
+    let (groups, plan) = (sum.groups(), sum.plan(lattice));
     let totals: Vec<_> = groups.totals().collect();
     let levels = lattice.values.len();
     problem.check_size(levels)?;
@@ -213,7 +253,7 @@ impl Integrand for ConditionalLaw<'_> {
 
     /// The largest error in the distribution function, which bounds that of any tranche.
     fn error(&self, difference: &[f64]) -> f64 {
-        let mean = difference[self.levels] / self.totals.iter().sum::<f64>();
+        let mean = difference[self.levels] / self.totals.iter().map(|t| t.abs()).sum::<f64>();
         let (mut running, mut worst) = (0.0, mean.abs().max(difference[self.levels + 1].abs()));
         for value in &difference[..self.levels] {
             running += value;

@@ -15,8 +15,17 @@ use crate::run::Context;
 
 /// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
 pub fn capped(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<Vec<f64>> {
-    let law = law(problem, amounts, caps)?;
-    let total = law.levels[law.levels.len() - 1].min(amounts.iter().sum());
+    capped_by(problem, &law(problem, amounts, caps)?, amounts, caps)
+}
+
+/// The same from a `law` on the caps. `amounts` weigh the curves to give the mean.
+pub(super) fn capped_by(
+    problem: Problem,
+    law: &LossLaw,
+    amounts: &[f64],
+    caps: &[f64],
+) -> Result<Vec<f64>> {
+    let total = law.levels[law.levels.len() - 1].min(amounts.iter().map(|a| a.abs()).sum());
     let mut result = Vec::new();
     for row in 0..problem.rows() {
         let mean = law.capped(row, &[total])[0];
@@ -28,16 +37,19 @@ pub fn capped(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<Vec<f64
 /// The law of L on zero, the `caps` and the largest loss, with the same E[min(L, cap)].
 pub fn law(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<LossLaw> {
     let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
+    law_on(problem, &groups, grid(caps, groups.totals().sum())?)
+}
+
+pub(super) fn law_on(problem: Problem, groups: &Groups, levels: Vec<f64>) -> Result<LossLaw> {
     let totals: Vec<_> = groups.totals().collect();
-    let levels = grid(caps, totals.iter().sum())?;
     problem.check_size(levels.len())?;
     let (rows, deposit) = (problem.each_date(), |_| Deposit { totals: &totals, levels: &levels });
     let probabilities = if problem.is_sampled() {
-        problem.expect_rows(&groups, &rows, deposit)?
+        problem.expect_rows(groups, &rows, deposit)?
     } else {
         problem.context.map(rows.len(), |row| {
             problem.over_outer(&mut deposit(row), |problem, deposit| {
-                let request = Request { smooth: false, ..problem.request(&groups, &rows[row]) };
+                let request = Request { smooth: false, ..problem.request(groups, &rows[row]) };
                 let scenarios = problem.model.scenarios(request)?;
                 let rule = aligned(&*scenarios, request, &totals, &levels, problem.context)?;
                 Integrator::new(&*scenarios, request, deposit, problem.context)

@@ -1,6 +1,7 @@
 //! From conditional default probabilities to the expectations that contracts need.
 
 pub mod audit;
+pub mod banded;
 pub mod finite;
 pub mod large;
 mod lattice;

@@ -17,9 +17,25 @@ const SMALLEST_BINOMIAL: usize = 24;
 
 /// One convolution. `stride` is the number of levels that one default adds.
 enum Pass {
-    Names { groups: Vec<usize>, stride: usize },
-    Split { group: usize, stride: usize, spill: f64 },
-    Binomial { group: usize, count: usize, stride: usize },
+    Names {
+        groups: Vec<usize>,
+        stride: usize,
+    },
+    Split {
+        group: usize,
+        stride: usize,
+        spill: f64,
+    },
+    Binomial {
+        group: usize,
+        count: usize,
+        stride: usize,
+    },
+    /// One name with nested probabilities at `nested`. Each term is a band, its share and a stride.
+    Banded {
+        nested: Range<usize>,
+        terms: Vec<(usize, f64, usize)>,
+    },
 }
 
 /// The passes that add a whole pool.
@@ -60,6 +76,24 @@ impl Plan {
         Self { passes, levels, padding }
     }
 
+    /// For groups whose default falls in one of `bands` bands, with one of `steps` for each.
+    pub fn banded(steps: &[Step], counts: &[usize], bands: usize, levels: usize) -> Self {
+        let (mut passes, mut padding) = (Vec::new(), 0);
+        for (group, steps) in steps.chunks(bands).enumerate() {
+            let both = |(band, step): (usize, &Step)| {
+                let stride = step.levels.min(levels);
+                padding = padding.max(stride + 1);
+                [(band, 1.0 - step.spill, stride), (band, step.spill, stride + 1)]
+            };
+            let terms: Vec<_> =
+                steps.iter().enumerate().flat_map(both).filter(|t| t.1 > 0.0).collect();
+            let nested = group * bands..(group + 1) * bands;
+            let pass = |_| Pass::Banded { nested: nested.clone(), terms: terms.clone() };
+            passes.extend((0..counts[nested.start]).map(pass));
+        }
+        Self { passes, levels, padding }
+    }
+
     pub fn passes(&self) -> usize {
         self.passes.len()
     }
@@ -72,12 +106,14 @@ pub struct Recursion<'a> {
     law: Vec<Lanes>,
     window: Range<usize>,
     binomial: Vec<Lanes>,
+    /// The masses and strides of a banded name.
+    outcomes: Vec<(Lanes, usize)>,
 }
 
 impl<'a> Recursion<'a> {
     pub fn new(plan: &'a Plan) -> Self {
         let law = vec![Lanes::ZERO; plan.padding + plan.levels];
-        Self { plan, law, window: 0..0, binomial: Vec::new() }
+        Self { plan, law, window: 0..0, binomial: Vec::new(), outcomes: Vec::new() }
     }
 
     /// The law given each group's default probability: its first level and its masses from there.
@@ -116,6 +152,9 @@ impl<'a> Recursion<'a> {
                 }
                 Pass::Binomial { group, count, stride } => {
                     self.add_binomial(q[group], count, stride, negligible);
+                }
+                Pass::Banded { ref nested, ref terms } => {
+                    self.add_banded(simd, &q[nested.clone()], terms);
                 }
             }
             self.trim(simd, negligible.load(simd));
@@ -168,6 +207,26 @@ impl<'a> Recursion<'a> {
                 sum = masses[term].mul_add(sources[term][k].get().load(simd), sum);
             }
             sources[0][k].set(Lanes::store(sum));
+        }
+    }
+
+    #[inline(always)]
+    fn add_banded<S: Simd>(&mut self, simd: S, nested: &[Lanes], terms: &[(usize, f64, usize)]) {
+        self.outcomes.clear();
+        let mut longest = 0;
+        for &(band, share, stride) in terms {
+            let deeper = nested.get(band + 1).copied().unwrap_or(Lanes::ZERO);
+            self.outcomes.push(((nested[band] - deeper).positive_part() * share, stride));
+            longest = longest.max(stride);
+        }
+        self.window.end = (self.window.end + longest).min(self.law.len());
+        let survival = (Lanes::ONE - nested[0]).load(simd);
+        for k in self.window.clone().rev() {
+            let mut sum = survival * self.law[k].load(simd);
+            for &(mass, stride) in &self.outcomes {
+                sum = mass.load(simd).mul_add(self.law[k - stride].load(simd), sum);
+            }
+            self.law[k] = Lanes::store(sum);
         }
     }
 
