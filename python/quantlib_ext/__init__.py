@@ -5,23 +5,31 @@ The names exported here are the whole public interface. The subpackages are inte
 
 from importlib.metadata import version as _version
 
+from .analytics.arbitrage import base_correlation_arbitrage
+from .analytics.calibrate import calibrate
 from .analytics.consistency import Consistency, consistency
 from .analytics.fit import Fit
+from .analytics.implied import base_correlation, compound_correlations
+from .analytics.index import adjust_to_index, intrinsic_spread
+from .analytics.mapping import map_base_correlation
 from .analytics.price import price
 from .analytics.single_name import fit_first_passage
 from .batch.book import value_book
+from .batch.model_file import load_model, save_model
 from .engines.hybrid import HybridMethod
 from .engines.large_pool import LargePoolEngine
 from .engines.monte_carlo import MonteCarloEngine
 from .engines.recursion import RecursionEngine
-from .errors import AccuracyError, Error, InputError
+from .errors import AccuracyError, ArbitrageWarning, Error, InputError
 from .instruments.basket import NthToDefault
 from .instruments.forward import ForwardNthToDefault, ForwardTranche
 from .instruments.option import TrancheOption
+from .instruments.quotes import IndexStructure, quote
 from .instruments.tranche import Tranche
 from .market.conventions import Conventions
 from .market.pool import Obligor, Pool
 from .market.schedule import standard_schedule
+from .models.base_correlation import BaseCorrelation
 from .models.chained import ChainedCopula, LoadingTree
 from .models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
 from .models.first_passage import DiffusionFirstPassage, Laplace, LinearFirstPassage
@@ -29,12 +37,15 @@ from .models.gamma_process import FirstPassageGamma, ProxyGamma
 from .models.gaussian import GaussianCopula
 from .models.hull_white import HullWhiteThreshold
 from .models.randomized import RandomizedFirstPassage
+from .models.recovery import StochasticRecovery
 from .models.time_changed import TimeChangedThreshold
 
 __version__ = _version("quantlib-ext")
 
 __all__ = [
     "AccuracyError",
+    "ArbitrageWarning",
+    "BaseCorrelation",
     "ChainedCopula",
     "ClaytonCopula",
     "Consistency",
@@ -50,6 +61,7 @@ __all__ = [
     "GaussianCopula",
     "HullWhiteThreshold",
     "HybridMethod",
+    "IndexStructure",
     "InputError",
     "Laplace",
     "LargePoolEngine",
@@ -63,12 +75,23 @@ __all__ = [
     "ProxyGamma",
     "RandomizedFirstPassage",
     "RecursionEngine",
+    "StochasticRecovery",
     "TimeChangedThreshold",
     "Tranche",
     "TrancheOption",
+    "adjust_to_index",
+    "base_correlation",
+    "base_correlation_arbitrage",
+    "calibrate",
+    "compound_correlations",
     "consistency",
     "fit_first_passage",
+    "intrinsic_spread",
+    "load_model",
+    "map_base_correlation",
     "price",
+    "quote",
+    "save_model",
     "standard_schedule",
     "value_book",
 ]

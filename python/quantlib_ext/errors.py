@@ -11,3 +11,7 @@ class InputError(Error, ValueError):
 
 class AccuracyError(Error):
     """The tolerance cannot be met, so no number is returned."""
+
+
+class ArbitrageWarning(UserWarning):
+    """Base correlations gave a result that no law of loss could. It is returned as it is."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +19,9 @@ from ..errors import InputError
 from ..market.dates import DateLike, Today, python_date, rising_dates, serial
 from ..market.pool import Pool
 from ..models.base import Grid, Model, Precision, timeline
+from ..models.base_correlation import BaseCorrelation
 from ..models.gamma_process import ProxyGamma
+from ..models.gaussian import GaussianCopula
 
 Conditional: TypeAlias = Callable[[float, Floats, Floats], Floats]
 
@@ -107,6 +109,11 @@ def consistency(
     discount = ql.FlatForward(ql.Date(today), 0.0, ql.Actual365Fixed())
     paths, seed = check_paths(paths), check_seed(seed)
     expected = names.probabilities(today, days)
+    if isinstance(model, BaseCorrelation):
+        raise InputError("BaseCorrelation has no law of defaults; use base_correlation_arbitrage")
+    if isinstance(model, GaussianCopula):
+        # Recovery has no bearing on when names default.
+        model = replace(model, recovery=None)
     if not isinstance(model, Model):
         instance("model", model, Callable, "a quantlib_ext model or a function")
         found = _of_function(model, (np.array(days) - today) / 365, expected)

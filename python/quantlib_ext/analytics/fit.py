@@ -17,7 +17,9 @@ class Fit(Generic[M]):
     Attributes:
         model: The best found.
         error: The value of the objective there.
-        table: A row for each quote, with its `market` and `model` values.
+        table: A row for each quote, with its `market` and `model` values. From `calibrate` it also
+            has `attachment` and `detachment` (null for a basket), `maturity`, `quoted_in`
+            ("upfront" or "spread") and `model_error`, a standard error or null.
         converged: Whether the optimiser met its own stopping rule.
     """
 

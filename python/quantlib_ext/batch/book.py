@@ -9,12 +9,14 @@ import QuantLib as ql
 from .._checks import instance
 from ..analytics.price import frame
 from ..engines.base import Engine
+from ..engines.monte_carlo import MonteCarloEngine
 from ..engines.recursion import RecursionEngine
 from ..errors import Error, InputError
 from ..instruments.base import Instrument
 from ..instruments.valuation import Valuation
 from ..market.dates import DateLike, Today, serial
 from ..models.base import Model
+from ..models.base_correlation import BaseCorrelation
 from .market import Spreads, discount_handle
 from .tables import Source
 from .trades import Trades
@@ -29,7 +31,7 @@ def value_book(
     model: Model,
     threads: int | None = None,
 ) -> pl.DataFrame:
-    """Values a table of trades, on standard terms and struck on `as_of`, by `RecursionEngine`.
+    """Values a table of trades, on standard terms and struck on `as_of`.
 
     QuantLib's evaluation date is `as_of` during the call, and is restored afterwards.
 
@@ -39,7 +41,8 @@ def value_book(
         rates: Likewise, with `tenor` and `rate`; or one rate; or a QuantLib yield curve. Rates are
             continuously compounded Actual/365 zero rates, as decimals.
         as_of: A `ql.Date`, a `datetime.date` or an ISO string.
-        model: Such as `GaussianCopula`. Loadings follow the rows of `spreads`.
+        model: Such as `GaussianCopula`. Loadings follow the rows of `spreads`. It runs on
+            `RecursionEngine`, or on `MonteCarloEngine` if it has no common factors.
         threads: None means every core.
 
     Returns:
@@ -52,7 +55,7 @@ def value_book(
     with ql.SavedSettings():
         ql.Settings.instance().evaluationDate = ql.Date(today)
         discount = discount_handle(rates, today)
-        engine = RecursionEngine(model, discount, threads=threads)
+        engine = engine_for(model, discount, threads)
         results = _results(book, quotes, discount, engine)
 
     if isinstance(trades, pl.DataFrame) and "id" in trades.columns:
@@ -68,6 +71,12 @@ def value_book(
             pl.Series("error", errors, pl.String),
         ]
     )
+
+
+def engine_for(model: Model, discount: Any, threads: int | None) -> Engine:
+    """The recursion, or simulation for a model that has nothing else."""
+    is_exact = model._has_factors() or isinstance(model, BaseCorrelation)
+    return (RecursionEngine if is_exact else MonteCarloEngine)(model, discount, threads=threads)
 
 
 def _results(book: Trades, quotes: Spreads, discount: Any, engine: Engine) -> list[Valuation | str]:

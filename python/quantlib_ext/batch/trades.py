@@ -25,7 +25,7 @@ _PRODUCTS: dict[str, type[Tranche] | type[NthToDefault]] = {
     "forward_nth_to_default": ForwardNthToDefault,
 }
 # A nightly value must not jump by a whole coupon on the eve of a coupon date.
-_CONVENTIONS = Conventions(pays_eve_coupon=False)
+CONVENTIONS = Conventions(pays_eve_coupon=False)
 
 
 class Trades:
@@ -52,7 +52,7 @@ class Trades:
             # No price is worth more than the notional, so a larger upfront is in points.
             "upfront": row.number("upfront", -1, 1) if row.has("upfront") else 0.0,
             "notional": row.number("notional"),
-            "conventions": _CONVENTIONS,
+            "conventions": CONVENTIONS,
         }
         if issubclass(kind, Tranche):
             return kind(side, pool, row.number("attachment"), row.number("detachment"), **terms)

@@ -25,6 +25,27 @@ def printable(text: str) -> str:
     return visible.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def _show(table: Table) -> None:
+    # A narrow terminal may wrap lines, but must not cut digits off a number.
+    Console(width=10_000, highlight=False).print(table)
+
+
+def show_fit(fit: pl.DataFrame) -> None:
+    table = Table(
+        "maturity", "tranche", "unit", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False
+    )
+    is_sampled = fit["model_error"].is_not_null().any()
+    columns = ["market", "model", "model_error"][: 2 + is_sampled]
+    for column in columns:
+        table.add_column(column.replace("model_", "standard "), justify="right")
+    for row in fit.iter_rows(named=True):
+        unit, scale = ("% upfront", 100) if row["quoted_in"] == "upfront" else ("bp", 1e4)
+        tranche = f"{row['attachment'] * 100:g}-{row['detachment'] * 100:g}%"
+        figures = (f"{row[column] * scale:z,.2f}" for column in columns)
+        table.add_row(str(row["maturity"]), tranche, unit, *figures)
+    _show(table)
+
+
 def show_values(values: pl.DataFrame, hidden: int) -> None:
     table = Table("id", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading, *_ in _FIGURES:
@@ -37,7 +58,6 @@ def show_values(values: pl.DataFrame, hidden: int) -> None:
         if row["error"] is not None:
             cells[0] = "error"
         table.add_row(Text(printable(row["id"] or "")), *cells)
-    # A narrow terminal may wrap lines, but must not cut digits off a number.
-    Console(width=10_000, highlight=False).print(table)
+    _show(table)
     if hidden:
         print(f"... and {hidden} more trades in the output file")

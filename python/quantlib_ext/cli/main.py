@@ -2,24 +2,34 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from ..errors import Error
-from . import value
+from ..errors import ArbitrageWarning, Error
+from . import calibrate, value
 from .display import printable
 
 
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    print(f"quantlib-ext: warning: {printable(str(message))}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0, or 1 if some trades could not be valued, or 2 if the run could not be made."""
+    """Returns 0, or 1 if the result is incomplete, or 2 if the run could not be made."""
     parser = argparse.ArgumentParser(
         prog="quantlib-ext", description="Portfolio credit derivatives.", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=version("quantlib-ext"))
-    value.add_to(parser.add_subparsers(title="commands", dest="command", required=True))
+    commands = parser.add_subparsers(title="commands", dest="command", required=True)
+    value.add_to(commands)
+    calibrate.add_to(commands)
     options = parser.parse_args(arguments)
     try:
-        return int(options.run(options))
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", ArbitrageWarning)
+            warnings.showwarning = _show_warning
+            return int(options.run(options))
     except Error as error:
         print(f"quantlib-ext: error: {printable(str(error))}", file=sys.stderr)
         return 2

@@ -3,13 +3,14 @@
 import argparse
 import sys
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 from ..batch.book import value_book
+from ..batch.model_file import load_model
 from ..batch.output import check_destination, write_csv
 from ..models.gaussian import GaussianCopula
 from .display import printable, show_values
+from .options import FILE, add_market
 
 _MOST_ERRORS_SHOWN = 20
 _MOST_ROWS_SHOWN = 50
@@ -22,39 +23,36 @@ def add_to(commands: Any) -> None:
         description="Value a book of tranches and baskets on standard terms.",
         allow_abbrev=False,
     )
-    file = {"type": Path, "metavar": "FILE"}
     parser.add_argument(
         "--trades",
         required=True,
         help="CSV: id, product, side, attachment, detachment, rank, start, maturity, coupon_bp, "
         "upfront, notional",
-        **file,
+        **FILE,
     )
     parser.add_argument(
-        "--spreads", required=True, help="CSV: name, spreads in bp by tenor, recovery", **file
+        "--spreads", required=True, help="CSV: name, spreads in bp by tenor, recovery", **FILE
     )
-    rates = parser.add_mutually_exclusive_group(required=True)
-    rates.add_argument("--rate", type=float, help="a flat continuous rate, such as 0.05")
-    rates.add_argument("--rates", help="CSV: tenor, rate (continuous zero rates)", **file)
-    parser.add_argument("--as-of", required=True, metavar="YYYY-MM-DD", help="the valuation date")
-    parser.add_argument(
-        "--correlation", required=True, type=float, help="of the Gaussian copula, from 0 to 1"
-    )
-    parser.add_argument("--out", help="write every column to this CSV file", **file)
-    parser.add_argument("--threads", type=int, metavar="N", help="default: every core")
+    add_market(parser)
+    model = parser.add_mutually_exclusive_group(required=True)
+    model.add_argument("--correlation", type=float, help="of the Gaussian copula, from 0 to 1")
+    model.add_argument("--model", help="a JSON model file, such as calibrate writes", **FILE)
+    parser.add_argument("--out", help="write every column to this CSV file", **FILE)
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
     if options.out:
-        inputs = [options.trades, options.spreads, options.rates]
-        check_destination(options.out, [path for path in inputs if path])
+        inputs = [options.trades, options.spreads, options.rates, options.model]
+        check_destination(options.out, ".csv", inputs)
     values = value_book(
         options.trades,
         options.spreads,
         options.rates or options.rate,
         as_of=options.as_of,
-        model=GaussianCopula(correlation=options.correlation),
+        model=load_model(options.model)
+        if options.model
+        else GaussianCopula(correlation=options.correlation),
         threads=options.threads,
     )
     if options.out:

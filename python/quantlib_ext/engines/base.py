@@ -1,10 +1,11 @@
 """What engines share: batching trades, weighing their legs, and standard errors."""
 
+import copy
 import functools
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import polars as pl
@@ -48,6 +49,8 @@ class Projection(NamedTuple):
 class Engine(PricingEngine):
     #: Bounds the memory of one projection, which grows with trades, dates and replicates.
     _batch_size = 4096
+    #: False during a search, whose trial points are nobody's result.
+    _warns = True
 
     def __init__(self, model: Model, discount: Any, threads: int | None) -> None:
         self._model = instance("model", model, Model, "a quantlib_ext model")
@@ -81,15 +84,13 @@ class Engine(PricingEngine):
             raise InputError(f"dates must be on or after {python_date(today)}, got {got}")
         levels, probabilities, errors = np.zeros(1), np.ones((len(days), 1)), None
         if pool._survivors.losses.any():
-            outlook = self._outlook(pool, today, tuple(sorted({today, *days})))
-            levels, replicates = outlook.law(pool._survivors.losses)
-            probabilities, errors = estimate(replicates[:, -len(days) :], outlook.shares)
-        lost = sum(name.notional * (1.0 - name.recovery) for name in pool._defaulted)
+            levels, replicates, shares = self._law(pool, tuple(sorted({today, *days})))
+            probabilities, errors = estimate(replicates[:, -len(days) :], shares)
         calendar = np.array([python_date(day) for day in days], dtype="datetime64[D]")
         return pl.DataFrame(
             {
                 "date": calendar.repeat(len(levels)),
-                "loss_fraction": np.tile((lost + levels) / pool.notional, len(days)),
+                "loss_fraction": np.tile((pool._lost + levels) / pool.notional, len(days)),
                 "probability": probabilities.ravel(),
                 **({} if errors is None else {"probability_error": errors.ravel()}),
             }
@@ -100,6 +101,20 @@ class Engine(PricingEngine):
 
     @abstractmethod
     def _outlook(self, pool: Pool, today: int, dates: tuple[int, ...]) -> LawOutlook: ...
+
+    @abstractmethod
+    def _refined(self, steps: int) -> Self:
+        """A copy that is more accurate, on fresh paths, or with negative `steps`, cheaper."""
+
+    def _under(self, model: Model) -> Self:
+        other = copy.copy(self)
+        other._model = model
+        return other
+
+    def _law(self, pool: Pool, dates: tuple[int, ...]) -> tuple[Floats, Floats, Floats | None]:
+        """Levels of loss from today, the first date, their probabilities, and the shares."""
+        outlook = self._outlook(pool, dates[0], dates)
+        return *outlook.law(pool._survivors.losses), outlook.shares
 
     def _grid(self, today: int, dates: tuple[int, ...]) -> Grid:
         clock = functools.partial(self._discount.times, today)
@@ -137,7 +152,7 @@ class Engine(PricingEngine):
             if legs is None or outstanding == 0.0:
                 results[index] = self._finished(paid / trade.notional())
             else:
-                key = (trade._pool, trade._origin(today.date), trade._family(legs))
+                key = (trade._pool, trade._origin(today.date), self._family(trade, legs))
                 batches[key].append((index, legs, outstanding))
         for batch in batches.values():
             for first in range(0, len(batch), self._batch_size):
@@ -147,6 +162,9 @@ class Engine(PricingEngine):
                 for (index, legs, outstanding), value in zip(part, values, strict=True):
                     results[index] = trades[index]._valuation(value, legs, outstanding)
         return [results[index] for index in range(len(trades))]
+
+    def _family(self, trade: Instrument, legs: Legs) -> Hashable:
+        return trade._family(legs)
 
     def _option(self, option: TrancheOption, today: Today) -> float:
         raise InputError(
@@ -201,6 +219,10 @@ class Engine(PricingEngine):
         loss, _, shares = self._project([trade], grid, today)
         mean, error = estimate(loss[:, -1, 0], shares if len(loss) > 1 else None)
         return float(mean), None if error is None else float(error)
+
+
+def refined_sampling(paths: int, seed: int, steps: int) -> tuple[int, int]:
+    return max(2, round(paths * 4.0**steps)), (seed + max(steps, 0)) % 2**64
 
 
 def estimate(replicates: Floats, shares: Floats | None) -> tuple[Floats, Floats | None]:

@@ -1,8 +1,8 @@
 """What the engines that integrate over common factors share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,9 +10,13 @@ from .. import _core
 from .._checks import Floats, check_paths, check_seed, number
 from ..errors import AccuracyError
 from ..instruments.base import Instrument
+from ..instruments.terms import Legs
 from ..market.pool import Pool
 from ..models.base import Grid, Model, Precision
-from .base import Engine, LawOutlook, Projection, estimate
+from ..models.base_correlation import BaseCorrelation
+from . import skew
+from .banded import BandedOutlook
+from .base import Engine, LawOutlook, Projection, estimate, refined_sampling
 
 #: For models whose factors must be sampled: the default number of paths, and the most that a
 #: tolerance may call for.
@@ -22,6 +26,8 @@ PATHS, _MOST_POINTS = 2**15, 2**23
 class FactorEngine(Engine):
     #: Whether the payoff is smooth in the factors.
     _smooth = True
+    #: Multiplies the tolerance of quadrature.
+    _scale = 1.0
 
     def __init__(
         self,
@@ -39,25 +45,62 @@ class FactorEngine(Engine):
     @abstractmethod
     def _view(self, pool: Pool, grid: Grid, precision: Precision) -> LawOutlook: ...
 
+    def _refined(self, steps: int) -> Self:
+        other = self._under(self._model)
+        other._scale = self._scale * 30.0**-steps
+        other._paths, other._seed = refined_sampling(self._paths, self._seed, steps)
+        return other
+
     def _precision(self, points: int | None = None) -> Precision:
         tolerance = self._tolerance or self._model._default_tolerance()
+        tolerance = min(max(tolerance * self._scale, 1e-12), max(tolerance, 1e-3))
         return Precision(tolerance, self._smooth, self._seed, points or self._paths)
 
     def _factor_pool(self, pool: Pool, grid: Grid, precision: Precision) -> _core.FactorPool:
         model, curves = self._model._factors(pool, grid, precision), self._curves(pool, grid)
-        return _core.FactorPool(model, curves, precision.tolerance, self._threads)
+        levels = self._model._recovery_levels()
+        bands = 1 if levels is None else len(levels)
+        return _core.FactorPool(model, curves, precision.tolerance, self._threads, bands)
 
     def _outlook(
         self, pool: Pool, today: int, dates: tuple[int, ...], points: int | None = None
     ) -> LawOutlook:
         if dates[0] > today:
             self._model._require_joint_law("a forward contract")
-        return self._view(pool, self._grid(today, dates), self._precision(points))
+        return self._seen(pool, self._grid(today, dates), self._precision(points))
+
+    def _seen(self, pool: Pool, grid: Grid, precision: Precision) -> LawOutlook:
+        view, levels = self._view(pool, grid, precision), self._model._recovery_levels()
+        return view if levels is None else BandedOutlook(view, levels, pool._survivors.notionals)
+
+    def _flat(self, model: BaseCorrelation, pool: Pool, today: int) -> skew.Flat:
+        def outlook(correlation: float, dates: tuple[int, ...]) -> LawOutlook:
+            if dates[0] > today:
+                model._require_joint_law("a forward contract")
+            engine = self._under(model._copula(correlation))
+            return engine._seen(pool, self._grid(today, dates), self._precision())
+
+        return outlook
+
+    def _family(self, trade: Instrument, legs: Legs) -> Hashable:
+        # Each maturity has its own skew, so there is no work to share.
+        return trade._family(legs), isinstance(self._model, BaseCorrelation) and legs.dates
+
+    def _law(self, pool: Pool, dates: tuple[int, ...]) -> tuple[Floats, Floats, Floats | None]:
+        if not isinstance(model := self._model, BaseCorrelation):
+            return super()._law(pool, dates)
+        return *skew.law(model, self._flat(model, pool, dates[0]), pool, dates), None
 
     def _expectations(
         self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int
     ) -> Projection:
         """Samples more factor points until the standard error meets a tolerance that was given."""
+        if isinstance(model := self._model, BaseCorrelation):
+            flat = self._flat(model, trades[0]._pool, today)
+            result = skew.project(model, flat, trades, grid, today)
+            if self._warns:
+                skew.flag(trades, result.loss[0], grid)
+            return result
         points = self._paths
         while True:
             outlook = self._outlook(trades[0]._pool, today, grid, points)

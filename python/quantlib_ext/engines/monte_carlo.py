@@ -1,7 +1,7 @@
 """Simulation of default times."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..instruments.valuation import Valuation
 from ..market.dates import DateLike, Today, python_date, serial
 from ..market.pool import Pool
 from ..models.base import Model
-from .base import Engine
+from .base import Engine, refined_sampling
 
 # About 2 GB of default times, and as much of daily samples of curves.
 _MOST_TIMES, _MOST_SAMPLES = 250_000_000, 20_000_000
@@ -74,6 +74,11 @@ class MonteCarloEngine(Engine):
     def __repr__(self) -> str:
         settings = f"paths={self._paths}, seed={self._seed}, sobol={self._sobol}"
         return f"MonteCarloEngine({self._model!r}, {settings})"
+
+    def _refined(self, steps: int) -> Self:
+        other = self._under(self._model)
+        other._paths, other._seed = refined_sampling(self._paths, self._seed, steps)
+        return other
 
     def _simulated(self, pool: Pool, today: int, dates: tuple[int, ...]) -> _core.SimulatedPool:
         return self._simulation(pool, today, dates, self._paths, self._seed, self._sobol)

@@ -65,7 +65,7 @@ class RecursionEngine(FactorEngine):
             control = (markov, markov.sampled(precision)) if markov.applies else None
         core = self._factor_pool(pool, grid, precision)
         simulate = functools.partial(self._simulation, pool, grid.today, grid.dates)
-        split = self._tolerance or _SPLIT_TOLERANCE
+        split = (self._tolerance or _SPLIT_TOLERANCE) * max(self._scale, 0.25)
         parts = (core, self._model, precision, split, control, simulate)
         if not is_forward:
             return _FiniteOutlook(*parts)

@@ -13,6 +13,13 @@ def floored(values: Floats) -> Floats:
     return np.maximum(values, 0.0) if len(values) == 1 else values
 
 
+class RandomRecovery:
+    """Marks an `Outlook` whose amounts are by name and level of recovery, and holds them."""
+
+    losses: Floats
+    recoveries: Floats
+
+
 class Outlook(Protocol):
     """The future of a pool's surviving names, on a grid of dates.
 

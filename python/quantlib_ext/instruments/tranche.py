@@ -1,5 +1,6 @@
 """Synthetic CDO tranches."""
 
+import copy
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
@@ -11,8 +12,8 @@ from ..errors import InputError
 from ..market.conventions import Conventions
 from ..market.dates import DateLike
 from ..market.pool import Pool
-from .base import Instrument, Standing
-from .outlook import Outlook, floored
+from .base import Instrument, Priced, Standing
+from .outlook import Outlook, RandomRecovery, floored
 from .terms import Legs
 
 # Less than this fraction of the pool is what rounding leaves of a tranche that is wiped out.
@@ -83,6 +84,14 @@ class Tranche(Instrument):
     def __repr__(self) -> str:
         return self._describe(f"{self._attachment * 100:g}-{self._detachment * 100:g}%")
 
+    def _between(self, attachment: float, detachment: float) -> "Tranche":
+        """The same terms on another slice, whose notional is its share of the pool's."""
+        other = copy.copy(self)
+        Priced.__init__(other, self._pool)
+        other._attachment, other._detachment = attachment, detachment
+        other._notional = other._width = (detachment - attachment) * self._pool.notional
+        return other
+
     def _slices(self, today: int) -> tuple[_Slice, _Slice]:
         """The future losses, and the future recoveries, that would fall on this tranche.
 
@@ -122,7 +131,10 @@ class Tranche(Instrument):
         """Zhang (2010) equation 2.1, with recoveries written off the top."""
         names, count = trades[0]._pool._survivors, len(trades)
         losses, recoveries = zip(*(trade._slices(today) for trade in trades), strict=True)
-        if names.recovery is not None and 0.0 < names.recovery < 1.0:
+        if isinstance(outlook, RandomRecovery):
+            lost = _expected(outlook, outlook.losses, losses)
+            recovered = _expected(outlook, outlook.recoveries, recoveries)
+        elif names.recovery is not None and 0.0 < names.recovery < 1.0:
             # Recoveries are then a multiple of losses, and one law serves both.
             ratio = names.recovery / (1.0 - names.recovery)
             as_losses = [(low / ratio, high / ratio, w / ratio) for low, high, w in recoveries]
@@ -140,7 +152,7 @@ class Tranche(Instrument):
 
 def _expected(outlook: Outlook, amounts: Floats, slices: Sequence[_Slice]) -> Floats:
     """The expected part of the defaulters' summed `amounts` that falls in each slice."""
-    total = float(amounts.sum())
+    total = float((amounts if amounts.ndim == 1 else amounts.max(axis=1)).sum())
     ends = [(min(low, total), min(high, total)) for low, high, _ in slices]
     widths: dict[float, float] = {}
     for pair, (_, _, width) in zip(ends, slices, strict=True):

@@ -67,6 +67,7 @@ class Pool:
             raise InputError(f"obligor {name!r} is in the pool {count} times; add up its notionals")
         self._notional = math.fsum(obligor.notional for obligor in self._obligors)
         self._defaulted = tuple(obligor for obligor in self._obligors if obligor.defaulted)
+        self._lost = math.fsum(name.notional * (1.0 - name.recovery) for name in self._defaulted)
         self._survivors = Survivors(self._obligors)
 
     @classmethod

@@ -28,6 +28,15 @@ class Range(NamedTuple):
     above: bool = False
 
 
+class Search(NamedTuple):
+    """Where a calibration looks for a parameter."""
+
+    low: float
+    high: float
+    #: Whether to step by ratios.
+    logarithmic: bool = False
+
+
 class Grid(NamedTuple):
     """The dates of a calculation. Defaults before the first are ignored."""
 
@@ -63,6 +72,8 @@ class Model(ABC):  # noqa: B024 - each capability is optional
     #: The scalar parameters. Each may be a quote, and None where the model allows it.
     _ranges: ClassVar[dict[str, Range]] = {}
     _optional: ClassVar[tuple[str, ...]] = ()
+    #: The parameters that a calibration moves.
+    _searches: ClassVar[dict[str, Search]] = {}
 
     def __post_init__(self) -> None:
         # Quotes are checked when they are read: they may not have a value yet.
@@ -91,6 +102,14 @@ class Model(ABC):  # noqa: B024 - each capability is optional
     def _state(self) -> Hashable:
         """Changes whenever a quote does."""
         return tuple(map(self._read, self._scalars()))
+
+    def _declared(self) -> dict[str, Search]:
+        """`_searches`, unless they depend on the other parameters."""
+        return self._searches
+
+    def _recovery_levels(self) -> Floats | None:
+        """If recovery is random. `_probabilities` and `_factors` then cover each name and level."""
+        return None
 
     def _default_tolerance(self) -> float:
         return 1e-7

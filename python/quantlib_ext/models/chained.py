@@ -12,7 +12,7 @@ from .._checks import Floats, instance, items, number, settle, shown
 from ..errors import InputError
 from ..market.dates import covering, python_date, rising_dates, serial
 from ..market.pool import Pool
-from .base import Grid, Model, Parameter, Precision, Range, model
+from .base import Grid, Model, Parameter, Precision, Range, Search, model
 from .copulas import OneFactor
 
 #: The copulas, and by period each state's parent, probability and place among them.
@@ -96,6 +96,7 @@ class ChainedCopula(Chained):
                 )
         for copula in self._each():
             instance("each of copulas", copula, OneFactor, "a one-factor copula")
+            copula._require_joint_law("a chain")
             if not copula._has_one_factor():
                 raise InputError(f"each of copulas must have one factor, got {shown(copula)}")
 
@@ -138,6 +139,11 @@ class LoadingTree(Chained):
     probabilities: Any
 
     _ranges: ClassVar[dict[str, Range]] = {"loading": Range(0, 1)}
+    _searches: ClassVar[dict[str, Search]] = {
+        "loading": Search(0, 1),
+        "growths": Search(0.05, 1, True),
+        "probabilities": Search(0, 1),
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()

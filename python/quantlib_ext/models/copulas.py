@@ -10,7 +10,7 @@ from .. import _core
 from .._checks import Floats
 from ..errors import InputError
 from ..market.pool import Pool
-from .base import QUOTES, Grid, Model, Parameter, Precision, Range, build, model
+from .base import QUOTES, Grid, Model, Parameter, Precision, Range, Search, build, model
 from .loadings import Loaded
 
 
@@ -68,6 +68,9 @@ class DoubleTCopula(LoadedOneFactor):
         "name_dof": Range(2, above=True),
     }
     _optional: ClassVar[tuple[str, ...]] = tuple(_ranges)
+    _searches: ClassVar[dict[str, Search]] = Loaded._searches | dict.fromkeys(
+        ("factor_dof", "name_dof"), Search(2.05, 100, True)
+    )
 
     def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
         names = ("factor_dof", "name_dof")
@@ -93,6 +96,11 @@ class NIGCopula(OneFactor):
         "correlation": Range(0, 1),
         "alpha": Range(1e-3, 1e6),
         "skew": Range(),
+    }
+    _searches: ClassVar[dict[str, Search]] = {
+        "correlation": Search(0, 1),
+        "alpha": Search(0.05, 20, True),
+        "skew": Search(-3, 3),
     }
 
     def __post_init__(self) -> None:
@@ -124,6 +132,10 @@ class GammaCopula(OneFactor):
     common_share: Parameter
 
     _ranges: ClassVar[dict[str, Range]] = {"shape": Range(1e-6, 1e6), "common_share": Range(0, 1)}
+    _searches: ClassVar[dict[str, Search]] = {
+        "shape": Search(0.01, 100, True),
+        "common_share": Search(0, 1),
+    }
 
     def _default_tolerance(self) -> float:
         return 1e-5
@@ -143,6 +155,7 @@ class ClaytonCopula(OneFactor):
     theta: Parameter
 
     _ranges: ClassVar[dict[str, Range]] = {"theta": Range(0, 1e6)}
+    _searches: ClassVar[dict[str, Search]] = {"theta": Search(1e-3, 20, True)}
 
     def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
         return build(_core.clayton_copula, self._read("theta"))

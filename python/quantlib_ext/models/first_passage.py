@@ -27,7 +27,7 @@ from ..errors import InputError
 from ..market.dates import DateLike, Today
 from ..market.export import hazard_curve_from
 from ..market.pool import Pool
-from .base import Grid, Model, Parameter, Precision, Range, build, model, timeline
+from .base import Grid, Model, Parameter, Precision, Range, Search, build, model, timeline
 from .loadings import array
 
 _RUN_IN = 5.0
@@ -148,6 +148,26 @@ class CommonTrend(Model):
     @abstractmethod
     def _curve_days(self) -> int:
         """The days between the nodes of `default_curve`."""
+
+    def _declared(self) -> dict[str, Search]:
+        """The scale is redundant, so x0 stays as it is, or if fitted, the location of log V."""
+        if self._is_fitted():
+            scale, searches = 3.5 * math.exp(self.log_variance.location / 2), {}
+        else:
+            scale = self._read("x0")
+            shift = 2 * math.log(scale)
+            searches = {"log_variance.location": Search(shift - 6, shift)}
+        return searches | {
+            "rho": Search(-0.999, 0.999),
+            "trend.location": Search(-0.3 * scale, 0.6 * scale),
+            "trend.right": Search(1e-3 * scale, scale, True),
+            "trend.left": Search(1e-3 * scale, scale, True),
+            "log_variance.right": Search(0.005, 0.95, True),
+            "log_variance.left": Search(0.005, 3, True),
+            "initial.0": Search(-2 * scale, scale),
+            "initial.1": Search(1e-3 * scale**2, scale**2, True),
+            **dict.fromkeys(("trend_reversion", "variance_reversion"), Search(0.01, 10, True)),
+        }
 
     def _is_fitted(self) -> bool:
         return isinstance(self.x0, str) and self.x0 == "fit"

@@ -10,7 +10,7 @@ from .._checks import Floats, cores, number
 from ..errors import InputError
 from ..market.curves import CreditCurve
 from ..market.pool import Pool
-from .base import Grid, Model, Parameter, Precision, Range, build, model
+from .base import Grid, Model, Parameter, Precision, Range, Search, build, model
 
 # The true model's barriers follow the curves at this spacing, and at the contract's own dates.
 _SAMPLING_DAYS = 30
@@ -22,6 +22,10 @@ class _GammaProcess(Model):
     common_share: Parameter
 
     _ranges: ClassVar[dict[str, Range]] = {"gamma": Range(1e-3, 1e3), "common_share": Range(0, 1)}
+    _searches: ClassVar[dict[str, Search]] = {
+        "gamma": Search(0.01, 20, True),
+        "common_share": Search(0, 1),
+    }
 
     def _parameters(self) -> tuple[float, float]:
         return self._read("gamma"), self._read("common_share")

@@ -3,18 +3,19 @@
 import numpy as np
 
 from .. import _core, _sobol
-from .._checks import Floats, settle
+from .._checks import Floats, instance, settle
 from ..errors import InputError
 from ..market.pool import Pool
 from .base import Grid, Precision, build, model
 from .copulas import LoadedOneFactor
 from .loadings import is_array
 from .matrices import ROUNDING, correlation_matrix, matrix_loadings
+from .recovery import StochasticRecovery
 
 
 @model
 class GaussianCopula(LoadedOneFactor):
-    """The market's standard model. Give exactly one of the arguments.
+    """The market's standard model. Give exactly one of `correlation` and `loadings`.
 
     Rows follow the pool's order, defaulted names included.
 
@@ -23,9 +24,14 @@ class GaussianCopula(LoadedOneFactor):
             Or a full matrix, which only `MonteCarloEngine` can use.
         loadings: Of shape (names,) or (names, factors). Two names' correlation is the dot product
             of their rows, and a row's squares must sum to at most 1.
+        recovery: A `StochasticRecovery`, for tranches only. None keeps each name's own fixed.
     """
 
+    recovery: StochasticRecovery | None = None
+
     def __post_init__(self) -> None:
+        kinds = (StochasticRecovery, type(None))
+        instance("recovery", self.recovery, kinds, "a StochasticRecovery or None")
         if is_array(self.correlation):
             settle(self, correlation=correlation_matrix(self.correlation))
         super().__post_init__()
@@ -46,6 +52,23 @@ class GaussianCopula(LoadedOneFactor):
     def _has_one_factor(self) -> bool:
         return self._has_factors() and (self.loadings is None or self.loadings[0].size == 1)
 
+    def _recovery_levels(self) -> Floats | None:
+        return None if self.recovery is None else np.array(self.recovery.levels)
+
+    def _require_joint_law(self, purpose: str) -> None:
+        if self.recovery is not None:
+            raise InputError(
+                f"stochastic recovery cannot serve {purpose}: what a default recovered depends on "
+                "the date from which it is seen, so there is no law over time. Leave out recovery="
+            )
+
+    def _probabilities(self, pool: Pool, grid: Grid) -> Floats:
+        probabilities = super()._probabilities(pool, grid)
+        if self.recovery is None:
+            return probabilities
+        banded = self.recovery._depths(pool)[:, :, None] * probabilities[:, None]
+        return banded.reshape(-1, len(grid.dates))
+
     def _one_factor(self, pool: Pool, weights: Floats | None = None) -> _core.Model:
         return _core.gaussian_copula(self._mean_loadings(pool, weights).clip(-1.0, 1.0))
 
@@ -56,11 +79,14 @@ class GaussianCopula(LoadedOneFactor):
                 "MonteCarloEngine, or give loadings of shape (names, factors)"
             )
         loadings = self._loadings(pool)
+        if self.recovery is not None and self.loadings is not None:
+            loadings = loadings.repeat(len(self.recovery.levels), axis=0)
         if loadings.ndim == 2:
             return build(_several_factors, loadings, precision)
         return _core.gaussian_copula(loadings)
 
     def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
+        self._require_joint_law("simulation")
         if isinstance(self.correlation, np.ndarray):
             return _core.gaussian_default_times(matrix_loadings(self.correlation, pool))
         loadings = self._loadings(pool)

@@ -13,6 +13,7 @@ from ..market.curves import CreditCurve
 from ..market.dates import DateLike, Today, covering, python_date, rising_dates, serial
 from ..market.pool import Obligor, Pool
 from .base import Grid, build, model
+from .loadings import array
 from .matrices import calibrated
 from .pairwise import Correlated, Pairs
 
@@ -45,6 +46,8 @@ class HullWhiteThreshold(Correlated):
     def __post_init__(self) -> None:
         super().__post_init__()
         settle(self, dates=rising_dates("dates", self.dates))
+        if self.correlation_error is not None:
+            settle(self, correlation_error=array("correlation_error", self.correlation_error))
 
     @classmethod
     def from_joint_default(

@@ -9,7 +9,7 @@ import QuantLib as ql
 from .._checks import Floats, settle, shown
 from ..errors import InputError
 from ..market.pool import Pool
-from .base import Model, Parameter, Range, model
+from .base import Model, Parameter, Range, Search, model
 
 
 @model
@@ -19,6 +19,7 @@ class Loaded(Model):
 
     _ranges: ClassVar[dict[str, Range]] = {"correlation": Range(0, 1)}
     _optional: ClassVar[tuple[str, ...]] = ("correlation",)
+    _searches: ClassVar[dict[str, Search]] = {"correlation": Search(0, 1)}
     #: Whether the model has a use with neither argument.
     _needs_dependence: ClassVar[bool] = True
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Floats, number, settle, whole
 from ..errors import InputError
 from ..market.pool import Pool
-from .base import Model, Parameter, Range, model
+from .base import Model, Parameter, Range, Search, model
 from .loadings import is_array, survivors_of
 from .matrices import correlation_matrix, matrix_loadings, symmetric
 
@@ -19,6 +19,7 @@ class Correlated(Model):
     correlation: Parameter
 
     _ranges: ClassVar[dict[str, Range]] = {"correlation": Range(-1, 1)}
+    _searches: ClassVar[dict[str, Search]] = {"correlation": Search(0, 1)}
 
     def __post_init__(self) -> None:
         if is_array(self.correlation):

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..market.dates import DateLike
 from ..market.export import hazard_curve_from
 from ..market.pool import Pool
-from .base import Grid, Precision, build, model
+from .base import Grid, Precision, Search, build, model
 from .loadings import Loaded, array, is_array, survivors_of
 
 #: (weight, shape, rate) for each component, and the drift.
@@ -83,6 +83,14 @@ class RandomizedFirstPassage(Loaded):
         """This law as a `ql.HazardRateCurve`, exact on each of the days that it covers."""
         start = _start(self._law())
         return hazard_curve_from(lambda t: start.tails(t)[:, 1], reference_date, day_counter, years)
+
+    def _declared(self) -> dict[str, Search]:
+        """The drift stays as it is, and limits the rates."""
+        if self.names is not None:
+            return self._searches
+        most = 100.0 if self.family == "zero_drift" else (self.drift or 0.0) ** 2 / 2
+        rates = Search(1e-6 * most, most, True)
+        return self._searches | {"shape": Search(0.05, 50, True), "rate": rates}
 
     def _settle_law(self) -> None:
         for name, (low, high) in _LIMITS.items():

@@ -1,0 +1,261 @@
+"""The correlations that reprice tranche quotes."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import flag
+from ..engines.factor import FactorEngine
+from ..engines.large_pool import LargePoolEngine
+from ..engines.recursion import RecursionEngine
+from ..errors import AccuracyError, InputError
+from ..instruments.forward import ForwardTranche
+from ..instruments.tranche import Tranche
+from ..instruments.valuation import LegValues, Valuation
+from ..market.dates import Today, python_date
+from ..models.base_correlation import BaseCorrelation
+from ..models.gaussian import GaussianCopula
+from ..models.recovery import StochasticRecovery
+from . import quoted
+
+# Prices move fastest near a correlation of 0 or 1, so the scan is crowded there.
+_SCAN = np.sin(np.linspace(0.0, math.pi / 2, 33)) ** 2
+# As fractions of notional: a value that counts as zero, what a root must reprice to, and what a
+# quote that fixes no correlation may miss by.
+_ZERO, _REPRICED, _REDUNDANT = 1e-11, 1e-8, 1e-6
+
+
+def compound_correlations(
+    quote: Tranche,
+    discount: Any,
+    *,
+    recovery: StochasticRecovery | None = None,
+    large_pool: bool = False,
+    threads: int | None = None,
+) -> list[float]:
+    """Every flat Gaussian correlation at which `quote` is worth zero, ascending.
+
+    A mezzanine tranche may have two, and any tranche none. `large_pool` uses `LargePoolEngine`.
+    """
+    (trade,), today = quoted.checked([quote]), Today.read()
+    engine = (
+        _engine(discount, recovery, large_pool, threads)
+        ._under(GaussianCopula(correlation=0.0, recovery=recovery))
+        ._refined(2)
+    )
+
+    @functools.cache
+    def gain(correlation: float) -> float:
+        flat = engine._under(GaussianCopula(correlation=correlation, recovery=recovery))
+        return quoted.mispricing(trade, flat._value([trade], today)[0])
+
+    points = _turning_points(gain)
+    if max(abs(gain(x)) for x in points) <= _REPRICED:
+        raise InputError(f"every correlation reprices {trade!r}, so it implies none")
+    return _roots(gain, points)
+
+
+def base_correlation(
+    quotes: Iterable[Tranche],
+    discount: Any,
+    *,
+    recovery: StochasticRecovery | None = None,
+    large_pool: bool = False,
+    threads: int | None = None,
+) -> BaseCorrelation:
+    """The `BaseCorrelation` that reprices `quotes` to 1e-8 of notional.
+
+    Args:
+        quotes: On one pool, at one maturity or several, in any order. At each maturity they must
+            join up with a strike of 0 or 100%. One that fixes no new correlation, such as the top
+            of a whole structure, is only checked, to 1e-6.
+        discount: A QuantLib yield curve or its handle.
+        recovery: A `StochasticRecovery`, for senior quotes that fixed recovery cannot reach.
+        large_pool: Whether the skew is for `LargePoolEngine` rather than `RecursionEngine`.
+        threads: None means every core.
+
+    Raises:
+        InputError: If a quote is out of reach. It names the tranche and the range that is not.
+    """
+    trades = quoted.checked(quotes)
+    quoted.one_pool(trades)
+    engine = _engine(discount, recovery, large_pool, threads)
+    for trade in trades:
+        if isinstance(trade, ForwardTranche):
+            engine.model._require_joint_law("a forward contract")
+    maturities = sorted({trade._terms.maturity for trade in trades})
+    skews = [
+        _Bootstrap(engine, recovery).run([t for t in trades if t._terms.maturity == maturity])
+        for maturity in maturities
+    ]
+    # Adding another maturity's strikes to a skew leaves its broken line as it was.
+    strikes = sorted(set().union(*skews))
+    rows = [np.interp(strikes, *np.array(sorted(skew.items())).T).clip(0, 1) for skew in skews]
+    several = len(maturities) > 1
+    return BaseCorrelation(
+        detachments=strikes,
+        correlations=rows if several else rows[0],
+        maturities=map(python_date, maturities) if several else None,
+        recovery=recovery,
+    )
+
+
+def _engine(
+    discount: Any, recovery: StochasticRecovery | None, large_pool: bool, threads: int | None
+) -> FactorEngine:
+    kind = LargePoolEngine if flag("large_pool", large_pool) else RecursionEngine
+    engine = kind(_flat(0.0, recovery), discount, threads=threads)
+    engine._warns = False
+    return engine
+
+
+def _flat(correlation: float, recovery: StochasticRecovery | None) -> BaseCorrelation:
+    return BaseCorrelation(detachments=[1.0], correlations=[correlation], recovery=recovery)
+
+
+class _Bootstrap:
+    """One maturity's skew, a strike at a time."""
+
+    def __init__(self, engine: FactorEngine, recovery: StochasticRecovery | None) -> None:
+        self._engine, self._recovery, self._today = engine, recovery, Today.read()
+        self._found: dict[float, float] = {}
+        self._bases: dict[object, LegValues] = {}
+
+    def run(self, trades: Sequence[Tranche]) -> dict[float, float]:
+        waiting = sorted(trades, key=lambda trade: (trade._detachment, trade._attachment))
+        while waiting:
+            trade = next((trade for trade in waiting if len(self._open(trade)) < 2), None)
+            if trade is None:
+                raise InputError(
+                    f"{waiting[0]!r} needs a quote that detaches at "
+                    f"{waiting[0]._attachment * 100:g}% with the same maturity"
+                )
+            waiting.remove(trade)
+            if strikes := self._open(trade):
+                self._found[strikes[0]] = self._solve(trade, strikes[0])
+            else:
+                self._check(trade)
+        if not self._found:
+            raise InputError(f"no correlation affects {trades[0]!r}; a tranche quote is needed")
+        return self._found
+
+    def _known(self, strike: float) -> float | None:
+        """A strike met before, such as 0.1 for 0.03 + 0.07, counts as the same."""
+        return next((c for k, c in self._found.items() if abs(k - strike) < 1e-12), None)
+
+    def _open(self, trade: Tranche) -> list[float]:
+        """Its strikes that need a correlation. Beyond the range of future losses none matters."""
+        pool, levels = trade._pool, self._recovery and self._recovery.levels
+        most = (
+            pool._survivors.notional * (1 - levels[-1]) if levels else pool._survivors.losses.sum()
+        )
+        low, high = pool._lost / pool.notional, (pool._lost + most) / pool.notional
+        ends = (trade._attachment, trade._detachment)
+        return [k for k in ends if low + 1e-12 < k < high - 1e-12 and self._known(k) is None]
+
+    def _base(self, trade: Tranche, strike: float, correlation: float) -> LegValues:
+        key = (trade._terms, strike, correlation)
+        if key not in self._bases:
+            engine = self._engine._under(_flat(correlation, self._recovery))
+            legs = trade._terms.legs(self._today, engine._discount)
+            assert legs is not None
+            values = LegValues(0.0, 0.0, 0.0, None)
+            if strike > 0.0:
+                (values,) = engine._leg_values(
+                    [trade._between(0.0, strike)], [legs], self._today.date
+                )
+            self._bases[key] = values
+        return self._bases[key]
+
+    def _value(self, trade: Tranche, skew: dict[float, float]) -> Valuation:
+        strikes, correlations = np.array(sorted(skew.items()) or [(1.0, 0.0)]).T
+        low, high = (
+            np.array(self._base(trade, k, min(float(np.interp(k, strikes, correlations)), 1.0))[:3])
+            for k in (trade._attachment, trade._detachment)
+        )
+        legs = trade._terms.legs(self._today, self._engine._discount)
+        assert legs is not None
+        loss, protection, annuity = ((high - low) * trade._notional / trade._width).tolist()
+        values = LegValues(loss, protection, annuity, None)
+        return trade._valuation(values, legs, trade.outstandingNotional())
+
+    def _solve(self, trade: Tranche, strike: float) -> float:
+        def value(correlation: float) -> Valuation:
+            return self._value(trade, self._found | {strike: correlation})
+
+        def gain(correlation: float) -> float:
+            return quoted.mispricing(trade, value(correlation))
+
+        # A base tranche's losses fall as correlation rises, so the two ends nearly always tell.
+        points = [0.0, 1.0] if gain(0.0) * gain(1.0) < 0.0 else _turning_points(gain)
+        roots = _roots(gain, points)
+        if not roots:
+            raise self._unreachable(trade, strike, [value(x) for x in points])
+        if abs(gain(roots[0])) > _REPRICED:
+            raise AccuracyError(
+                f"the nearest correlation misses {trade!r} by {abs(gain(roots[0])):.1e} of its "
+                "notional, because the names' losses share no common unit; round their notionals "
+                "and recoveries"
+            )
+        return roots[0]
+
+    def _unreachable(self, trade: Tranche, strike: float, values: list[Valuation]) -> InputError:
+        reach = [v.fair_upfront if quoted.is_upfront(trade) else v.fair_spread for v in values]
+        known = [x for x in reach if x is not None] or [quoted.implied(trade, values[0])]
+        hint = "" if self._recovery else ", and for a senior tranche try stochastic recovery"
+        return InputError(
+            f"no base correlation at {strike * 100:g}% reprices {trade!r}: it is quoted at "
+            f"{quoted.in_words(trade, quoted.market(trade))}, but the reachable range is "
+            f"{quoted.in_words(trade, min(known))} to {quoted.in_words(trade, max(known))}. "
+            f"Check that the pool reprices the index{hint}"
+        )
+
+    def _check(self, trade: Tranche) -> None:
+        value = self._value(trade, self._found)
+        if abs(quoted.mispricing(trade, value)) > _REDUNDANT:
+            only = quoted.in_words(trade, quoted.implied(trade, value))
+            hint = "" if self._recovery else ", or try stochastic recovery"
+            raise InputError(
+                f"no base correlation reprices {trade!r}: it is quoted at "
+                f"{quoted.in_words(trade, quoted.market(trade))}, but given the pool and the other "
+                f"quotes the reachable range is {only} to {only}. Leave it out{hint}"
+            )
+
+
+def _turning_points(function: Callable[[float], float]) -> list[float]:
+    """The scan and its local extremes, so that two roots close together are both bracketed."""
+    from scipy.optimize import minimize_scalar  # Slow to import, and rarely needed.
+
+    points = _SCAN.tolist()
+    values = [function(x) for x in points]
+    for k in range(1, len(_SCAN) - 1):
+        rise, next_rise = values[k] - values[k - 1], values[k + 1] - values[k]
+        if rise * next_rise < 0.0 and max(abs(rise), abs(next_rise)) > _REPRICED:
+            turn = minimize_scalar(
+                lambda x, sign: sign * function(x),
+                bounds=(_SCAN[k - 1], _SCAN[k + 1]),
+                args=(-math.copysign(1.0, rise),),
+                options={"xatol": 1e-7},
+            )
+            points.append(float(turn.x))
+    return sorted(points)
+
+
+def _roots(function: Callable[[float], float], points: list[float]) -> list[float]:
+    """Where the sign changes, and either end if the function vanishes there."""
+    from scipy.optimize import brentq
+
+    def signed(x: float) -> float:
+        # Stops the search as soon as the quote is met.
+        return 0.0 if abs(value := function(x)) <= 0.01 * _ZERO else value
+
+    clear = [x for x in points if abs(function(x)) > _ZERO]
+    roots = [end for end in (0.0, 1.0) if end not in clear]
+    for low, high in itertools.pairwise(clear):
+        if function(low) * function(high) < 0.0:
+            roots.append(float(brentq(signed, low, high, xtol=1e-13)))
+    return sorted(roots)

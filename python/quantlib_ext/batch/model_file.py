@@ -1,0 +1,133 @@
+"""Models as JSON files. docs/calibration.md describes the format."""
+
+import dataclasses
+import datetime
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import instance, shown
+from ..errors import InputError
+from ..models.base import QUOTES, Model
+from ..models.base_correlation import BaseCorrelation
+from ..models.chained import ChainedCopula, LoadingTree
+from ..models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
+from ..models.first_passage import DiffusionFirstPassage, Laplace, LinearFirstPassage
+from ..models.gamma_process import FirstPassageGamma, ProxyGamma
+from ..models.gaussian import GaussianCopula
+from ..models.hull_white import HullWhiteThreshold
+from ..models.randomized import RandomizedFirstPassage
+from ..models.recovery import StochasticRecovery
+from ..models.time_changed import TimeChangedThreshold
+from .output import write_bytes
+
+_FORMAT, _VERSION = "quantlib-ext model", 1
+# A file can name these and nothing else.
+_KINDS: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        BaseCorrelation,
+        ChainedCopula,
+        ClaytonCopula,
+        DiffusionFirstPassage,
+        DoubleTCopula,
+        FirstPassageGamma,
+        GammaCopula,
+        GaussianCopula,
+        HullWhiteThreshold,
+        Laplace,
+        LinearFirstPassage,
+        LoadingTree,
+        NIGCopula,
+        ProxyGamma,
+        RandomizedFirstPassage,
+        StochasticRecovery,
+        TimeChangedThreshold,
+    )
+}
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Writes `model` as JSON, replacing `path` in one step. A quote is saved as its value now."""
+    instance("model", model, Model, "a quantlib_ext model")
+    document = {"format": _FORMAT, "version": _VERSION, "model": _encoded(model)}
+    write_bytes(f"{json.dumps(document, indent=2, allow_nan=False)}\n".encode(), _path(path))
+
+
+def load_model(path: str | os.PathLike[str]) -> Any:
+    """The model that `save_model` wrote, checked as a new one is. Nothing in the file is run."""
+    file = _path(path)
+    try:
+        content = file.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"cannot read the model file {file}: {reason}") from None
+    try:
+        return _model(json.loads(content, object_pairs_hook=_unique))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file} is not valid JSON: {error}") from None
+
+
+def _path(path: str | os.PathLike[str]) -> Path:
+    return Path(instance("path", path, str | os.PathLike, "a path"))
+
+
+def _encoded(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        name = type(value).__name__
+        if _KINDS.get(name) is not type(value):
+            raise InputError(f"a {name} cannot be saved: only quantlib_ext's own models can")
+        parts = {item.name: getattr(value, item.name) for item in dataclasses.fields(value)}
+        if isinstance(value, Model):
+            parts |= {k: value._read(k) for k, v in parts.items() if isinstance(v, QUOTES)}
+        return {"type": name} | {k: _encoded(v) for k, v in parts.items() if v is not None}
+    if isinstance(value, tuple):
+        return list(map(_encoded, value))
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in result:
+            raise InputError(f"the key {shown(key)} appears twice")
+        result[key] = value
+    return result
+
+
+def _model(document: Any) -> Model:
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise InputError(f'not a model file, which has "format": "{_FORMAT}"')
+    version = document.get("version")
+    if type(version) is not int or version != _VERSION:
+        raise InputError(
+            f"its format version is {shown(version)}, but this release reads {_VERSION}; a later "
+            "version needs a later quantlib-ext"
+        )
+    model: Model = instance('"model"', _decoded(document.get("model")), Model, "a model")
+    return model
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_decoded, value))
+    if not isinstance(value, dict):
+        return value
+    name = value.get("type")
+    if not isinstance(name, str) or name not in _KINDS:
+        raise InputError(f'"type" must be one of {", ".join(_KINDS)}, got {shown(name)}')
+    given = {key: _decoded(part) for key, part in value.items() if key != "type"}
+    fields = {item.name: item for item in dataclasses.fields(_KINDS[name])}
+    for key in sorted(given.keys() - fields.keys()):
+        raise InputError(f"{name} has no parameter {shown(key)}; it has {', '.join(fields)}")
+    for key, item in fields.items():
+        if key not in given and item.default is dataclasses.MISSING:
+            raise InputError(f"{name} needs the parameter {key}")
+    return _KINDS[name](**given)
