@@ -1,4 +1,4 @@
-"""Prints the table of docs/performance.md. Every timing is on one thread."""
+"""Prints the table of docs/performance.md. Timings are on one thread unless they say otherwise."""
 
 import argparse
 import multiprocessing
@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 import QuantLib as ql
 
+import calibration
 import dynamic
 import jobs
 import quantlib_ext as qx
@@ -104,6 +105,7 @@ def main() -> None:
         gaussian_tranches(reference)
         baskets(reference)
         other_copulas(reference)
+        calibration.report(repricing, reference)
     thresholds.report()
     dynamic.report(repricing)
 

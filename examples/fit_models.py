@@ -67,11 +67,11 @@ def exact(model: Any) -> Callable[[Any], Any]:
 
 
 def large(model: Any) -> Callable[[Any], Any]:
-    return lambda discount: qx.LargePoolEngine(model, discount)
+    return lambda discount: qx.LargePoolEngine(model, discount, paths=2**14)
 
 
 def simulated(model: Any) -> Callable[[Any], Any]:
-    return lambda discount: qx.MonteCarloEngine(model, discount, paths=2**14)
+    return lambda discount: qx.MonteCarloEngine(model, discount, paths=2**12)
 
 
 GAUSSIAN = qx.GaussianCopula(correlation=0.3)

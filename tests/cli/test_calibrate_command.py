@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -55,10 +56,13 @@ def test_from_quotes_to_a_model_that_values_a_book(name, model, tmp_path):
 
 def test_the_published_quotes(tmp_path, capsys):
     out = tmp_path / "model.json"
-    assert published("2008-03-10", out, "--spread-bp", 220) == 2
+    pool = tmp_path / "spreads.csv"
+    spreads = {"name": range(125), "5Y": np.geomspace(34, 570, 125), "recovery": 0.4}
+    pl.DataFrame(spreads).write_csv(pool)
+    assert published("2008-03-10", out, "--spreads", pool) == 2
     assert "reachable range" in capsys.readouterr().err
     assert not out.exists()
-    assert published("2008-03-10", out, "--spread-bp", 220, "--stochastic-recovery") == 0
+    assert published("2008-03-10", out, "--spreads", pool, "--stochastic-recovery") == 0
     assert capsys.readouterr().out.count("139.50") == 2
     assert published("2006-11-01", out) == 0
     assert qx.load_model(out).detachments == (0.03, 0.07, 0.1, 0.15, 0.3)
