@@ -17,6 +17,7 @@ import calibration
 import dynamic
 import jobs
 import quantlib_ext as qx
+import risk
 import thresholds
 from harness import faster, financepy, median_time, row, slower
 
@@ -106,6 +107,7 @@ def main() -> None:
         baskets(reference)
         other_copulas(reference)
         calibration.report(repricing, reference)
+    risk.report(repricing)
     thresholds.report()
     dynamic.report(repricing)
 

@@ -1,6 +1,6 @@
 """Fits every model to the three CDX quote sets, and prints the table of docs/calibration.md.
 
-All of it takes about a quarter of an hour on two cores. Name some rows to run only those.
+All of it takes about half an hour on two cores. Name some rows to run only those.
 Contracts follow the papers: quarters of exactly 0.25 years, with payments at their ends.
 """
 
@@ -109,9 +109,34 @@ ENGINES: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def cell(row: str, name: str) -> str:
+#: McLeish and Metzler's Tables 4.1 and 4.2: x0, rho, the two laws and their reversions.
+PUBLISHED = {
+    SETS[0]: (1.1155, 0.981, (0.0565, 0.0322, 0.0613), (-2.6641, 0.3639, 0.7468), 0.5657, 0.1252),
+    SETS[2]: (2.501, 0.9967, (0.4283, 0.0823, 0.3138), (-0.1965, 0.1441, 0.5066), 0.4738, 2.4119),
+}
+POLISHED = "Diffusion, polished from the paper's parameters"
+
+
+def fitted(row: str, name: str) -> Any:
     quotes, discount = market(name)
-    fit = qx.calibrate(ENGINES[row](discount), quotes)
+    if row != POLISHED:
+        return qx.calibrate(ENGINES[row](discount), quotes)
+    x0, rho, trend, variance, trend_reversion, variance_reversion = PUBLISHED[name]
+    model = qx.DiffusionFirstPassage(
+        x0=x0,
+        rho=rho,
+        trend=qx.Laplace(*trend),
+        log_variance=qx.Laplace(*variance),
+        trend_reversion=trend_reversion,
+        variance_reversion=variance_reversion,
+    )
+    return qx.calibrate(qx.LargePoolEngine(model, discount), quotes, effort=0)
+
+
+def cell(row: str, name: str) -> str:
+    if row == POLISHED and name not in PUBLISHED:
+        return ""
+    fit = fitted(row, name)
     # The quotes' errors are correlated, so their mean bounds the error of the mean.
     noise = (fit.table["model_error"] / fit.table["market"]).to_numpy()
     error = f" ± {100 * noise.mean():.1f}" if fit.table["model_error"].count() else ""
@@ -120,7 +145,7 @@ def cell(row: str, name: str) -> str:
 
 def main() -> None:
     print(f"| Model | {' | '.join(SETS)} |\n|---|---|---|---|")
-    for row in sys.argv[1:] or ENGINES:
+    for row in sys.argv[1:] or [*ENGINES, POLISHED]:
         print(f"| {row} | {' | '.join(cell(row, name) for name in SETS)} |", flush=True)
     if not sys.argv[1:] or "Loading tree" in sys.argv:
         quotes, discount = market(SETS[1])

@@ -1,10 +1,11 @@
 """Portfolio credit derivatives for QuantLib-Python.
 
-The names exported here are the whole public interface. The subpackages are internal.
+The names exported here are the whole public interface. Other subpackages are internal.
 """
 
 from importlib.metadata import version as _version
 
+from . import break_even
 from .analytics.arbitrage import base_correlation_arbitrage
 from .analytics.calibrate import calibrate
 from .analytics.consistency import Consistency, consistency
@@ -13,6 +14,9 @@ from .analytics.implied import base_correlation, compound_correlations
 from .analytics.index import adjust_to_index, intrinsic_spread
 from .analytics.mapping import map_base_correlation
 from .analytics.price import price
+from .analytics.risk.names import default_probability_risk, risk
+from .analytics.risk.tail import tail_risk
+from .analytics.risk.trades import trade_risk
 from .analytics.single_name import fit_first_passage
 from .batch.book import value_book
 from .batch.model_file import load_model, save_model
@@ -82,16 +86,21 @@ __all__ = [
     "adjust_to_index",
     "base_correlation",
     "base_correlation_arbitrage",
+    "break_even",
     "calibrate",
     "compound_correlations",
     "consistency",
+    "default_probability_risk",
     "fit_first_passage",
     "intrinsic_spread",
     "load_model",
     "map_base_correlation",
     "price",
     "quote",
+    "risk",
     "save_model",
     "standard_schedule",
+    "tail_risk",
+    "trade_risk",
     "value_book",
 ]

@@ -9,6 +9,7 @@ __all__ = [
     "Curves",
     "Diffusion",
     "Directions",
+    "EuropeanBasket",
     "FactorPool",
     "GammaProcess",
     "Linear",
@@ -61,6 +62,15 @@ def gamma_copula(shape: float, common_share: float) -> Model: ...
 
 # Results have the shape (replicates, dates, ...).
 @final
+class EuropeanBasket:
+    def __new__(
+        cls, units: Sequence[int], payoff: Floats, loadings: Floats, theta: float | None
+    ) -> Self: ...
+    def values(self, survival: Floats, order: int, threads: int) -> Floats: ...
+    def pairs(self, survival: Floats) -> Floats: ...
+    def bilinear(self, survival: Floats, directions: Sequence[tuple[Floats, Floats]]) -> float: ...
+
+@final
 class FactorPool:
     def __new__(
         cls, model: Model, curves: Curves, tolerance: float, threads: int, bands: int = 1
@@ -75,6 +85,13 @@ class FactorPool:
     ) -> tuple[Floats, Floats]: ...
     def large_capped(self, amounts: Floats, caps: Sequence[float]) -> Floats: ...
     def large_law(self, amounts: Floats, caps: Sequence[float]) -> tuple[Floats, Floats]: ...
+    def slopes(
+        self,
+        amounts: Floats,
+        caps: Sequence[tuple[float, float]],
+        moves: Sequence[Floats],
+        shift: float | None,
+    ) -> Floats: ...
     def mean_payments(
         self, payments: Floats, ranks: Sequence[int], constant_intensity: bool
     ) -> Floats: ...

@@ -1,7 +1,6 @@
 """The correlations that reprice tranche quotes."""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -21,9 +20,10 @@ from ..models.base_correlation import BaseCorrelation
 from ..models.gaussian import GaussianCopula
 from ..models.recovery import StochasticRecovery
 from . import quoted
+from .roots import crossings, turning_points
 
 # Prices move fastest near a correlation of 0 or 1, so the scan is crowded there.
-_SCAN = np.sin(np.linspace(0.0, math.pi / 2, 33)) ** 2
+_SCAN = (np.sin(np.linspace(0.0, math.pi / 2, 33)) ** 2).tolist()
 # As fractions of notional: a value that counts as zero, what a root must reprice to, and what a
 # quote that fixes no correlation may miss by.
 _ZERO, _REPRICED, _REDUNDANT = 1e-11, 1e-8, 1e-6
@@ -53,7 +53,7 @@ def compound_correlations(
         flat = engine._under(GaussianCopula(correlation=correlation, recovery=recovery))
         return quoted.mispricing(trade, flat._value([trade], today)[0])
 
-    points = _turning_points(gain)
+    points = turning_points(gain, _SCAN, _REPRICED)
     if max(abs(gain(x)) for x in points) <= _REPRICED:
         raise InputError(f"every correlation reprices {trade!r}, so it implies none")
     return _roots(gain, points)
@@ -191,7 +191,9 @@ class _Bootstrap:
             return quoted.mispricing(trade, value(correlation))
 
         # A base tranche's losses fall as correlation rises, so the two ends nearly always tell.
-        points = [0.0, 1.0] if gain(0.0) * gain(1.0) < 0.0 else _turning_points(gain)
+        points = (
+            [0.0, 1.0] if gain(0.0) * gain(1.0) < 0.0 else turning_points(gain, _SCAN, _REPRICED)
+        )
         roots = _roots(gain, points)
         if not roots:
             raise self._unreachable(trade, strike, [value(x) for x in points])
@@ -226,36 +228,7 @@ class _Bootstrap:
             )
 
 
-def _turning_points(function: Callable[[float], float]) -> list[float]:
-    """The scan and its local extremes, so that two roots close together are both bracketed."""
-    from scipy.optimize import minimize_scalar  # Slow to import, and rarely needed.
-
-    points = _SCAN.tolist()
-    values = [function(x) for x in points]
-    for k in range(1, len(_SCAN) - 1):
-        rise, next_rise = values[k] - values[k - 1], values[k + 1] - values[k]
-        if rise * next_rise < 0.0 and max(abs(rise), abs(next_rise)) > _REPRICED:
-            turn = minimize_scalar(
-                lambda x, sign: sign * function(x),
-                bounds=(_SCAN[k - 1], _SCAN[k + 1]),
-                args=(-math.copysign(1.0, rise),),
-                options={"xatol": 1e-7},
-            )
-            points.append(float(turn.x))
-    return sorted(points)
-
-
 def _roots(function: Callable[[float], float], points: list[float]) -> list[float]:
     """Where the sign changes, and either end if the function vanishes there."""
-    from scipy.optimize import brentq
-
-    def signed(x: float) -> float:
-        # Stops the search as soon as the quote is met.
-        return 0.0 if abs(value := function(x)) <= 0.01 * _ZERO else value
-
-    clear = [x for x in points if abs(function(x)) > _ZERO]
-    roots = [end for end in (0.0, 1.0) if end not in clear]
-    for low, high in itertools.pairwise(clear):
-        if function(low) * function(high) < 0.0:
-            roots.append(float(brentq(signed, low, high, xtol=1e-13)))
-    return sorted(roots)
+    ends = [end for end in (0.0, 1.0) if abs(function(end)) <= _ZERO]
+    return sorted(ends + crossings(function, points, _ZERO))

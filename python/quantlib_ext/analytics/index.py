@@ -17,6 +17,7 @@ from ..instruments.valuation import LegValues, Valuation
 from ..market.conventions import Conventions
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date
+from ..market.moved import Snapshot, step_hazards
 from ..market.pool import Obligor, Pool
 from ..models.gaussian import GaussianCopula
 from . import quoted
@@ -57,7 +58,7 @@ def adjust_to_index(quotes: Iterable[Tranche] | Tranche, discount: Any) -> Pool:
             raise InputError(f"an index quote is a Tranche from 0 to 1, got {trade!r}")
         legs.append(trade._terms.legs(today, rates))
     grid = tuple(sorted({today.date}.union(*(leg.dates for leg in legs if leg))))
-    hazards = _hazards(pool, grid)
+    hazards = step_hazards(pool, grid)
 
     ends: list[int] = []
     powers: list[float] = []
@@ -90,13 +91,6 @@ def adjust_to_index(quotes: Iterable[Tranche] | Tranche, discount: Any) -> Pool:
     )
 
 
-def _hazards(pool: Pool, dates: tuple[int, ...]) -> Floats:
-    """By name, the hazard integrated over each step from today, the first date."""
-    probabilities = pool._survivors.probabilities(dates[0], dates)
-    hazards: Floats = np.diff(-np.log1p(-probabilities.clip(max=1.0 - 1e-16)), axis=1)
-    return hazards
-
-
 def _by_step(dates: tuple[int, ...], ends: list[int], powers: list[float]) -> Floats:
     result: Floats = np.array(powers).take(np.searchsorted(ends, dates[1:]), mode="clip")
     return result
@@ -114,20 +108,5 @@ def _index_value(trade: Tranche, legs: Legs, grid: tuple[int, ...], hazards: Flo
 
 
 def _scaled(name: Obligor, grid: tuple[int, ...], ends: list[int], powers: list[float]) -> Any:
-    source, today = name.curve, grid[0]
-    last = min(max(today + 366 * _YEARS, grid[-1]), ql.Date.maxDate().serialNumber())
-    is_endless = source.allowsExtrapolation() or source.maxDate().serialNumber() >= last
-    if not is_endless:
-        last = source.maxDate().serialNumber()
-    own = (date.serialNumber() for date in getattr(source, "dates", tuple)())
-    nodes = {*grid, *own, *range(today, last, 30), last}
-    dates = tuple(sorted(date for date in nodes if today <= date <= last))
-    hazards = (
-        _hazards(Pool([name]), dates)[0] * _by_step(dates, ends, powers) * 365 / np.diff(dates)
-    )
-    curve = ql.HazardRateCurve(
-        list(map(ql.Date, dates)), [hazards[0], *hazards], ql.Actual365Fixed()
-    )
-    if is_endless:
-        curve.enableExtrapolation()
-    return curve
+    old = Snapshot(name, grid[0], grid, max(grid[0] + 366 * _YEARS, grid[-1]))
+    return old.curve(old.hazards * _by_step(old.dates, ends, powers))

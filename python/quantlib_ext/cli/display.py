@@ -30,6 +30,23 @@ def _show(table: Table) -> None:
     Console(width=10_000, highlight=False).print(table)
 
 
+def show_frame(frame: pl.DataFrame, most: int | None) -> None:
+    """The first `most` rows. Columns of amounts get two decimals, and small figures four."""
+    table, shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), frame[:most]
+    columns = []
+    for series in shown:
+        table.add_column(series.name, justify="right" if series.dtype.is_numeric() else "left")
+        style = ""
+        if series.dtype.is_float():
+            style = "z,.2f" if (series.abs() >= 100).any() else "z.4f"
+        columns.append([Text("-" if v is None else printable(format(v, style))) for v in series])
+    for row in zip(*columns, strict=True):
+        table.add_row(*row)
+    _show(table)
+    if len(shown) < len(frame):
+        print(f"... and {len(frame) - len(shown)} more rows in the output file")
+
+
 def show_fit(fit: pl.DataFrame) -> None:
     table = Table(
         "maturity", "tranche", "unit", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ..errors import ArbitrageWarning, Error
-from . import calibrate, value
+from . import break_even, calibrate, risk, value
 from .display import printable
 
 
@@ -22,8 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=version("quantlib-ext"))
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    value.add_to(commands)
-    calibrate.add_to(commands)
+    for command in (value, calibrate, risk, break_even):
+        command.add_to(commands)
     options = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():

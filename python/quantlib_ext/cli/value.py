@@ -6,11 +6,9 @@ from collections import Counter
 from typing import Any
 
 from ..batch.book import value_book
-from ..batch.model_file import load_model
 from ..batch.output import check_destination, write_csv
-from ..models.gaussian import GaussianCopula
 from .display import printable, show_values
-from .options import FILE, add_market
+from .options import FILE, add_book, book_files, book_model
 
 _MOST_ERRORS_SHOWN = 20
 _MOST_ROWS_SHOWN = 50
@@ -23,36 +21,20 @@ def add_to(commands: Any) -> None:
         description="Value a book of tranches and baskets on standard terms.",
         allow_abbrev=False,
     )
-    parser.add_argument(
-        "--trades",
-        required=True,
-        help="CSV: id, product, side, attachment, detachment, rank, start, maturity, coupon_bp, "
-        "upfront, notional",
-        **FILE,
-    )
-    parser.add_argument(
-        "--spreads", required=True, help="CSV: name, spreads in bp by tenor, recovery", **FILE
-    )
-    add_market(parser)
-    model = parser.add_mutually_exclusive_group(required=True)
-    model.add_argument("--correlation", type=float, help="of the Gaussian copula, from 0 to 1")
-    model.add_argument("--model", help="a JSON model file, such as calibrate writes", **FILE)
+    add_book(parser)
     parser.add_argument("--out", help="write every column to this CSV file", **FILE)
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
     if options.out:
-        inputs = [options.trades, options.spreads, options.rates, options.model]
-        check_destination(options.out, ".csv", inputs)
+        check_destination(options.out, ".csv", book_files(options))
     values = value_book(
         options.trades,
         options.spreads,
         options.rates or options.rate,
         as_of=options.as_of,
-        model=load_model(options.model)
-        if options.model
-        else GaussianCopula(correlation=options.correlation),
+        model=book_model(options),
         threads=options.threads,
     )
     if options.out:

@@ -191,9 +191,10 @@ class Engine(PricingEngine):
         level = np.ones((1, len(grid), 1))
         return Projection(level * paid, level * left, None)
 
-    def _leg_values(
+    def _leg_replicates(
         self, trades: Sequence[Instrument], legs: Sequence[Legs], today: int
-    ) -> list[LegValues]:
+    ) -> tuple[Floats, Floats | None]:
+        """The first three of `LegValues`, of shape (replicates, 3, trades), and the shares."""
         distinct = {leg: place for place, leg in enumerate(dict.fromkeys(legs))}
         grid = tuple(sorted({trades[0]._origin(today)}.union(*(leg.dates for leg in distinct))))
         loss, outstanding, shares = self._project(trades, grid, today)
@@ -204,7 +205,12 @@ class Engine(PricingEngine):
         replicates = np.empty((max(len(loss), len(outstanding)), 3, len(trades)))
         replicates[:, :2] = np.einsum("rdt,tkd->rkt", loss, weights[:, :2])
         replicates[:, 2] = np.einsum("rdt,td->rt", outstanding, weights[:, 2])
-        means, deviations = _mean_and_deviations(replicates, shares)
+        return replicates, shares
+
+    def _leg_values(
+        self, trades: Sequence[Instrument], legs: Sequence[Legs], today: int
+    ) -> list[LegValues]:
+        means, deviations = _mean_and_deviations(*self._leg_replicates(trades, legs, today))
         covariances: list[Any] = [None] * len(trades)
         if deviations is not None:
             covariances = (deviations[:, [1, 1, 2]] * deviations[:, [1, 2, 2]]).sum(0).T.tolist()

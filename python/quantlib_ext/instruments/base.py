@@ -1,5 +1,6 @@
 """What tranches and baskets share: their terms, their results and lazy recalculation."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, Self
@@ -202,6 +203,12 @@ class Instrument(Priced, ABC):
         if day <= self._origin(today) or standing.outstanding == 0.0:
             return standing.paid, 0.0
         return engine._expected_loss(self, day, today)
+
+    def _on(self, pool: Pool) -> Self:
+        """The same trade on a moved copy of its pool, with no engine."""
+        other = copy.copy(self)
+        Priced.__init__(other, pool)
+        return other
 
     def _valuation(self, values: LegValues, legs: Legs, outstanding: float) -> Valuation:
         return combine(

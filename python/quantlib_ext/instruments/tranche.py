@@ -1,6 +1,5 @@
 """Synthetic CDO tranches."""
 
-import copy
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
@@ -12,7 +11,7 @@ from ..errors import InputError
 from ..market.conventions import Conventions
 from ..market.dates import DateLike
 from ..market.pool import Pool
-from .base import Instrument, Priced, Standing
+from .base import Instrument, Standing
 from .outlook import Outlook, RandomRecovery, floored
 from .terms import Legs
 
@@ -86,8 +85,7 @@ class Tranche(Instrument):
 
     def _between(self, attachment: float, detachment: float) -> "Tranche":
         """The same terms on another slice, whose notional is its share of the pool's."""
-        other = copy.copy(self)
-        Priced.__init__(other, self._pool)
+        other = self._on(self._pool)
         other._attachment, other._detachment = attachment, detachment
         other._notional = other._width = (detachment - attachment) * self._pool.notional
         return other

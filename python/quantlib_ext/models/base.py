@@ -114,6 +114,10 @@ class Model(ABC):  # noqa: B024 - each capability is optional
     def _default_tolerance(self) -> float:
         return 1e-7
 
+    def _reads_curves(self) -> bool:
+        """False if the model sets the names' default laws itself."""
+        return True
+
     def _has_factors(self) -> bool:
         return type(self)._factors is not Model._factors
 

@@ -169,6 +169,9 @@ class CommonTrend(Model):
             **dict.fromkeys(("trend_reversion", "variance_reversion"), Search(0.01, 10, True)),
         }
 
+    def _reads_curves(self) -> bool:
+        return self._is_fitted()
+
     def _is_fitted(self) -> bool:
         return isinstance(self.x0, str) and self.x0 == "fit"
 

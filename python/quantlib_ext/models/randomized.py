@@ -92,6 +92,9 @@ class RandomizedFirstPassage(Loaded):
         rates = Search(1e-6 * most, most, True)
         return self._searches | {"shape": Search(0.05, 50, True), "rate": rates}
 
+    def _reads_curves(self) -> bool:
+        return False
+
     def _settle_law(self) -> None:
         for name, (low, high) in _LIMITS.items():
             value = getattr(self, name)

@@ -39,6 +39,11 @@ impl Curves {
         Ok(Self { times, probabilities, per_hazard: OnceLock::new() })
     }
 
+    /// Columns that need not rise, for a model that reads each on its own.
+    pub(crate) fn unordered(times: Vec<f64>, probabilities: Vec<f64>) -> Self {
+        Self { times, probabilities, per_hazard: OnceLock::new() }
+    }
+
     pub fn dates(&self) -> usize {
         self.times.len()
     }

@@ -5,6 +5,7 @@ pub mod curves;
 pub mod error;
 pub mod factor;
 pub mod gamma_process;
+pub mod hedging;
 pub mod loss;
 pub mod math;
 pub mod passage;

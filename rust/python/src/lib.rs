@@ -4,6 +4,7 @@
 
 mod bridge;
 mod dynamic;
+mod hedging;
 mod loss;
 mod models;
 mod passage;
@@ -17,6 +18,8 @@ mod _core {
     use crate::bridge::{Curves, Directions, Sampling};
     #[pymodule_export]
     use crate::dynamic::{Chain, Diffusion, GammaProcess, Linear};
+    #[pymodule_export]
+    use crate::hedging::EuropeanBasket;
     #[pymodule_export]
     use crate::loss::FactorPool;
     #[pymodule_export]

@@ -7,10 +7,10 @@ use quantlib_ext_core::factor::FactorModel;
 use quantlib_ext_core::loss::banded::Banded;
 use quantlib_ext_core::loss::finite::{self, Caps};
 use quantlib_ext_core::loss::order::{self, Between};
-use quantlib_ext_core::loss::{LossLaw, Problem, audit, large, standing};
+use quantlib_ext_core::loss::{LossLaw, Problem, adjoint, audit, large, standing};
 use quantlib_ext_core::{Result, curves};
 
-use crate::bridge::{Array, Curves, Vector, array, compute, copy};
+use crate::bridge::{Array, Curves, Matrix, Vector, array, compute, copy};
 use crate::models::Model;
 
 /// A pool under a factor model.
@@ -147,6 +147,22 @@ impl FactorPool {
             order::mean_payments(pool, payments, &ranks, between)
         })?;
         array(py, values, &[self.replicates(), self.curves.dates() - 1, ranks.len()])
+    }
+
+    /// Of shape (dates, names, moves + 2).
+    fn slopes<'py>(
+        &self,
+        py: Python<'py>,
+        amounts: Vector,
+        caps: Vec<(f64, f64)>,
+        moves: Vec<Matrix>,
+        shift: Option<f64>,
+    ) -> PyResult<Array<'py>> {
+        let moves: Vec<_> = moves.iter().map(copy).collect();
+        let values = self.solve(py, &amounts, |pool, amounts| {
+            adjoint::slopes(pool, &adjoint::Changes { amounts, caps: &caps, moves: &moves, shift })
+        })?;
+        array(py, values, &[self.curves.dates(), self.curves.names(), moves.len() + 2])
     }
 
     fn marginals<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {

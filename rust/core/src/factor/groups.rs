@@ -37,13 +37,7 @@ impl Groups {
     ) -> Result<Self> {
         curves.check_amounts(amounts)?;
         model.check_names(curves.names())?;
-        let compare = |&a: &usize, &b: &usize| {
-            let backwards = |name| curves.row(name).iter().rev();
-            amounts[a]
-                .total_cmp(&amounts[b])
-                .then_with(|| backwards(a).partial_cmp(backwards(b)).unwrap_or(Ordering::Equal))
-                .then_with(|| model.compare(a, b))
-        };
+        let compare = |&a: &usize, &b: &usize| order(model, curves, amounts, a, b);
         let mut sorted: Vec<_> = (0..curves.names()).filter(|&name| keep(name)).collect();
         sorted.sort_unstable_by(compare);
         Ok(Self::from_runs(sorted.chunk_by(|a, b| compare(a, b).is_eq()), amounts))
@@ -59,6 +53,14 @@ impl Groups {
     fn from_runs<'a>(runs: impl Iterator<Item = &'a [usize]>, amounts: &[f64]) -> Self {
         let (names, counts): (Vec<_>, _) = runs.map(|run| (run[0], run.len())).unzip();
         Self { amounts: names.iter().map(|&name| amounts[name]).collect(), names, counts }
+    }
+
+    /// Each name's group, where `new` made the groups from these arguments.
+    pub fn places(&self, model: &dyn FactorModel, curves: &Curves, amounts: &[f64]) -> Vec<usize> {
+        let place = |name| {
+            self.names.partition_point(|&first| order(model, curves, amounts, first, name).is_lt())
+        };
+        (0..curves.names()).map(place).collect()
     }
 
     pub fn len(&self) -> usize {
@@ -78,4 +80,18 @@ impl Groups {
     pub fn members(&self) -> impl Iterator<Item = usize> {
         self.counts.iter().enumerate().flat_map(|(group, &n)| std::iter::repeat_n(group, n))
     }
+}
+
+fn order(
+    model: &dyn FactorModel,
+    curves: &Curves,
+    amounts: &[f64],
+    a: usize,
+    b: usize,
+) -> Ordering {
+    let backwards = |name| curves.row(name).iter().rev();
+    amounts[a]
+        .total_cmp(&amounts[b])
+        .then_with(|| backwards(a).partial_cmp(backwards(b)).unwrap_or(Ordering::Equal))
+        .then_with(|| model.compare(a, b))
 }

@@ -13,7 +13,7 @@ pub mod listed;
 pub mod multi;
 pub mod panels;
 pub mod sampling;
-mod trapezoid;
+pub(crate) mod trapezoid;
 
 use std::cmp::Ordering;
 

@@ -31,7 +31,7 @@ fn information(near: f64, steepest: f64) -> f64 {
 }
 
 /// A step that meets `tolerance` for names with these slopes, wherever their transitions lie.
-pub(super) fn safe_step(slopes: impl Iterator<Item = f64>, tolerance: f64) -> f64 {
+pub(crate) fn safe_step(slopes: impl Iterator<Item = f64>, tolerance: f64) -> f64 {
     let squares = slopes.map(|slope| slope * slope);
     let (sum, steepest) = squares.fold((0.0, 0.0), |(sum, most), s| (sum + s, s.max(most)));
     step_for(information(sum, steepest).min(sum), 0.25 * tolerance)

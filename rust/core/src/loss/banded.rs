@@ -6,7 +6,7 @@
 use std::cmp::Ordering;
 
 use super::finite::{Caps, Summed, capped_sum, law_of_sum};
-use super::lattice::{Lattice, Step};
+use super::lattice::Lattice;
 use super::law::{LossLaw, grid};
 use super::recursion::Plan;
 use super::{Problem, large};
@@ -92,10 +92,7 @@ impl Summed for Banded<'_> {
     }
 
     fn plan(&self, lattice: &Lattice) -> Plan {
-        let step = |&curve: &usize| {
-            let size = self.sizes.amounts.binary_search_by(|a| a.total_cmp(&self.amounts[curve]));
-            size.map_or(Step { levels: 0, spill: 0.0 }, |size| lattice.steps[size])
-        };
+        let step = |&curve: &usize| lattice.step_of(&self.sizes, self.amounts[curve]);
         let steps: Vec<_> = self.groups.names.iter().map(step).collect();
         Plan::banded(&steps, &self.groups.counts, self.bands, lattice.values.len())
     }

@@ -34,6 +34,12 @@ impl Lattice {
         })
     }
 
+    /// The step of zero, or of an amount among the `sizes` that the lattice was made for.
+    pub fn step_of(&self, sizes: &Groups, amount: f64) -> Step {
+        let size = sizes.amounts.binary_search_by(|other| other.total_cmp(&amount));
+        size.map_or(Step { levels: 0, spill: 0.0 }, |size| self.steps[size])
+    }
+
     /// For one group, a level for each number of defaults.
     pub fn counting(names: usize) -> Self {
         Self { steps: vec![Step { levels: 1, spill: 0.0 }], values: multiples(1.0, names + 1) }

@@ -1,5 +1,6 @@
 //! From conditional default probabilities to the expectations that contracts need.
 
+pub mod adjoint;
 pub mod audit;
 pub mod banded;
 pub mod finite;
@@ -10,7 +11,9 @@ pub mod order;
 mod problem;
 mod recursion;
 pub mod standing;
+pub(crate) mod sweep;
 
+pub(crate) use lattice::Step;
 pub use law::LossLaw;
 pub use problem::Problem;
 

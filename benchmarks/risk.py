@@ -1,0 +1,41 @@
+"""Risk by name, and the hedging drift."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import jobs
+import quantlib_ext as qx
+from harness import median_time, slower
+
+
+def report(repricing: Callable[..., float]) -> None:
+    trade, discount = jobs.tranches(jobs.curves(125))[1], jobs.discount()
+
+    def by_name(**options: Any) -> float:
+        def job(_: None) -> object:
+            return qx.risk(
+                trade, qx.RecursionEngine(jobs.gaussian(), discount, threads=1), **options
+            )
+
+        return median_time(job, lambda: None)
+
+    job = "Every name's cs01 in the 3-7% tranche, against its repricing"
+    slower(job, by_name(measures=["cs01"]), repricing([trade]), 8)
+    slower("Its whole risk frame, likewise", by_name(), repricing([trade]), 25)
+
+    payoff = np.clip(np.arange(126) * 0.6 / 125, 0.03, 0.07) - 0.03
+    survival, common = np.exp(-5 * np.geomspace(0.002, 0.05, 125)), np.linspace(0.45, 0.75, 125)
+    spreads: dict[str, Any] = {
+        "volatility": np.linspace(0.3, 0.6, 125),
+        "spread_correlation": np.where(np.eye(125), 1.0, np.outer(common, common)),
+    }
+    slower(
+        "Its hedging drift, against its European price",
+        median_time(
+            lambda a: qx.break_even.drift(payoff, survival, loadings=a, **spreads), lambda: 0.3**0.5
+        ),
+        median_time(lambda a: qx.break_even.price(payoff, survival, loadings=a), lambda: 0.3**0.5),
+        10,
+    )

@@ -1,0 +1,1 @@
+"""Sensitivities of trades, and the tail of a loss distribution."""

@@ -1,0 +1,205 @@
+"""Risk by name."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from ..._checks import Floats, choice, items
+from ...engines.base import Engine
+from ...errors import InputError
+from ...instruments.base import Instrument
+from ...market.curves import DiscountCurve
+from ...market.dates import Today, python_date
+from ...market.pool import Pool
+from ...models.base_correlation import BaseCorrelation
+from . import adjoint
+from .bumps import MovedPools, Sampled, is_live, legs_value, quiet, with_engines
+from .spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
+
+MEASURES = ("cs01", "recovery01", "jump_to_default")
+#: Values by column and surviving name. NaN stands for null.
+_Columns = dict[str, Floats]
+
+
+def risk(
+    trades: Iterable[Instrument] | Instrument,
+    engine: Engine | None = None,
+    *,
+    tenors: Iterable[object] = TENORS,
+    measures: Iterable[str] = MEASURES,
+) -> pl.DataFrame:
+    """Each name's risk in one trade or a book. Names are matched across pools by their text.
+
+    Args:
+        trades: Tranches and baskets.
+        engine: None means each trade's own.
+        tenors: Ascending tenors of the standard swaps whose par spreads are moved.
+        measures: Those to compute. `cs01` brings `hedge_notional` and the split by tenor.
+
+    Returns:
+        A row for each surviving `name`, with gains in currency. `cs01`: for 1 bp on all its par
+        spreads, and `cs01_5Y` and so on, on one. `recovery01`: for a point of recovery, at the
+        same par spreads. `jump_to_default`: for its default today, with the loss settled.
+        `hedge_notional`: the protection to sell on it, at par to the last maturity, to cancel
+        `cs01`. `cs01_error` and the like are standard errors, null where nothing is sampled.
+    """
+    today = Today.read()
+    wanted = {choice("each of measures", m, MEASURES) for m in items("measures", measures)}
+    ends = maturities(tenors, today.date)
+    measured = [measure for measure in MEASURES if measure in wanted]
+    labels = [f"cs01_{label}" for label in ends] if "cs01" in wanted else []
+    sums = [*measured, *(["hedge_notional"] if labels else []), *labels]
+    errors = [f"{measure}_error" for measure in measured]
+
+    groups: defaultdict[tuple[Pool, DiscountCurve], list[tuple[Instrument, Engine]]] = defaultdict(
+        list
+    )
+    for trade, own in with_engines(trades, engine):
+        groups[trade._pool, own._discount].append((trade, own))
+    rows: dict[str, int] = {}
+    places = {
+        pool: [rows.setdefault(pool[i].name, len(rows)) for i in pool._survivors.positions]
+        for pool, _ in groups
+    }
+    total = {name: np.zeros(len(rows)) for name in sums}
+    total |= {name: np.full(len(rows), np.nan) for name in errors}
+    for (pool, discount), book in groups.items():
+        live = [(trade, own) for trade, own in book if is_live(trade, today)]
+        for columns in _of_pool(live, discount, today, ends, wanted):
+            for name, values in columns.items():
+                if name in sums:
+                    total[name][places[pool]] += values
+                elif name in errors:
+                    # Trades share their paths, so their errors are added as if in step.
+                    before = total[name][places[pool]]
+                    total[name][places[pool]] = np.where(
+                        np.isnan(values), before, np.nan_to_num(before) + values
+                    )
+    series = (pl.Series(name, values, nan_to_null=True) for name, values in total.items())
+    return pl.DataFrame([pl.Series("name", list(rows), pl.String), *series])
+
+
+def default_probability_risk(trade: Instrument, engine: Engine | None = None) -> pl.DataFrame:
+    """The derivative of a tranche's NPV in each name's default probability by each of its dates.
+
+    It needs a spot tranche, `RecursionEngine`, fixed recovery, and a one-factor copula or
+    `BaseCorrelation`. The columns are `name`, `date`, `probability` and `derivative`.
+    """
+    ((trade, own),), today = with_engines([trade], engine), Today.read()
+    legs = trade._terms.legs(today, own._discount)
+    if legs is None or not is_live(trade, today) or not adjoint.applies(trade, own, today.date):
+        raise InputError(
+            f"{trade!r} has no adjoint under {own!r}: it needs a live spot tranche, "
+            "RecursionEngine, fixed recovery, and a one-factor copula or BaseCorrelation"
+        )
+    grid, names = tuple(sorted({today.date, *legs.dates})), trade._pool._survivors
+    p = names.probabilities(today.date, grid)
+    step = np.maximum(1e-4 * np.minimum(p, 1.0 - p), 1e-12)
+    moves = [np.minimum(p + step, 1.0), np.maximum(p - step, 0.0)]
+    slopes = adjoint.effects(trade, own, legs, grid, moves, recovery=False, tolerance=1e-9).slopes
+    derivatives = np.average(slopes, axis=0, weights=np.abs(np.array(moves) - p))
+    dates = np.array([python_date(day) for day in grid[1:]], dtype="datetime64[D]")
+    return pl.DataFrame(
+        {
+            "name": np.repeat([trade._pool[i].name for i in names.positions], len(dates)),
+            "date": np.tile(dates, len(p)),
+            "probability": p[:, 1:].ravel(),
+            "derivative": derivatives[:, 1:].ravel(),
+        }
+    )
+
+
+def _of_pool(
+    book: Sequence[tuple[Instrument, Engine]],
+    discount: DiscountCurve,
+    today: Today,
+    ends: dict[str, int],
+    wanted: set[str],
+) -> Iterable[_Columns]:
+    if not book:
+        return
+    pool, horizon = book[0][0]._pool, max(trade._terms.maturity for trade, _ in book)
+    spreads = None
+    if any(engine.model._reads_curves() for _, engine in book):
+        spreads = ParSpreads(pool, discount, today, ends.values(), horizon)
+    for trade, engine in book:
+        own = spreads if engine.model._reads_curves() else None
+        if isinstance(engine.model, BaseCorrelation):
+            # Pricing it once reports any arbitrage.
+            engine._value([trade], today)
+        if own and adjoint.applies(trade, engine, today.date):
+            by_tenor, columns = _swept(trade, engine, today, own, wanted)
+        else:
+            by_tenor, columns = _bumped(trade, quiet(engine), today, own, wanted)
+        missing = np.where(own.valid, 0.0, np.nan) if own else np.full(len(by_tenor), np.nan)
+        padded = np.pad(by_tenor, ((0, 0), (0, len(ends) - by_tenor.shape[1]))) + missing[:, None]
+        columns["cs01"] = padded.sum(axis=1)
+        columns["hedge_notional"] = columns["cs01"] / (own.swap_cs01 + missing if own else 1.0)
+        yield columns | {f"cs01_{label}": c for label, c in zip(ends, padded.T, strict=True)}
+
+
+def _settled(trade: Instrument, today: int, paid: Floats, written: Floats) -> Floats:
+    """The loss, less the coupon accrued on what is written down."""
+    accrued = trade._terms.accrued(today) * trade._terms.conventions.settles_accrual
+    return trade._sign * (paid - trade._coupon * accrued * written)
+
+
+def _swept(
+    trade: Instrument, engine: Engine, today: Today, spreads: ParSpreads, wanted: set[str]
+) -> tuple[Floats, _Columns]:
+    legs = trade._terms.legs(today, engine._discount)
+    assert legs is not None
+    grid = tuple(sorted({today.date, *legs.dates}))
+    p, years = trade._pool._survivors.probabilities(today.date, grid), spreads.years(grid)
+    recovery = "recovery01" in wanted
+    added = [spreads.parallel @ years, *([spreads.for_recovery @ years] if recovery else [])]
+    moves = [(p - (1.0 - p) * np.expm1(-hazard)).clip(0.0, 1.0) for hazard in added]
+    found = adjoint.effects(trade, engine, legs, grid, moves, recovery=recovery, tolerance=1e-4)
+    gains = found.slopes * (np.array(moves) - p)
+    per_hazard = np.divide(gains[0], added[0], out=np.zeros_like(p), where=added[0] != 0.0)
+    columns = {
+        "recovery01": np.where(spreads.recoverable, gains[-1].sum(axis=1) + found.recovery, np.nan),
+        "jump_to_default": found.jump + _settled(trade, today.date, found.paid, found.written),
+    }
+    return np.einsum("nm,nmk->nk", per_hazard @ years.T, spreads.by_tenor), columns
+
+
+def _bumped(
+    trade: Instrument, engine: Engine, today: Today, spreads: ParSpreads | None, wanted: set[str]
+) -> tuple[Floats, _Columns]:
+    legs, names = trade._terms.legs(today, engine._discount), trade._pool._survivors
+    assert legs is not None
+    pools = MovedPools(trade._pool, spreads, today.date, [trade._origin(today.date), *legs.dates])
+    base, before = legs_value(trade._on(pools.base), engine, today), trade._standing(today.date)
+
+    def gain(pool: Pool) -> Sampled:
+        return legs_value(trade._on(pool), engine, today).less(base)
+
+    count, buckets = len(names.positions), len(spreads.ends) if spreads else 1
+    by_tenor, results = np.zeros((count, buckets)), np.full((count, len(MEASURES), 2), np.nan)
+    for name in range(count):
+        if "cs01" in wanted and spreads and spreads.valid[name]:
+            # Each bucket's hazard is raised, since a single tenor's move could turn one negative.
+            size = BASIS_POINT / (1.0 - names.recoveries[name])
+            gains = [gain(pools.one(name, size * unit)) for unit in np.eye(buckets)]
+            by_tenor[name] = (
+                np.array([g.result()[0] for g in gains]) @ spreads.by_tenor[name] / size
+            )
+            weights = spreads.parallel[name] / size
+            results[name, 0] = Sampled.combined(*zip(weights, gains, strict=True)).result()
+        can_rise = spreads.recoverable[name] if spreads else names.recoveries[name] <= 1.0 - POINT
+        if "recovery01" in wanted and can_rise:
+            hazards = spreads.for_recovery[name] if spreads else None
+            results[name, 1] = gain(pools.one(name, hazards, POINT)).result()
+        if "jump_to_default" in wanted:
+            pool = pools.defaulted(name)
+            paid, left = np.subtract(trade._on(pool)._standing(today.date), before)
+            results[name, 2] = (
+                gain(pool).plus(float(_settled(trade, today.date, paid, -left))).result()
+            )
+    columns = {}
+    for place, measure in enumerate(MEASURES):
+        columns[measure], columns[f"{measure}_error"] = results[:, place].T
+    return by_tenor, columns

@@ -1,0 +1,155 @@
+"""Risk by trade."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+import QuantLib as ql
+
+from ...engines.base import Engine
+from ...engines.recursion import RecursionEngine
+from ...instruments.base import Instrument
+from ...instruments.terms import Terms
+from ...instruments.tranche import Tranche
+from ...market.curves import DiscountCurve
+from ...market.dates import Today
+from ...market.pool import Pool
+from ...models.base_correlation import BaseCorrelation
+from ...models.gaussian import GaussianCopula
+from ...models.parameters import parameters, replaced
+from ..index import intrinsic_spread
+from .bumps import MovedPools, Sampled, is_live, legs_value, quiet, with_engines
+from .spreads import BASIS_POINT, POINT, STANDARD, TENORS, ParSpreads, maturities, standard_terms
+
+COLUMNS = ("cs01", "delta", "gamma", "correlation01", "rate_dv01", "theta")
+
+
+def trade_risk(
+    trades: Iterable[Instrument] | Instrument, engine: Engine | None = None
+) -> pl.DataFrame:
+    """Each trade's risk as a whole, under `engine` or else its own. Gains are in currency.
+
+    Returns:
+        A row for each trade. `cs01`: for 1 bp on every name's par spreads. `delta`: that over the
+        same for bought index protection at par, of the same outstanding notional and maturity.
+        `gamma`: the change in `delta` for the next basis point. `correlation01`: for 0.01 on the
+        model's correlations. `rate_dv01`: for 1 bp on continuous zero rates, at the same hazards.
+        `theta`: over a year with no defaults: the maturity a year shorter, and the coupons. Each
+        has an `_error`, its standard error. What does not exist or is not sampled is null.
+    """
+    today, rows = Today.read(), []
+    markets: dict[object, tuple[int, list[Pool]]] = {}
+    for trade, own in with_engines(trades, engine):
+        if isinstance(own.model, BaseCorrelation):
+            # Pricing it once reports any arbitrage.
+            own._value([trade], today)
+        pricer = quiet(own)
+        base = legs_value(trade, pricer, today)
+        found = {"rate_dv01": _rate(trade, pricer, today, base)}
+        if is_live(trade, today):
+            found |= _spread(trade, pricer, today, markets)
+            found |= _correlation(trade, pricer, today, base) | _theta(trade, pricer, today, base)
+        else:
+            found = dict.fromkeys(COLUMNS, Sampled(np.zeros(1))) | found
+        rows.append(
+            np.transpose([found[c].result() if c in found else (math.nan,) * 2 for c in COLUMNS])
+        )
+    names = [*COLUMNS, *(f"{column}_error" for column in COLUMNS)]
+    values = np.reshape(rows, (-1, len(names)))
+    return pl.DataFrame(values, schema=names, orient="row").fill_nan(None)
+
+
+def _spread(
+    trade: Instrument, engine: Engine, today: Today, markets: dict[object, tuple[int, list[Pool]]]
+) -> dict[str, Sampled]:
+    if not engine.model._reads_curves():
+        return {}
+    pool, end, discount = trade._pool, trade._terms.maturity, engine._discount
+    legs = trade._terms.legs(today, discount)
+    assert legs is not None
+    key = (pool, discount, end, legs.dates)
+    if key not in markets:
+        spreads = ParSpreads(pool, discount, today, maturities(TENORS, today.date).values(), end)
+        moved = MovedPools(pool, spreads, today.date, legs.dates)
+        # Both moves are upward, so that no hazard turns negative.
+        markets[key] = (
+            spreads.horizon,
+            [moved.base, *(moved.every(k * spreads.parallel) for k in (1, 2))],
+        )
+    end, pools = markets[key]
+    values = [legs_value(trade._on(moved), engine, today) for moved in pools]
+    first, second = values[1].less(values[0]), values[2].less(values[1])
+
+    schedule = standard_terms(today.date, end).schedule
+    par = intrinsic_spread(pools[0], schedule, discount.source, conventions=STANDARD)
+    index = Tranche(ql.Protection.Buyer, pool, 0, 1, schedule, par, conventions=STANDARD)
+    plain = RecursionEngine(GaussianCopula(correlation=0.0), discount.source)
+    gains = np.diff([legs_value(index._on(moved), plain, today).values[0] for moved in pools])
+    gains *= trade.outstandingNotional() / index.outstandingNotional()
+    if not (gains > 0.0).all():
+        return {"cs01": first}
+    return {
+        "cs01": first,
+        "delta": Sampled.combined((1 / gains[0], first)),
+        "gamma": Sampled.combined((1 / gains[1], second), (-1 / gains[0], first)),
+    }
+
+
+def _correlation(
+    trade: Instrument, engine: Engine, today: Today, base: Sampled
+) -> dict[str, Sampled]:
+    found = {
+        name: value
+        for name, value, _ in parameters(engine.model)
+        if {"correlation", "correlations"} & set(name.split("."))
+    }
+    # Within a point of 1, the move is taken downward.
+    for sign in (1.0, -1.0) if found else ():
+        moved = {name: value + sign * POINT for name, value in found.items()}
+        if all(v <= 1.0 if sign > 0 else v >= 0.0 for v in moved.values()):
+            value = legs_value(trade, engine._under(replaced(engine.model, moved)), today)
+            return {"correlation01": Sampled.combined((sign, value), (-sign, base))}
+    return {}
+
+
+def _rate(trade: Instrument, engine: Engine, today: Today, base: Sampled) -> Sampled:
+    source = engine.discount
+    handle = (
+        ql.YieldTermStructureHandle(source) if isinstance(source, ql.YieldTermStructure) else source
+    )
+    curve = ql.ZeroSpreadedTermStructure(handle, ql.makeQuoteHandle(BASIS_POINT))
+    if source.allowsExtrapolation():
+        curve.enableExtrapolation()
+    moved = engine._under(engine.model)
+    moved._discount = DiscountCurve.of("discount", curve)
+
+    def cash(discount: DiscountCurve) -> float:
+        legs = trade._terms.legs(today, discount)
+        return -trade._sign * trade.cashAmount() * (legs.settlement or 0.0) if legs else 0.0
+
+    return (
+        legs_value(trade, moved, today)
+        .less(base)
+        .plus(cash(moved._discount) - cash(engine._discount))
+    )
+
+
+def _theta(trade: Instrument, engine: Engine, today: Today, base: Sampled) -> dict[str, Sampled]:
+    terms, now, year = trade._terms, ql.Date(today.date), ql.Period(1, ql.Years)
+    if terms.start > today.date + 1:
+        return {}
+    end = ql.Date(terms.maturity)
+    cut, running = end - year, trade._sign * trade._coupon * trade.outstandingNotional()
+    if cut <= now + 1:
+        # The trade ends, and every remaining coupon is paid.
+        years = terms.accrued(today.date) + terms.conventions.day_counter.yearFraction(now, end)
+        return {"theta": Sampled.combined((-1.0, base)).plus(-running * years)}
+    # A week's margin keeps a coupon date that was moved off a weekend from leaving a stub.
+    dates = [terms.schedule[0], *(d for d in list(terms.schedule)[1:] if d < cut - 7), cut]
+    shorter = trade._on(trade._pool)
+    shorter._terms = Terms(
+        ql.Schedule(dates, terms.schedule.calendar()), terms.conventions, terms.trade_date
+    )
+    carry = running * terms.conventions.day_counter.yearFraction(now, now + year)
+    return {"theta": legs_value(shorter, engine, today).less(base).plus(-carry)}

@@ -1,0 +1,46 @@
+"""Break-even correlation: Fermanian and Vigneron, arXiv 1204.2251. See docs/break-even.md.
+
+A payoff is paid at one maturity, with no interest. These arguments mean the same throughout:
+
+    payoff: `payoff[k]` is paid on k defaults. Or a `Tranche` or `NthToDefault`, which pays its
+        future loss in currency, negative for a seller.
+    units: With a list, each name's whole number of loss units. k is then the defaulters' sum.
+    survival: Each surviving name's probability of reaching maturity. With a trade, None means
+        those of its pool.
+    loadings: Of the Gaussian copula that prices it: one number, one for each name, or of shape
+        (names, factors). A flat correlation c has the loading √c.
+    theta: In place of `loadings`: Clayton's copula, from 0.01 to 20.
+    volatility: Of the normal score of survival, a year: one number, or one for each name.
+    spread_correlation: Of those scores: one number, or a matrix.
+"""
+
+from ._dynamics import clayton_drift, merton_volatility, simulate, simulate_clayton
+from ._european import first_p, hedge_ratios, price, worst_of_digital
+from ._hedging_error import drift, instantaneous, pair_drifts, pair_weights
+from ._history import survival_history
+from ._matrix import Factors, factors, flat, matrix, score_volatility
+from ._realised import backtest, realised, rolling
+
+__all__ = [
+    "Factors",
+    "backtest",
+    "clayton_drift",
+    "drift",
+    "factors",
+    "first_p",
+    "flat",
+    "hedge_ratios",
+    "instantaneous",
+    "matrix",
+    "merton_volatility",
+    "pair_drifts",
+    "pair_weights",
+    "price",
+    "realised",
+    "rolling",
+    "score_volatility",
+    "simulate",
+    "simulate_clayton",
+    "survival_history",
+    "worst_of_digital",
+]

@@ -1,0 +1,122 @@
+"""The spread dynamics under which a copula price is also a replication cost."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats, check_seed, number, whole
+from ..errors import InputError
+from ..models.loadings import array
+from ._inputs import Payoff, by_name, volatilities
+from ._matrix import matrix
+
+_MOST_VALUES = 250_000_000
+
+
+def _grid(survival: Any, times: Any, paths: int) -> tuple[Floats, Floats]:
+    """The times from 0, and room for the paths with their start filled in."""
+    start, given = by_name("survival", survival, None, 1e-15, 1 - 1e-15), array("times", times)
+    grid = np.append(0.0, given)
+    if given.ndim != 1 or (np.diff(grid) <= 0.0).any() or grid[-1] > 200:
+        raise InputError(f"times must rise from above 0 to at most 200 years, got {given}")
+    if whole("paths", paths, 1, _MOST_VALUES) * len(grid) * len(start) > _MOST_VALUES:
+        raise InputError(f"paths x times x names must be at most {_MOST_VALUES:,}")
+    return grid, np.tile(start, (paths, len(grid), 1))
+
+
+def simulate(
+    survival: Any,
+    times: Any,
+    *,
+    volatility: Any,
+    spread_correlation: Any,
+    maturity: float | None = None,
+    paths: int = 1,
+    seed: int = 0,
+) -> Floats:
+    """Survival under equation 8, exactly (equation 10), of shape (paths, 1 + times, names).
+
+    Args:
+        times: Ascending years from now. The start comes before them in the result.
+        maturity: In years, after `times`. The scores' volatility is then `volatility` over the
+            root of the time left (equation 23), so each name ends at 0 or 1. None keeps it flat.
+    """
+    from scipy.special import ndtr, ndtri  # Slow to import, and rarely needed.
+
+    grid, result = _grid(survival, times, paths)
+    beta = volatilities(volatility, result.shape[2])
+    target = matrix(beta, spread_correlation)
+    if maturity is not None:
+        grid = -np.log1p(-grid / number("maturity", maturity, grid[-1], above=True))
+    if grid[-1] * beta.max() ** 2 > 600:
+        raise InputError("the volatility is so high that the scores would overflow")
+    random, scores = np.random.default_rng(check_seed(seed)), ndtri(result[:, 0])
+    for step, clock in enumerate(np.diff(grid), 1):
+        covariance = target * np.expm1(np.add.outer(beta**2, beta**2) * clock / 2)
+        # The variances can span many decades, so it is the correlation that is factored.
+        spread = np.sqrt(covariance.diagonal())
+        values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+        root = (vectors * np.sqrt(values.clip(0.0))) @ vectors.T
+        scores = (
+            scores * np.exp(beta**2 * clock / 2) + random.normal(size=scores.shape) @ root * spread
+        )
+        result[:, step] = ndtr(scores)
+    return result
+
+
+def merton_volatility(volatility: Any, t: float, maturity: float) -> Floats:
+    """Each firm value's volatility at `t` in the Merton model that gives `simulate` its dynamics.
+
+    This is equation 23, with unit variance up to `maturity`. A `volatility` of 1 is plain Merton.
+    """
+    beta, end = volatilities(volatility, None), number("maturity", maturity, 0, above=True)
+    left = number("maturity - t", end - number("t", t, 0), 0, above=True)
+    result: Floats = beta / math.sqrt(left) * (left / end) ** (beta**2 / 2)
+    return result
+
+
+def _clayton_law(survival: Floats, theta: float, scale: float) -> tuple[Floats, Floats]:
+    """Equation 31: the volatility of survival, and its loading on the common shock."""
+    common = np.sqrt(1.0 - (1.0 - survival) ** number("theta", theta, 0.01, 20))
+    return number("scale", scale, 0, 100) * (1.0 - survival) * common, common
+
+
+def simulate_clayton(
+    survival: Any, times: Any, *, theta: float, scale: float, paths: int = 1, seed: int = 0
+) -> Floats:
+    """As `simulate`, under equation 31 with a constant b = `scale`.
+
+    These are Euler steps of the log odds, which stay within 0 and 1. Keep the steps short.
+    """
+    from scipy.special import expit, logit
+
+    grid, result = _grid(survival, times, paths)
+    random, odds = np.random.default_rng(check_seed(seed)), logit(result[:, 0])
+    for step, length in enumerate(np.diff(grid), 1):
+        now = result[:, step - 1]
+        common = _clayton_law(now, theta, scale)[1]
+        shocks = random.normal(size=(len(now), now.shape[1] + 1))
+        shock = common * shocks[:, :1] + np.sqrt(1.0 - common**2) * shocks[:, 1:]
+        spread = scale * common / np.maximum(now, 1e-100) * math.sqrt(length)
+        odds += spread * (shock + (now - 0.5) * spread)
+        result[:, step] = expit(odds)
+    return result
+
+
+def clayton_drift(
+    payoff: Any,
+    survival: Any = None,
+    *,
+    theta: float,
+    spread_theta: float,
+    scale: float,
+    units: Any = None,
+) -> float:
+    """The hedged gain a year when pricing at `theta`, if spreads follow `simulate_clayton` at
+    `spread_theta`. By Theorem 13 it is zero when the two are equal."""
+    basket = Payoff(payoff, units)
+    states, core = basket.survival(survival), basket.under(None, theta)
+    spread, common = _clayton_law(states, spread_theta, scale)
+    own = core.values(states[None], 2, 1)[0, 1:] @ spread**2
+    return float(own + core.bilinear(states, [(spread * common, spread * common)])) / 2

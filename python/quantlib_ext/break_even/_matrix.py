@@ -1,0 +1,78 @@
+"""The correlations that leave no hedging drift in any payoff."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Floats, whole
+from ..errors import InputError
+from ..models.loadings import array, is_array
+from ..models.matrices import correlation_matrix
+from ._european import score_density
+from ._inputs import by_name, spread_matrix, volatilities
+
+_SWEEPS, _LARGEST_LOADING = 500, 0.9995
+
+
+class Factors(NamedTuple):
+    """`loadings` of shape (names, factors), and the `residual` correlations that they miss."""
+
+    loadings: Floats
+    residual: Floats
+
+
+def score_volatility(survival: Any, volatility: Any) -> Floats:
+    """The `volatility` that the other functions take, from the lognormal one of survival itself.
+
+    A lognormal hazard with volatility v gives survival Q a lognormal volatility of -v ln Q.
+    """
+    states = by_name("survival", survival, None, 1e-15, 1 - 1e-15)
+    return volatilities(volatility, len(states)) * states / score_density(states)
+
+
+def _moving(volatility: Any, spread_correlation: Any) -> tuple[Floats, Floats]:
+    known = is_array(spread_correlation) and not is_array(volatility)
+    beta = volatilities(
+        volatility, len(array("spread_correlation", spread_correlation)) if known else None
+    )
+    return beta, spread_matrix(spread_correlation, len(beta))
+
+
+def matrix(volatility: Any, spread_correlation: Any) -> Floats:
+    """The break-even matrix (equation 9): each spread correlation times 2 β β' / (β² + β'²)."""
+    beta, correlation = _moving(volatility, spread_correlation)
+    for name in np.flatnonzero(beta < 1e-100):
+        raise InputError(f"volatility[{name}] must be above 0")
+    result: Floats = correlation * 2.0 * np.outer(beta, beta) / np.add.outer(beta**2, beta**2)
+    return result
+
+
+def flat(volatility: Any, spread_correlation: Any) -> float:
+    """Equation 15: every payoff's flat break-even, if names are equally risky or only two."""
+    beta, correlation = _moving(volatility, spread_correlation)
+    if len(beta) < 2 or not beta @ beta:
+        raise InputError("a break-even needs two names, and some volatility")
+    return float((beta @ correlation @ beta - beta @ beta) / ((len(beta) - 1) * (beta @ beta)))
+
+
+def factors(correlation: Any, count: int) -> Factors:
+    """Loadings on `count` factors that fit a correlation matrix off its diagonal.
+
+    This is iterated principal factors, adding one at a time. It can converge slowly, so look at
+    the residual.
+    """
+    target = correlation_matrix(correlation)
+    work, loadings = target.copy(), np.zeros((len(target), 0))
+    for size in range(1, whole("count", count, 1, len(target)) + 1):
+        for _ in range(_SWEEPS):
+            values, vectors = np.linalg.eigh(work)
+            loadings = (vectors[:, -size:] * np.sqrt(values[-size:].clip(0.0)))[:, ::-1]
+            lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
+            loadings *= _LARGEST_LOADING / np.maximum(lengths, _LARGEST_LOADING)
+            shares = np.square(loadings).sum(axis=1)
+            change = np.abs(shares - work.diagonal()).max()
+            np.fill_diagonal(work, shares)
+            if change < 1e-13:
+                break
+    loadings *= np.where(loadings.sum(axis=0) < 0.0, -1.0, 1.0)
+    return Factors(loadings, work - loadings @ loadings.T)

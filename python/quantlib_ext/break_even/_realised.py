@@ -1,0 +1,186 @@
+"""Hedging along a history, and the flat correlation at which it would have broken even."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._checks import Floats, number, whole
+from ..analytics.roots import crossings, turning_points
+from ..errors import InputError
+from ..market.dates import DateLike, python_date
+from ..models.loadings import array
+from ._european import priced
+from ._hedging_error import SCAN
+from ._history import Gaps, survival_history
+from ._inputs import Payoff
+
+
+def backtest(
+    payoff: Any,
+    history: Any,
+    *,
+    loadings: Any = None,
+    theta: float | None = None,
+    units: Any = None,
+    maturity: DateLike | None = None,
+    recovery: Any = None,
+    gaps: Gaps = "error",
+) -> pl.DataFrame:
+    """Holds the payoff and rebalances its hedges on each date of `history`.
+
+    Args:
+        history: A table of spreads, as for `survival_history`, whose other arguments a trade
+            supplies. Or a NumPy array of survival by date and name, or by path, date and name.
+
+    Returns:
+        A row for each `path` and step: the `start` and `end`, as dates or else row numbers, the
+        `price` at the end, and the step's gain `unhedged` and `hedged`.
+    """
+    basket = Payoff(payoff, units)
+    dates, states = _read(basket, history, maturity, recovery, gaps, paths=True)
+    prices, hedged = _gains(basket, states, loadings, theta)
+    steps = np.tile(np.arange(len(dates) - 1), len(states))
+    return pl.DataFrame(
+        {
+            "path": np.arange(len(states)).repeat(len(dates) - 1),
+            "start": dates.gather(steps),
+            "end": dates.gather(steps + 1),
+            "price": prices[:, 1:].ravel(),
+            "unhedged": np.diff(prices).ravel(),
+            "hedged": hedged.ravel(),
+        }
+    )
+
+
+def realised(
+    payoff: Any,
+    history: Any,
+    *,
+    units: Any = None,
+    maturity: DateLike | None = None,
+    recovery: Any = None,
+    gaps: Gaps = "error",
+) -> list[float]:
+    """Every flat correlation from 0 to 0.99 at which one path's `backtest` gains nothing in all."""
+    basket = Payoff(payoff, units)
+    dates, states = _read(basket, history, maturity, recovery, gaps)
+    return _solver(basket, states)(0, len(dates) - 1)
+
+
+def rolling(
+    payoff: Any,
+    history: Any,
+    *,
+    window: int = 6,
+    near: float = 0.3,
+    smoothing: float = 0.5,
+    smoothing_length: int = 4,
+    units: Any = None,
+    maturity: DateLike | None = None,
+    recovery: Any = None,
+    gaps: Gaps = "error",
+) -> pl.DataFrame:
+    """`realised` over each `window` of so many steps.
+
+    Returns:
+        A row for each window: `start`, `end`, all its `roots`, and as `break_even` the root
+        nearest to `near`, or null. `smoothed` averages the last `smoothing_length` of those, each
+        weighing `smoothing` times the next, and leaves nulls out.
+    """
+    basket = Payoff(payoff, units)
+    dates, states = _read(basket, history, maturity, recovery, gaps)
+    window = whole(f"window, in a history of {len(dates)} dates,", window, 1, len(dates) - 1)
+    near, ratio = number("near", near, 0, 1), number("smoothing", smoothing, 0, 1)
+    weights = ratio ** np.arange(whole("smoothing_length", smoothing_length, 1, 10_000))
+    solve = _solver(basket, states)
+    roots = [solve(first, first + window) for first in range(len(dates) - window)]
+    chosen = np.array([min(found, key=lambda c: abs(c - near), default=np.nan) for found in roots])
+    total, weight = (
+        np.convolve(series, weights)[: len(chosen)]
+        for series in (np.nan_to_num(chosen), ~np.isnan(chosen))
+    )
+    return pl.DataFrame(
+        [
+            dates[:-window].alias("start"),
+            dates[window:].alias("end"),
+            pl.Series("break_even", chosen, nan_to_null=True),
+            pl.Series("smoothed", total / np.where(weight > 0.0, weight, np.nan), nan_to_null=True),
+            pl.Series("roots", roots, pl.List(pl.Float64)),
+        ]
+    )
+
+
+def _read(
+    basket: Payoff,
+    history: Any,
+    maturity: DateLike | None,
+    recovery: Any,
+    gaps: Gaps,
+    paths: bool = False,
+) -> tuple[pl.Series, Floats]:
+    """The dates, and survival by path, date and name."""
+    if isinstance(history, np.ndarray | list | tuple):
+        if maturity is not None or recovery is not None:
+            raise InputError(
+                "an array holds survival probabilities, so it takes no maturity or recovery"
+            )
+        states, dates = array("history", history), None
+        for place in np.argwhere((states < 0.0) | (states > 1.0)):
+            raise InputError(
+                f"history{place.tolist()} must be from 0 to 1, got {states[tuple(place)]}"
+            )
+    else:
+        names = None
+        if (trade := basket.trade) is not None:
+            names = [trade._pool[i].name for i in trade._pool._survivors.positions]
+            maturity = python_date(trade._terms.maturity) if maturity is None else maturity
+        recoveries = 0.4 if trade is None else trade._pool._survivors.recoveries
+        frame = survival_history(
+            history,
+            maturity,
+            recovery=recoveries if recovery is None else recovery,
+            names=names,
+            gaps=gaps,
+        )
+        states, dates = frame.drop("date").to_numpy(), frame["date"]
+    if (
+        states.ndim not in (2, 2 + paths)
+        or states.shape[-1] != basket.names
+        or states.shape[-2] < 2
+    ):
+        raise InputError(
+            f"history needs two dates or more of the payoff's {basket.names} names, "
+            f"got shape {states.shape}"
+        )
+    steps = pl.Series(np.arange(states.shape[-2]))
+    return steps if dates is None else dates, states.reshape(-1, *states.shape[-2:])
+
+
+def _gains(
+    basket: Payoff, states: Floats, loadings: Any, theta: float | None
+) -> tuple[Floats, Floats]:
+    """Prices by path and date, and hedged gains by path and step (section 8)."""
+    prices, ratios = priced(basket, states.reshape(-1, basket.names), loadings, theta)
+    prices, ratios = prices.reshape(states.shape[:2]), ratios.reshape(states.shape)
+    return prices, np.diff(prices) - (ratios[:, :-1] * np.diff(states, axis=1)).sum(axis=2)
+
+
+def _solver(basket: Payoff, states: Floats) -> Callable[[int, int], list[float]]:
+    """The roots between two dates. Windows share the scan, and refine on the true function."""
+    scanned = {c: _gains(basket, states, math.sqrt(c), None)[1][0] for c in SCAN}
+
+    def solve(first: int, last: int) -> list[float]:
+        @functools.cache
+        def gain(c: float) -> float:
+            if c in scanned:
+                return float(scanned[c][first:last].sum())
+            return float(_gains(basket, states[:, first : last + 1], math.sqrt(c), None)[1].sum())
+
+        noise = 1e-13 * basket.size
+        return crossings(gain, turning_points(gain, SCAN, noise), noise)
+
+    return solve

@@ -1,0 +1,41 @@
+"""Copies of default curves with other hazards. The user's own are never touched."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from .._checks import Floats
+from .pool import Obligor, Pool
+
+
+def step_hazards(pool: Pool, dates: tuple[int, ...]) -> Floats:
+    """By surviving name, the hazard integrated over each step from today, the first date."""
+    probabilities = pool._survivors.probabilities(dates[0], dates)
+    hazards: Floats = np.diff(-np.log1p(-probabilities.clip(max=1.0 - 1e-16)), axis=1)
+    return hazards
+
+
+class Snapshot:
+    """A curve's flat hazards from today: between monthly nodes, its own, and the `needed` ones."""
+
+    def __init__(self, name: Obligor, today: int, needed: Iterable[int], until: int) -> None:
+        source, last = name.curve, min(until, ql.Date.maxDate().serialNumber())
+        self._is_endless = source.allowsExtrapolation() or source.maxDate().serialNumber() >= last
+        if not self._is_endless:
+            last = source.maxDate().serialNumber()
+        own = (date.serialNumber() for date in getattr(source, "dates", tuple)())
+        nodes = {*needed, *own, *range(today, last, 30), last}
+        self.dates = tuple(sorted(date for date in nodes if today <= date <= last))
+        #: Integrated over each step.
+        self.hazards = step_hazards(Pool([name]), self.dates)[0]
+        self._nodes = list(map(ql.Date, self.dates))
+
+    def curve(self, hazards: Floats) -> Any:
+        """The `ql.HazardRateCurve` with these in place of `self.hazards`."""
+        rates = (hazards * 365 / np.diff(self.dates)).tolist()
+        curve = ql.HazardRateCurve(self._nodes, [rates[0], *rates], ql.Actual365Fixed())
+        if self._is_endless:
+            curve.enableExtrapolation()
+        return curve

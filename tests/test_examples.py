@@ -1,0 +1,27 @@
+import subprocess
+import sys
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(name, *arguments):
+    command = [sys.executable, EXAMPLES / name, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def test_the_break_even_studies():
+    lines = [line.split() for line in run("break_even_studies.py").splitlines()]
+    assert ["5.0%", "69.0", "36.6", "16.7", "17.9"] in lines
+    assert ["Up,", "Core,", "Core", *["43.0"] * 9] in lines
+
+
+def test_the_backtest_recovers_the_spread_correlation(tmp_path):
+    # A year of weekly moves leaves a sampling error of about 0.045.
+    assert abs(float(run("backtest.py", tmp_path / "plot.png").split()[-1]) - 0.35) < 0.14
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_table_of_fits_is_current():
+    row = run("fit_models.py", "Clayton").splitlines()[-1]
+    assert row in (EXAMPLES.parent / "docs" / "calibration.md").read_text("utf-8")
