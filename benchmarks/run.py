@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 import QuantLib as ql
 
+import books
 import calibration
 import dynamic
 import jobs
@@ -106,6 +107,7 @@ def main() -> None:
         gaussian_tranches(reference)
         baskets(reference)
         other_copulas(reference)
+        books.report(reference)
         calibration.report(repricing, reference)
     risk.report(repricing)
     thresholds.report()

@@ -5,7 +5,7 @@ The names exported here are the whole public interface. Other subpackages are in
 
 from importlib.metadata import version as _version
 
-from . import break_even
+from . import break_even, plot
 from .analytics.arbitrage import base_correlation_arbitrage
 from .analytics.calibrate import calibrate
 from .analytics.consistency import Consistency, consistency
@@ -18,8 +18,10 @@ from .analytics.risk.names import default_probability_risk, risk
 from .analytics.risk.tail import tail_risk
 from .analytics.risk.trades import trade_risk
 from .analytics.single_name import fit_first_passage
-from .batch.book import value_book
+from .batch.book import value_book, value_scenarios
 from .batch.model_file import load_model, save_model
+from .batch.output import write_table
+from .batch.source import TableSource
 from .engines.hybrid import HybridMethod
 from .engines.large_pool import LargePoolEngine
 from .engines.monte_carlo import MonteCarloEngine
@@ -80,6 +82,7 @@ __all__ = [
     "RandomizedFirstPassage",
     "RecursionEngine",
     "StochasticRecovery",
+    "TableSource",
     "TimeChangedThreshold",
     "Tranche",
     "TrancheOption",
@@ -95,6 +98,7 @@ __all__ = [
     "intrinsic_spread",
     "load_model",
     "map_base_correlation",
+    "plot",
     "price",
     "quote",
     "risk",
@@ -103,4 +107,6 @@ __all__ = [
     "tail_risk",
     "trade_risk",
     "value_book",
+    "value_scenarios",
+    "write_table",
 ]

@@ -48,11 +48,11 @@ def with_cell(row, column, value):
 @pytest.mark.parametrize(
     ("history", "gaps", "message"),
     [
-        (with_cell(3, "N1", None), "error", "row 3: column n1 is blank; gaps"),
-        (with_cell([6, 7, 8], "N1", None), "skip", "row 6: column n1 is blank from here on"),
+        (with_cell(3, "N1", None), "error", "row 3: column N1 is blank; gaps"),
+        (with_cell([6, 7, 8], "N1", None), "skip", "row 6: column N1 is blank from here on"),
         (with_cell(4, "date", DATES[1]), "skip", "row 4: the date 2025-01-13 is also at .*row 1"),
-        (with_cell(2, "N0", np.nan), "skip", "row 2: column n0 must be finite"),
-        (with_cell(2, "N0", 0), "skip", "row 2: column n0 is zero"),
+        (with_cell(2, "N0", np.inf), "skip", "row 2: column N0 must be finite"),
+        (with_cell(2, "N0", 0), "skip", "row 2: column N0 is zero"),
         (with_cell(8, "date", datetime.date(2031, 1, 1)), "skip", "row 8.*not before the maturity"),
         (HISTORY.drop("N3"), "skip", "no column n3"),
         (HISTORY.with_columns(pl.exclude("date") / 1e4), "skip", "basis points"),

@@ -74,8 +74,8 @@ def test_the_published_quotes(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("5Y,0,3,,0.5,,500", "line 2: detachment must be"),
-        ("5Y,0,0.03,,50,,500", "line 2: upfront, a decimal"),
+        ("5Y,0,3,,0.5,,500", "line 2: column detachment must be"),
+        ("5Y,0,0.03,,50,,500", "line 2: column upfront must be"),
         ("5Y,0,0.03,,0.5,,", "line 2: a quote needs spread_bp alone"),
         ("5Y,0,0.03,90,,,\n2030-06-20,0,0.03,80,,,", "line 3: an earlier row"),
         ("", "has no quotes"),

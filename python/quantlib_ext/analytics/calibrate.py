@@ -1,14 +1,13 @@
 """Fitting any parametric model to quotes."""
 
-import contextlib
 import math
-import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 
-from .._checks import Floats, check_seed, choice, flag, instance, items, number, shown
+from .._checks import Floats, check_seed, choice, instance, items, number, shown
+from .._progress import reporter
 from ..engines.base import Engine
 from ..engines.monte_carlo import MonteCarloEngine
 from ..errors import Error, InputError
@@ -67,10 +66,9 @@ def calibrate(
     # Slopes must stay clear of the noise of adaptive quadrature, or of single simulated defaults.
     difference = 0.02 if isinstance(engine, MonteCarloEngine) else 2e-4
     failures: list[Error] = []
+    errors: list[float] = []
 
-    with _reporter(
-        sys.stderr.isatty() if progress is None else flag("progress", progress)
-    ) as report:
+    with reporter(progress) as report:
 
         def problem(steps: int, stage: str) -> Problem:
             pricer = engine._refined(steps)
@@ -83,7 +81,8 @@ def calibrate(
                     # Parameters that the model refuses, or cannot price, are no candidates.
                     failures[:] = failures or [error]
                     return None
-                report(stage, goal.error(result))
+                errors.append(min([goal.error(result), *errors[-1:]]))
+                report(f"{stage}: {len(errors)} trials, best error {errors[-1]:.4g}", 1)
                 return result
 
             return Problem(residuals, goal.order, difference)
@@ -205,23 +204,3 @@ def _checked(
     agrees = abs(error - best.value) <= allowed
     fit = Fit(model=model, error=error, table=table, converged=best.converged and agrees)
     return fit, noise > 0.0, agrees
-
-
-@contextlib.contextmanager
-def _reporter(visible: bool) -> Iterator[Callable[[str, float], None]]:
-    """Gives a function that takes the stage and the error of each trial."""
-    if not visible:
-        yield lambda stage, error: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
-
-    text = "{task.description}: {task.completed} trials, best error {task.fields[best]:.4g}"
-    with Progress(SpinnerColumn(), text, TimeElapsedColumn(), console=Console(stderr=True)) as bar:
-        task = bar.add_task("searching", total=None, best=math.inf)
-
-        def report(stage: str, error: float) -> None:
-            best = min(error, bar.tasks[0].fields["best"])
-            bar.update(task, advance=1, description=stage, best=best)
-
-        yield report

@@ -1,25 +1,30 @@
 """Valuing a whole book."""
 
+import contextlib
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
-import QuantLib as ql
 
-from .._checks import instance
+from .._checks import cores, instance
+from .._progress import reporter
 from ..analytics.price import frame
-from ..engines.base import Engine
-from ..engines.monte_carlo import MonteCarloEngine
-from ..engines.recursion import RecursionEngine
-from ..errors import Error, InputError
-from ..instruments.base import Instrument
-from ..instruments.valuation import Valuation
+from ..errors import InputError
 from ..market.dates import DateLike, Today, serial
 from ..models.base import Model
-from ..models.base_correlation import BaseCorrelation
-from .market import Spreads, discount_handle
-from .tables import Source
-from .trades import Trades
+from .model_file import encoded
+from .plain import Name, Trade
+from .pools import Pools
+from .rates import read_rates
+from .scenarios import Shock, read_scenarios
+from .source import Source, TableSource
+from .spreads import Spreads
+from .tables import Table, key
+from .tasks import Result, Setting, Task, in_process, on_cluster, on_date
+from .trades import parsed, read_trades
+
+_TRADES_A_TASK, _MOST_RESULTS = 4096, 20_000_000
 
 
 def value_book(
@@ -29,81 +34,142 @@ def value_book(
     *,
     as_of: DateLike,
     model: Model,
+    pools: Source | None = None,
+    scheduler: Any = None,
     threads: int | None = None,
+    progress: bool | None = None,
 ) -> pl.DataFrame:
     """Values a table of trades, on standard terms and struck on `as_of`.
 
-    QuantLib's evaluation date is `as_of` during the call, and is restored afterwards.
+    A table is a polars frame, the path of a CSV, Parquet or Excel file, or a `TableSource`;
+    docs/files.md lists the columns. QuantLib's evaluation date is restored afterwards.
 
     Args:
-        trades: A polars frame or a CSV path. docs/books.md lists the columns of each table.
-        spreads: Likewise: a name column, par spreads in basis points by tenor, and `recovery`.
-        rates: Likewise, with `tenor` and `rate`; or one rate; or a QuantLib yield curve. Rates are
-            continuously compounded Actual/365 zero rates, as decimals.
+        trades: One to a row.
+        spreads: Each name's par spreads and recovery.
+        rates: A table, one continuous Actual/365 rate as a decimal, or a QuantLib yield curve.
         as_of: A `ql.Date`, a `datetime.date` or an ISO string.
-        model: Such as `GaussianCopula`. Loadings follow the rows of `spreads`. It runs on
+        model: Such as `GaussianCopula`. Loadings follow the order of a pool's rows. It runs on
             `RecursionEngine`, or on `MonteCarloEngine` if it has no common factors.
-        threads: None means every core.
+        pools: The members of the pools that trades name.
+        scheduler: A Dask client, cluster or scheduler address. None works in this process.
+        threads: None means every core, or one for each task on a cluster.
+        progress: Whether to show it on standard error. None means if that is a terminal.
 
     Returns:
         A row for each trade, in order: `id`, the columns of `price`, and `error`. A trade that
         cannot be valued has nulls and the reason in `error`.
     """
-    today = serial("as_of", as_of)
-    instance("model", model, Model, "a quantlib_ext model")
-    book, quotes = Trades(trades, today), Spreads(spreads, today)
-    with ql.SavedSettings():
-        ql.Settings.instance().evaluationDate = ql.Date(today)
-        discount = discount_handle(rates, today)
-        engine = engine_for(model, discount, threads)
-        results = _results(book, quotes, discount, engine)
+    book = _Book(trades, spreads, pools, serial("as_of", as_of))
+    (results,) = book.value([Shock()], rates, model, scheduler, threads, progress)
+    return book.frame(results)
 
-    if isinstance(trades, pl.DataFrame) and "id" in trades.columns:
-        ids = trades["id"]
-    else:
-        ids = pl.Series("id", [row.cells.get("id") for row in book.rows], strict=False)
-    errors = [result if isinstance(result, str) else None for result in results]
-    values = frame([None if isinstance(result, str) else result for result in results])
-    return pl.DataFrame(
-        [
-            ids.cast(pl.String) if ids.dtype == pl.Null else ids,
-            *values,
-            pl.Series("error", errors, pl.String),
-        ]
+
+def value_scenarios(
+    trades: Source,
+    spreads: Source,
+    rates: Source | float | Any,
+    scenarios: Source,
+    *,
+    as_of: DateLike,
+    model: Model,
+    pools: Source | None = None,
+    scheduler: Any = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """`value_book` under each row of `scenarios`, with the curves bootstrapped again.
+
+    Returns:
+        A row for each scenario and trade: `scenario`, the columns of `value_book`, and before
+        `error` the `gain` in `npv` from the unshocked market, null if either has no value.
+    """
+    book, shocks = _Book(trades, spreads, pools, serial("as_of", as_of)), read_scenarios(scenarios)
+    if len(shocks) * len(book.ids) > _MOST_RESULTS:
+        raise InputError(f"scenarios x trades must be at most {_MOST_RESULTS:,}")
+    results = book.value([Shock(), *shocks.values()], rates, model, scheduler, threads, progress)
+    base, *shocked = map(book.frame, results)
+    return pl.concat(
+        values.select(
+            pl.lit(label, pl.String).alias("scenario"),
+            pl.exclude("error"),
+            (pl.col("npv") - base["npv"]).alias("gain"),
+            "error",
+        )
+        for label, values in zip(shocks, shocked, strict=True)
     )
 
 
-def engine_for(model: Model, discount: Any, threads: int | None) -> Engine:
-    """The recursion, or simulation for a model that has nothing else."""
-    is_exact = model._has_factors() or isinstance(model, BaseCorrelation)
-    return (RecursionEngine if is_exact else MonteCarloEngine)(model, discount, threads=threads)
+def trade_ids(source: Source, table: Table) -> pl.Series:
+    """A frame's own, with their type, or else text."""
+    data = source.data if isinstance(source, TableSource) else source
+    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+        schema = data.collect_schema()
+        kind = next(schema[title] for title in schema if key(title)[0] == "id")
+        if kind not in (pl.String, pl.Null):
+            return pl.Series("id", [row.cells["id"] for row in table.rows], kind)
+    return pl.Series(
+        "id", [str(row.cells["id"]) if row.has("id") else None for row in table.rows], pl.String
+    )
 
 
-def _results(book: Trades, quotes: Spreads, discount: Any, engine: Engine) -> list[Valuation | str]:
-    """Each row's valuation, or the reason that it has none."""
-    try:
-        pool = quotes.pool(discount)
-    except InputError as error:
-        return [str(error)] * len(book.rows)
-    results: dict[int, Valuation | str] = {}
-    instruments: dict[int, Instrument] = {}
-    for index, row in enumerate(book.rows):
-        try:
-            instruments[index] = book.instrument(row, pool)
-        except InputError as error:
-            results[index] = str(row.error(error))
-    for index, result in zip(instruments, _value(list(instruments.values()), engine), strict=True):
-        failed = isinstance(result, Error)
-        results[index] = str(book.rows[index].error(result)) if failed else result
-    return [results[index] for index in range(len(book.rows))]
+class _Book:
+    def __init__(self, trades: Source, spreads: Source, pools: Source | None, today: int) -> None:
+        table, self._today = read_trades(trades), today
+        members = Pools(pools, Spreads(spreads, today))
+        self.ids = trade_ids(trades, table)
+        #: Each row's error so far. A row with none has a place in one of the parts.
+        self._errors = [""] * len(table.rows)
+        self._parts: list[tuple[tuple[Name, ...], list[tuple[int, Trade]]]] = []
+        by_pool: defaultdict[str | None, list[tuple[int, Trade]]] = defaultdict(list)
+        for index, row in enumerate(table.rows):
+            try:
+                trade = parsed(row)
+                by_pool[trade.pool].append((index, trade))
+            except InputError as error:
+                self._errors[index] = str(error)
+        for pool, placed in by_pool.items():
+            try:
+                names, firsts = members.of(pool), range(0, len(placed), _TRADES_A_TASK)
+                self._parts += [(names, placed[first : first + _TRADES_A_TASK]) for first in firsts]
+            except InputError as error:
+                for index, _ in placed:
+                    self._errors[index] = str(error)
 
+    def value(
+        self,
+        shocks: Sequence[Shock],
+        rates: Any,
+        model: Model,
+        scheduler: Any,
+        threads: int | None,
+        progress: bool | None,
+    ) -> list[list[Result]]:
+        """By shock and row."""
+        instance("model", model, Model, "a quantlib_ext model")
+        parts = [(names, [trade for _, trade in placed]) for names, placed in self._parts]
+        tasks = [Task(*part, shock) for shock in shocks for part in parts]
+        results: list[list[Result]] = [list(self._errors) for _ in shocks]
+        with on_date(self._today):
+            curve, today = read_rates(rates, self._today, plain=scheduler is not None), Today.read()
+        if scheduler is None:
+            done = in_process(Setting(today, curve, model, cores(threads)), tasks)
+        else:
+            setting = Setting(
+                today, curve, encoded(model), cores(1 if threads is None else threads)
+            )
+            done = on_cluster(scheduler, setting, tasks)
+        # A cluster's workers may be threads of this process, which then set the date themselves.
+        dated = on_date(self._today) if scheduler is None else contextlib.nullcontext()
+        with dated, reporter(progress, sum(len(task.trades) for task in tasks)) as report:
+            for place, values in done:
+                shock, part = divmod(place, len(parts))
+                for (index, _), value in zip(self._parts[part][1], values, strict=True):
+                    results[shock][index] = value
+                report("valuing", len(values))
+        return results
 
-def _value(trades: Sequence[Instrument], engine: Engine) -> Sequence[Any]:
-    """Valuations, or errors. Halving a batch that fails isolates the trades at fault."""
-    try:
-        return engine._value(trades, Today.read())
-    except Error as error:
-        if len(trades) == 1:
-            return [error]
-    half = len(trades) // 2
-    return [*_value(trades[:half], engine), *_value(trades[half:], engine)]
+    def frame(self, results: Sequence[Result]) -> pl.DataFrame:
+        errors = [result if isinstance(result, str) else None for result in results]
+        values = frame([None if isinstance(result, str) else result for result in results])
+        return pl.DataFrame([self.ids, *values, pl.Series("error", errors, pl.String)])

@@ -53,7 +53,7 @@ _KINDS: dict[str, Any] = {
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Writes `model` as JSON, replacing `path` in one step. A quote is saved as its value now."""
     instance("model", model, Model, "a quantlib_ext model")
-    document = {"format": _FORMAT, "version": _VERSION, "model": _encoded(model)}
+    document = {"format": _FORMAT, "version": _VERSION, "model": encoded(model)}
     write_bytes(f"{json.dumps(document, indent=2, allow_nan=False)}\n".encode(), _path(path))
 
 
@@ -77,7 +77,7 @@ def _path(path: str | os.PathLike[str]) -> Path:
     return Path(instance("path", path, str | os.PathLike, "a path"))
 
 
-def _encoded(value: Any) -> Any:
+def encoded(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         name = type(value).__name__
         if _KINDS.get(name) is not type(value):
@@ -85,9 +85,9 @@ def _encoded(value: Any) -> Any:
         parts = {item.name: getattr(value, item.name) for item in dataclasses.fields(value)}
         if isinstance(value, Model):
             parts |= {k: value._read(k) for k, v in parts.items() if isinstance(v, QUOTES)}
-        return {"type": name} | {k: _encoded(v) for k, v in parts.items() if v is not None}
+        return {"type": name} | {k: encoded(v) for k, v in parts.items() if v is not None}
     if isinstance(value, tuple):
-        return list(map(_encoded, value))
+        return list(map(encoded, value))
     if isinstance(value, np.ndarray):
         return value.tolist()
     return value.isoformat() if isinstance(value, datetime.date) else value
@@ -111,19 +111,19 @@ def _model(document: Any) -> Model:
             f"its format version is {shown(version)}, but this release reads {_VERSION}; a later "
             "version needs a later quantlib-ext"
         )
-    model: Model = instance('"model"', _decoded(document.get("model")), Model, "a model")
+    model: Model = instance('"model"', decoded(document.get("model")), Model, "a model")
     return model
 
 
-def _decoded(value: Any) -> Any:
+def decoded(value: Any) -> Any:
     if isinstance(value, list):
-        return list(map(_decoded, value))
+        return list(map(decoded, value))
     if not isinstance(value, dict):
         return value
     name = value.get("type")
     if not isinstance(name, str) or name not in _KINDS:
         raise InputError(f'"type" must be one of {", ".join(_KINDS)}, got {shown(name)}')
-    given = {key: _decoded(part) for key, part in value.items() if key != "type"}
+    given = {key: decoded(part) for key, part in value.items() if key != "type"}
     fields = {item.name: item for item in dataclasses.fields(_KINDS[name])}
     for key in sorted(given.keys() - fields.keys()):
         raise InputError(f"{name} has no parameter {shown(key)}; it has {', '.join(fields)}")

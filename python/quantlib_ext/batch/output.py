@@ -1,29 +1,82 @@
 """Writing results to files."""
 
 import contextlib
+import io
 import os
+import re
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
+from .._checks import instance
 from ..errors import InputError
 
+TABLES = (".csv", ".parquet", ".xlsx")
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+_UNWRITABLE = r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
+_MOST_SHEET_ROWS = 1_048_575
 
-def check_destination(path: Path, suffix: str, inputs: list[Path | None]) -> None:
+
+def check_destination(
+    path: Path | None, suffixes: Sequence[str], inputs: list[Path | None]
+) -> None:
     """Fails before any work is spent on a result that could not, or should not, be written."""
-    if path.suffix.lower() != suffix:
-        raise InputError(f"the output file must end in {suffix}, got {path}")
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"the output file must end in {' or '.join(suffixes)}, got {path}")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     if path.exists() and any(other and other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"the output file {path} is also an input, and would be overwritten")
 
 
-def write_csv(table: pl.DataFrame, path: Path) -> None:
-    # A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
-    safe = table.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}"))
-    write_bytes(safe.write_csv().encode(), path)
+def write_table(table: pl.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Writes a .csv, .parquet or .xlsx file in one step. Text never becomes a formula."""
+    instance("table", table, pl.DataFrame, "a polars frame")
+    target, buffer = Path(instance("path", path, str | os.PathLike, "a path")), io.BytesIO()
+    check_destination(target, TABLES, [])
+    kind = target.suffix.lower()
+    for column in (
+        series.name for series in table if series.dtype.is_nested() and kind != ".parquet"
+    ):
+        raise InputError(f"the column {column} holds lists, which only a .parquet file can")
+    if kind == ".parquet":
+        table.write_parquet(buffer)
+    elif kind == ".xlsx":
+        _write_workbook(table, buffer)
+    else:
+        # A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
+        texts = pl.selectors.string(include_categorical=True) | pl.selectors.enum()
+        safe = table.with_columns(texts.cast(pl.String).str.replace(_FORMULA, "'${1}"))
+        safe.rename(lambda name: re.sub(_FORMULA, r"'\1", name)).write_csv(buffer)
+    write_bytes(buffer.getvalue(), target)
+
+
+def _write_workbook(table: pl.DataFrame, buffer: io.BytesIO) -> None:
+    from openpyxl import Workbook  # Slow to import, and rarely needed.
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(table) > _MOST_SHEET_ROWS:
+        raise InputError(
+            f"a sheet holds {_MOST_SHEET_ROWS:,} rows, not {len(table):,}; use .parquet"
+        )
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("results")
+
+    def cell(value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        # A workbook cannot hold control characters, so they are spelt out.
+        text = WriteOnlyCell(sheet, re.sub(_UNWRITABLE, lambda c: ascii(c[0])[1:-1], value))
+        text.data_type = "s"
+        return text
+
+    for row in (table.columns, *table.iter_rows()):
+        sheet.append(list(map(cell, row)))
+    book.save(buffer)
 
 
 def write_bytes(content: bytes, path: Path) -> None:

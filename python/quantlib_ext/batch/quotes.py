@@ -10,24 +10,20 @@ from ..market.dates import python_date
 from ..market.pool import Pool
 from ..market.schedule import standard_schedule
 from . import tables
-from .tables import Row, Source
-from .trades import CONVENTIONS
+from .plain import CONVENTIONS
+from .source import Source
+from .tables import Row
+from .trades import strikes
 
 _REQUIRED = ("maturity", "attachment", "detachment")
-#: Each column's argument of `quote`, and its unit.
-_VALUES = {
-    "spread_bp": ("spread", 1e-4),
-    "upfront": ("upfront", 1.0),
-    "price": ("price", 1.0),
-    "coupon_bp": ("coupon", 1e-4),
-}
+_VALUES = ("spread", "upfront", "price", "coupon")
 
 
 class Quotes:
     def __init__(self, source: Source, today: int) -> None:
-        self._table = table = tables.read("quotes", source)
+        self._table = table = tables.read("quotes", source, (*_REQUIRED, *_VALUES))
         table.require(_REQUIRED)
-        table.refuse_misspelt(list(_VALUES))
+        table.refuse_misspelt(_VALUES)
         if not table.rows:
             raise InputError(f"{table.name} has no quotes")
         self._today = today
@@ -47,17 +43,23 @@ class Quotes:
         return list(found.values())
 
     def _quote(self, row: Row, pool: Pool) -> Tranche:
-        maturity = row.cell("maturity")
-        if str(maturity) not in self._schedules:
-            self._schedules[str(maturity)] = standard_schedule(python_date(self._today), maturity)
+        if (maturity := row.maturity()) not in self._schedules:
+            self._schedules[maturity] = standard_schedule(python_date(self._today), maturity)
         given = [column for column in _VALUES if row.has(column)]
-        if given not in (["spread_bp"], ["upfront", "coupon_bp"], ["price", "coupon_bp"]):
+        if given not in (["spread"], ["upfront", "coupon"], ["price", "coupon"]):
             raise InputError(
                 "a quote needs spread_bp alone, or coupon_bp with one of upfront and price, but "
                 f"this has {shown(given)}"
             )
-        values: dict[str, Any] = {_VALUES[c][0]: row.number(c) * _VALUES[c][1] for c in given}
-        strikes = row.number("attachment"), row.number("detachment")
+        values: dict[str, Any] = {column: _value(row, column) for column in given}
         return quote(
-            pool, *strikes, self._schedules[str(maturity)], conventions=CONVENTIONS, **values
+            pool, *strikes(row), self._schedules[maturity], conventions=CONVENTIONS, **values
         )
+
+
+def _value(row: Row, column: str) -> float:
+    if column == "price":
+        return 100 * row.fraction(column, "percent")
+    if column == "upfront":
+        return row.fraction(column, "decimal", -1, 1)
+    return row.fraction(column, None, 0, setting="spread_unit")

@@ -1,133 +1,248 @@
 """The one way in for tables. Every complaint names the table, the row and the column."""
 
-import csv
+import datetime
 import difflib
-import io
+import functools
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import polars as pl
 
 from .._checks import number, shown
 from ..errors import InputError
+from ..market.dates import python_date, serial
+from . import cells, files
+from .source import UNITS, Source, TableSource, option
 
-#: A polars frame, or the path of a CSV file.
-Source: TypeAlias = pl.DataFrame | pl.LazyFrame | str | os.PathLike[str]
-
-# Stricter than float(), which also reads "1_000", "nan" and other scripts' digits.
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-
-
-@dataclass(frozen=True)
-class Row:
-    place: str
-    cells: dict[str, Any]
-    #: Why the cells cannot be trusted, if they cannot.
-    fault: str | None = None
-
-    def error(self, problem: object) -> InputError:
-        return InputError(f"{self.place}: {problem}")
-
-    def has(self, column: str) -> bool:
-        return self.cells.get(column) is not None
-
-    def cell(self, column: str) -> Any:
-        if self.fault:
-            raise InputError(self.fault)
-        if not self.has(column):
-            raise InputError(f"column {column} is {'blank' if column in self.cells else 'missing'}")
-        return self.cells[column]
-
-    def number(self, column: str, low: float = -math.inf, high: float = math.inf) -> float:
-        value = self.cell(column)
-        if isinstance(value, str):
-            if not _NUMBER.fullmatch(value):
-                raise InputError(
-                    f"column {column} must be a plain number with a decimal point, such as 1250.5, "
-                    f"got {shown(value)}"
-                )
-            value = float(value)
-        return number(f"column {column}", value, low, high)
+_UNIT = re.compile(r"(.+?)(?:_in)?(?:_?(%)|_(pct|percent|bps?|decimal))")
+_TENOR = re.compile(
+    r"([0-9]{1,4}(?:[.,][0-9]+)?)[ _-]?(?:(y)(?:rs?|ears?)?|(m)(?:os?|ths?|onths?)?|([dw]))"
+)
+#: Columns of free text, which say nothing of how numbers and dates are written.
+_LABELS = ("id", "name", "ticker", "pool", "scenario")
 
 
-@dataclass(frozen=True)
+def key(title: object) -> tuple[str, str | None]:
+    """A header as a lower-case name with underscores, and the unit that it shows."""
+    words = re.sub(r"[\s_()\[\]-]+", "_", str(title or "").lower()).strip("_\ufeff\u200b")
+    if match := _UNIT.fullmatch(words):
+        unit = match[2] or match[3]
+        return match[1], {"%": "percent", "pct": "percent", "bps": "bp"}.get(unit, unit)
+    return words, None
+
+
+@functools.lru_cache(maxsize=1024)
+def tenor(text: str) -> str | None:
+    """The usual spelling, such as 5Y or 6M, of any spelling of a tenor."""
+    match = _TENOR.fullmatch(text.lower())
+    if match is None:
+        return None
+    size, unit = float(match[1].replace(",", ".")), (match[2] or match[3] or match[4]).upper()
+    if unit == "Y":
+        size, unit = 12 * size, "M"
+    if not size.is_integer() or size > 9999:
+        return None
+    return f"{int(size) // 12}Y" if unit == "M" and size % 12 == 0 else f"{int(size)}{unit}"
+
+
 class Table:
-    name: str
-    #: In lower case, without outer spaces.
-    columns: list[str]
-    rows: list[Row]
+    def __init__(
+        self, name: str, header: Sequence[Any], options: TableSource, delimiter: str | None
+    ) -> None:
+        self.name, self.options, self._delimiter = name, options, delimiter
+        self._keys = [key(title)[0] for title in header]
+        self.columns = [column for column in self._keys if column]
+        #: Each column's header as written, and the unit that it shows.
+        self.titles = {key(title)[0]: str(title).strip() for title in header}
+        self.units = dict(map(key, header))
+        self.rows: list[Row] = []
+        for column in self.columns if len(set(self.columns)) < len(self.columns) else ():
+            if self.columns.count(column) > 1:
+                raise InputError(f"{name} has the column {column!r} more than once")
+
+    def add(self, place: str, given: Sequence[Any], keep: bool = False) -> None:
+        values = [(cell.strip() or None) if isinstance(cell, str) else cell for cell in given]
+        if not keep and all(value is None for value in values):
+            return
+        size, fault = len(self._keys), None
+        if self._delimiter is None:
+            values += [None] * (size - len(values))
+        elif len(values) < size - (not self._keys[-1]) or any(v is not None for v in values[size:]):
+            fault = f"it has {len(values)} cells, but the header has {size}"
+        self.rows.append(
+            Row(self, f"{self.name}, {place}", dict(zip(self._keys, values, strict=False)), fault)
+        )
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that it has."""
+        return next((name for name in names if name in self.columns), None)
 
     def require(self, columns: Iterable[str]) -> None:
-        if missing := [column for column in columns if column not in self.columns]:
+        if missing := [column for column in columns if column not in self.titles]:
             raise InputError(
-                f"{self.name} has no column {', '.join(missing)}; its header, read as "
-                f"comma-separated, is {shown(self.columns)}"
+                f"{self.name} has no column {', '.join(missing)}; its header is "
+                f"{shown(self.columns)}"
             )
 
     def refuse_misspelt(self, optional: Sequence[str]) -> None:
         """Other columns are ignored, so a near miss would silently become a default."""
         for wanted in (column for column in optional if column not in self.columns):
-            for column in self.columns:
+            for column in (column for column in self.columns if column not in optional):
                 if column.startswith(wanted) or difflib.get_close_matches(wanted, [column], 1, 0.8):
                     raise InputError(
                         f"{self.name} has a column {column!r} but none called {wanted!r}; rename "
                         f"it, or add a blank {wanted!r} column"
                     )
 
+    @functools.cached_property
+    def decimal_mark(self) -> str | None:
+        """With nothing to go by it is a point, unless that could well be a thousands separator."""
+        mark = self.options.decimal or cells.decimal_mark(self._texts())
+        if mark == "":
+            plain = self._delimiter in (",", None) and not any(
+                re.fullmatch(r"[+-]?[0-9]+,[0-9]{3}", cells.split_unit(text)[0])
+                for text in self._texts()
+            )
+            return "." if plain else None
+        return mark
 
-def read(what: str, source: Source) -> Table:
-    """`what` names the argument, and stands for a frame in messages."""
-    if isinstance(source, pl.LazyFrame):
-        source = source.collect()
-    if isinstance(source, pl.DataFrame):
-        columns = _header(what, source.columns)
-        rows = (_row(f"{what}, row {i}", columns, r) for i, r in enumerate(source.iter_rows()))
-        return Table(what, columns, list(rows))
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{what} must be a polars frame or a path, got {shown(source)}")
-    name = os.fspath(source)
-    records = _records(what, name)
-    if not records:
-        raise InputError(f"{name} is empty")
-    columns = _header(name, records[0][1])
-    rows = (_row(f"{name}, line {line}", columns, cells) for line, cells in records[1:])
-    return Table(name, [column for column in columns if column], list(rows))
+    @functools.cached_property
+    def date_order(self) -> str | None:
+        return cells.date_order(self._texts())
 
-
-def _records(what: str, path: str) -> list[tuple[int, list[str]]]:
-    """The non-blank records of a CSV file, each with its line number."""
-    try:
-        text = Path(path).read_bytes().decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = "\0"
-    except (OSError, ValueError) as error:
-        reason = error.strerror if isinstance(error, OSError) else error
-        raise InputError(f"cannot read the {what} file {path}: {reason}") from None
-    if "\0" in text:
-        raise InputError(f"{path} is not UTF-8 text; save it as 'CSV UTF-8'")
-    reader = csv.reader(io.StringIO(text, newline=""), strict=True, skipinitialspace=True)
-    try:
-        return [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: not valid CSV: {error}") from None
+    def _texts(self) -> Iterator[str]:
+        wanted = [column for column in self.columns if column not in _LABELS]
+        found = (row.cells.get(column) for row in self.rows for column in wanted)
+        return (cell for cell in found if isinstance(cell, str))
 
 
-def _header(table: str, names: Sequence[str]) -> list[str]:
-    columns = [name.strip().lower() for name in names]
-    for column in filter(None, columns):
-        if columns.count(column) > 1:
-            raise InputError(f"{table} has the column {column!r} more than once")
-    return columns
+@dataclass(frozen=True, slots=True)
+class Row:
+    table: Table
+    place: str
+    cells: dict[str, Any]
+    #: Why the cells cannot be trusted, if they cannot.
+    fault: str | None
+
+    def error(self, problem: object) -> InputError:
+        return InputError(f"{self.place}: {problem}")
+
+    def label(self, column: str) -> str:
+        return f"column {self.table.titles.get(column, column)}"
+
+    def has(self, column: str) -> bool:
+        return self.cells.get(column) is not None
+
+    def is_quoted(self, column: str) -> bool:
+        """Unlike `has`, it takes #N/A and the like for blanks."""
+        return not cells.is_missing(self.cells.get(column))
+
+    def cell(self, column: str) -> Any:
+        if self.fault:
+            raise InputError(self.fault)
+        if not self.has(column):
+            raise InputError(
+                f"{self.label(column)} is {'blank' if column in self.cells else 'missing'}"
+            )
+        return self.cells[column]
+
+    def text(self, column: str) -> str:
+        return str(self.cell(column))
+
+    def number(self, column: str, low: float = -math.inf, high: float = math.inf) -> float:
+        """A count or an amount, which has no unit."""
+        value, unit = self._quantity(column)
+        if unit:
+            raise InputError(f"{self.label(column)} must be a plain number, not one in {unit}")
+        return number(self.label(column), value, low, high)
+
+    def fraction(
+        self,
+        column: str,
+        default: str | None,
+        low: float = -math.inf,
+        high: float = math.inf,
+        setting: str = "",
+    ) -> float:
+        """As a decimal. The unit is the cell's, the header's, that of the option `setting`, or
+        else `default`."""
+        value, unit = self._quantity(column)
+        unit = unit or getattr(self.table.options, setting, None) or default
+        if unit is None:
+            raise InputError(
+                f"{self.label(column)} shows no unit; add bp or % to it or to its header"
+            )
+        try:
+            return (
+                number(self.label(column), value, low * UNITS[unit], high * UNITS[unit])
+                / UNITS[unit]
+            )
+        except InputError as error:
+            fix = "add % to it or to its header" + (
+                f", or give {option(setting)}" if setting else ""
+            )
+            raise InputError(
+                f"{error}; if it is a percentage, {fix}" if unit == "decimal" else error
+            ) from None
+
+    def shows_unit(self, column: str) -> bool:
+        return self._quantity(column)[1] is not None
+
+    def date(self, column: str) -> datetime.date:
+        value, table = self.cell(column), self.table
+        if not isinstance(value, datetime.date):
+            order = table.options.date_order
+            value = cells.parse_date(self.label(column), str(value), order, table.date_order)
+        return python_date(serial(self.label(column), value))
+
+    def maturity(self) -> str:
+        """A tenor or an ISO date."""
+        return tenor(self.text("maturity")) or self.date("maturity").isoformat()
+
+    def _quantity(self, column: str) -> tuple[float, str | None]:
+        value, what, unit = self.cell(column), self.label(column), self.table.units.get(column)
+        if isinstance(value, cells.Percentage):
+            return float(value), "decimal"
+        if isinstance(value, str):
+            text, own = cells.split_unit(value)
+            if own and unit and own != unit:
+                raise InputError(f"{what} is in {unit} by its header, but holds {shown(value)}")
+            value, unit = cells.parse_number(what, text, self.table.decimal_mark), own or unit
+        return number(what, value), unit
 
 
-def _row(place: str, columns: Sequence[str], cells: Sequence[Any]) -> Row:
-    values = [(cell.strip() or None) if isinstance(cell, str) else cell for cell in cells]
-    fault = None
-    if len(values) < len(columns) or any(value is not None for value in values[len(columns) :]):
-        fault = f"it has {len(values)} cells, but the header has {len(columns)}"
-    return Row(place, dict(zip(columns, values, strict=False)), fault)
+def read(what: str, source: Source, known: Collection[str]) -> Table:
+    """`what` names the argument. The header is the early row with the most `known` columns."""
+    options = source if isinstance(source, TableSource) else TableSource(source)
+    data, name = options.data, what
+
+    def score(titles: Sequence[Any]) -> tuple[int, int]:
+        keys = [column for title in titles if (column := key(title)[0])]
+        return (len(set(keys) & set(known)), len(keys)) if len(keys) > 1 else (0, 0)
+
+    loaded: files.Sheet | pl.DataFrame
+    if isinstance(data, pl.LazyFrame | pl.DataFrame):
+        loaded = data.collect() if isinstance(data, pl.LazyFrame) else data
+    elif isinstance(data, str | os.PathLike):
+        name = os.fspath(data)
+        loaded = files.load(what, name, options, score)
+    else:
+        raise InputError(f"{what} must be a polars frame or a path, got {shown(data)}")
+    if (
+        len(loaded) if isinstance(loaded, pl.DataFrame) else len(loaded.records) - 1
+    ) > files.MOST_ROWS:
+        raise InputError(f"{name} has more rows than the limit of {files.MOST_ROWS:,}")
+    if isinstance(loaded, pl.DataFrame):
+        table = Table(name, loaded.columns, options, None)
+        for line, values in enumerate(loaded.iter_rows()):
+            # Even an empty trade is kept, so that results line up with the frame.
+            table.add(f"row {line}", values, keep=what == "trades")
+        return table
+    table = Table(name, loaded.records[0][1], options, loaded.delimiter)
+    for line, given in loaded.records[1:]:
+        table.add(f"{'line' if loaded.delimiter else 'row'} {line}", given)
+    return table

@@ -8,7 +8,9 @@ import polars as pl
 
 from .._checks import choice, items, shown
 from ..batch import tables
-from ..batch.tables import Row, Source
+from ..batch.source import Source
+from ..batch.spreads import check_basis_points
+from ..batch.tables import Row
 from ..errors import InputError
 from ..market.dates import DateLike, python_date, serial
 from ._inputs import by_name
@@ -27,20 +29,21 @@ def survival_history(
     """Survival to a fixed `maturity`, at a flat hazard of spread / (1 - recovery), Actual/365.
 
     Args:
-        spreads: A polars frame or a CSV path, with `date` and a column of basis points for each
+        spreads: A table, as for `value_book`, with `date` and a column of basis points for each
             name. Rows are sorted by date, and a repeated date is an error.
         recovery: One for all names, or one each.
-        names: The columns to use, in order. None means all, and they come back in lower case.
+        names: The columns to use, in order. None means all.
         gaps: A blank spread is an "error", or with "skip" its date is left out. A name whose
             spreads stop for good counts as defaulted, which is always an error.
 
     Returns:
         `date`, and a column for each name.
     """
-    table, end = tables.read("spreads", spreads), serial("maturity", maturity)
+    table, end = tables.read("history", spreads, ["date"]), serial("maturity", maturity)
     choice("gaps", gaps, ("error", "skip"))
-    labels = [c for c in table.columns if c != "date"] if names is None else items("names", names)
-    columns = [str(label).strip().lower() for label in labels]
+    others = [table.titles[column] for column in table.columns if column != "date"]
+    labels = others if names is None else items("names", names)
+    columns = [tables.key(label)[0] for label in labels]
     table.require(["date", *columns])
     if len({"date", *columns}) <= len(columns) or not columns:
         raise InputError(
@@ -50,7 +53,7 @@ def survival_history(
     dated: dict[int, Row] = {}
     for row in table.rows:
         try:
-            day = serial("column date", row.cell("date"))
+            day = serial("column date", row.date("date"))
             if dated.setdefault(day, row) is not row:
                 raise InputError(f"the date {python_date(day)} is also at {dated[day].place}")
             if day >= end:
@@ -61,31 +64,30 @@ def survival_history(
             raise row.error(error) from None
     days = sorted(dated)
     for column in columns:
-        quoted = [place for place, day in enumerate(days) if dated[day].has(column)]
+        quoted = [place for place, day in enumerate(days) if dated[day].is_quoted(column)]
         if (after := max(quoted, default=-1) + 1) < len(days):
             raise dated[days[after]].error(
-                f"column {column} is blank from here on. Hedging assumes no default: end the "
-                "history before this date, or leave the name out"
+                f"{dated[days[after]].label(column)} is blank from here on. Hedging assumes no "
+                "default: end the history before this date, or leave the name out"
             )
     if gaps == "skip":
-        days = [day for day in days if all(map(dated[day].has, columns))]
+        days = [day for day in days if all(map(dated[day].is_quoted, columns))]
     if len(days) < 2:
         raise InputError(f"{table.name} needs at least two whole dates, got {len(days)}")
     values = np.array([_spreads(dated[day], columns) for day in days])
-    if values.max() < 1.0:
-        raise InputError(f"{table.name}: spreads must be in basis points, but none reaches 1")
-    survival = np.exp(-1e-4 * values / lost * (end - np.array(days))[:, None] / 365)
+    check_basis_points(table, ((dated[day], column) for day in days for column in columns))
+    survival = np.exp(-values / lost * (end - np.array(days))[:, None] / 365)
     by_column = dict(zip(map(str, labels), survival.T, strict=True))
     return pl.DataFrame({"date": list(map(python_date, days)), **by_column})
 
 
 def _spreads(row: Row, columns: Sequence[str]) -> list[float]:
-    for column in (column for column in columns if not row.has(column)):
-        raise row.error(f'column {column} is blank; gaps="skip" leaves out such dates')
+    for column in (column for column in columns if not row.is_quoted(column)):
+        raise row.error(f'{row.label(column)} is blank; gaps="skip" leaves out such dates')
     try:
-        values = [row.number(column, 0) for column in columns]
+        values = [row.fraction(column, "bp", 0, setting="spread_unit") for column in columns]
     except InputError as error:
         raise row.error(error) from None
     if 0.0 in values:
-        raise row.error(f"column {columns[values.index(0.0)]} is zero, which is no spread")
+        raise row.error(f"{row.label(columns[values.index(0.0)])} is zero, which is no spread")
     return values

@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import break_even
 from .._checks import number
-from ..batch.output import check_destination, write_csv
+from ..batch.output import TABLES, check_destination, write_table
 from ..errors import InputError
-from .display import show_frame
-from .options import FILE
+from . import display
+from .options import FILE, add_reading, source
 
 _MOST_WINDOWS_SHOWN = 20
 
@@ -24,7 +24,7 @@ def add_to(commands: Any) -> None:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("--history", required=True, help="CSV: date, and a column of bp for each name", **FILE)
+    add("--history", required=True, help="date, and a column of bp for each name", **FILE)
     add("--maturity", required=True, metavar="YYYY-MM-DD", help="of the contract")
     payoff = parser.add_mutually_exclusive_group(required=True)
     payoff.add_argument(
@@ -46,15 +46,15 @@ def add_to(commands: Any) -> None:
         default="error",
         help="what a blank spread does to its date",
     )
-    add("--out", help="write every window to this CSV file", **FILE)
+    add("--out", help="write every window to this .csv, .parquet or .xlsx", **FILE)
+    add_reading(parser, ["encoding", "sheet", "decimal", "date_order", "spread_unit"])
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
-    if options.out:
-        check_destination(options.out, ".csv", [options.history])
+    check_destination(options.out, TABLES, [options.history])
     history = break_even.survival_history(
-        options.history, options.maturity, recovery=options.recovery, gaps=options.gaps
+        source(options, "history"), options.maturity, recovery=options.recovery, gaps=options.gaps
     )
     states, dates = history.drop("date").to_numpy(), history["date"]
     names = states.shape[1]
@@ -74,8 +74,9 @@ def run(options: argparse.Namespace) -> int:
         roots=windows["roots"].list.len(),
     ).rename({"roots": "root_count"})
     if options.out:
-        write_csv(result, options.out)
-    show_frame(result, _MOST_WINDOWS_SHOWN if options.out else None)
+        write_table(result, options.out)
+    shown = result.head(_MOST_WINDOWS_SHOWN) if options.out else result
+    display.show(display.of_frame(shown), len(result) - len(shown))
     roots = ", ".join(f"{root:.4f}" for root in break_even.realised(payoff, states))
     print(f"Over the whole history: {roots or 'no break-even from 0 to 0.99'}")
     return 0

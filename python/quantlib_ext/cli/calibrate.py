@@ -8,29 +8,33 @@ from typing import Any
 
 import QuantLib as ql
 
+from .. import plot
 from .._checks import number
 from ..analytics import quoted
 from ..analytics.calibrate import OBJECTIVES, calibrate
 from ..analytics.implied import base_correlation
 from ..analytics.index import adjust_to_index
-from ..batch.book import engine_for
-from ..batch.market import Spreads, discount_handle
 from ..batch.model_file import load_model, save_model
 from ..batch.output import check_destination
+from ..batch.plain import Builder
 from ..batch.quotes import Quotes
+from ..batch.rates import handle, read_rates
+from ..batch.spreads import Spreads
+from ..batch.tasks import engine_for, on_date
 from ..errors import InputError
 from ..instruments.tranche import Tranche
 from ..market.bootstrap import hazard_curve
 from ..market.dates import Today, serial
 from ..market.pool import Pool
 from ..models.base import Model
+from ..models.base_correlation import BaseCorrelation
 from ..models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
 from ..models.first_passage import DiffusionFirstPassage, Laplace, LinearFirstPassage
 from ..models.gamma_process import ProxyGamma
 from ..models.gaussian import GaussianCopula
 from ..models.recovery import StochasticRecovery
-from .display import show_fit
-from .options import FILE, add_market
+from . import display, report
+from .options import FILE, add_market, source
 
 _SKEW = "base-correlation"
 _TREND: dict[str, Any] = {
@@ -60,8 +64,8 @@ def add_to(commands: Any) -> None:
     )
     add = parser.add_argument
     columns = "maturity, attachment, detachment, spread_bp, upfront, price, coupon_bp"
-    add("--quotes", required=True, help=f"CSV: {columns}", **FILE)
-    add("--spreads", help="CSV: name, spreads in bp by tenor, recovery", **FILE)
+    add("--quotes", required=True, help=f"{columns}", **FILE)
+    add("--spreads", help="name, spreads in bp by tenor, recovery", **FILE)
     add("--names", type=int, metavar="N", help="without --spreads: identical names (default 125)")
     add("--recovery", type=float, help="their recovery (default 0.4)")
     add("--spread-bp", type=float, help="their 5Y spread, if the quotes include no index")
@@ -81,18 +85,20 @@ def add_to(commands: Any) -> None:
     add("--effort", type=float, help="scales the global search (default 1; 0 only polishes)")
     add("--seed", type=int, help="default: 0")
     add("--out", required=True, help="the .json model file to write", **FILE)
+    add("--report", help="write this .html page", **FILE)
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
-    check_destination(options.out, ".json", [options.quotes, options.spreads, options.rates])
+    inputs = [options.quotes, options.spreads, options.rates]
+    check_destination(options.out, [".json"], inputs)
+    report.check(options.report, inputs)
     today, start = serial("--as-of", options.as_of), _start(options)
     settings = _given(options, "objective", "fixed", "effort", "seed")
     if start is None and settings:
         raise InputError(f"{_SKEW} is solved exactly, so it takes no --{next(iter(settings))}")
-    with ql.SavedSettings():
-        ql.Settings.instance().evaluationDate = ql.Date(today)
-        discount = discount_handle(options.rates or options.rate, today)
+    with on_date(today):
+        discount = handle(read_rates(source(options, "rates"), today))
         quotes = _quotes(options, today, discount)
         tranches = [quote for quote in quotes if not _is_index(quote)]
         if start is None:
@@ -106,10 +112,20 @@ def run(options: argparse.Namespace) -> int:
             fit = calibrate(engine_for(start, discount, options.threads), tranches, **settings)
             model, table = fit.model, fit.table
     save_model(model, options.out)
-    show_fit(table)
-    print(repr(model))
+    facts = {"As of": options.as_of, "Quotes": options.quotes.name, "Model": repr(model)}
     if fit:
-        print(f"{settings.get('objective', OBJECTIVES[0])} error: {fit.error:.6g}")
+        facts[f"Error, {settings.get('objective', OBJECTIVES[0])}"] = f"{fit.error:.6g}"
+        facts["Converged"] = "yes" if fit.converged else "no"
+    if options.report:
+        pictures = {"Market against model": lambda ax: plot.fit(table, ax)}
+        if isinstance(model, BaseCorrelation):
+            pictures["Base correlation"] = lambda ax: plot.base_correlation(model, ax)
+        report.write(
+            options.report, "Calibration", facts, options.warnings, pictures, display.of_fit(table)
+        )
+    display.show(display.of_fit(table))
+    for name, fact in list(facts.items())[2:]:
+        print(f"{name}: {fact}")
     if fit and not fit.converged:
         print("The fit did not converge; the best model found was written.", file=sys.stderr)
         return 1
@@ -152,12 +168,16 @@ def _below_top(quotes: Sequence[Tranche]) -> list[Tranche]:
 
 def _quotes(options: argparse.Namespace, today: int, discount: Any) -> list[Tranche]:
     """On the names' own curves, or on identical names at the index's level."""
-    table, alike = Quotes(options.quotes, today), _given(options, "names", "recovery", "spread_bp")
+    table, alike = (
+        Quotes(source(options, "quotes"), today),
+        _given(options, "names", "recovery", "spread_bp"),
+    )
     if options.spreads:
         if alike:
             raise InputError("--spreads takes the place of --names, --recovery and --spread-bp")
         # The pool stays as the value command will build it, so that the model reprices there.
-        return table.on(Spreads(options.spreads, today).pool(discount))
+        names = Spreads(source(options, "spreads"), today).every()
+        return table.on(Builder(today, discount).pool(names))
     recovery = number("--recovery", alike.get("recovery", 0.4), 0, 1)
     spread = number("--spread-bp", alike.get("spread_bp", 100), 0, above=True) * 1e-4
     curve = hazard_curve("the pool", [(ql.Period("5Y"), spread)], recovery, discount)

@@ -10,9 +10,7 @@ from ..errors import ArbitrageWarning, Error
 from . import break_even, calibrate, risk, value
 from .display import printable
 
-
-def _show_warning(message: object, *_: object, **__: object) -> None:
-    print(f"quantlib-ext: warning: {printable(str(message))}", file=sys.stderr)
+_MOST_WARNINGS_SHOWN = 20
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,10 +23,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for command in (value, calibrate, risk, break_even):
         command.add_to(commands)
     options = parser.parse_args(arguments)
+    options.warnings = []
+
+    def warn(message: object, *_: object, **__: object) -> None:
+        options.warnings.append(str(message))
+        if len(options.warnings) <= _MOST_WARNINGS_SHOWN:
+            print(f"quantlib-ext: warning: {printable(str(message))}", file=sys.stderr)
+        elif len(options.warnings) == _MOST_WARNINGS_SHOWN + 1:
+            print("quantlib-ext: more warnings follow, which --report lists", file=sys.stderr)
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", ArbitrageWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = warn
             return int(options.run(options))
     except Error as error:
         print(f"quantlib-ext: error: {printable(str(error))}", file=sys.stderr)

@@ -4,19 +4,21 @@ import argparse
 from typing import Any
 
 import polars as pl
-import QuantLib as ql
 
 from ..analytics.risk.names import risk
 from ..analytics.risk.spreads import TENORS
 from ..analytics.risk.trades import COLUMNS, trade_risk
-from ..batch.book import engine_for
-from ..batch.market import Spreads, discount_handle
-from ..batch.output import check_destination, write_csv
-from ..batch.trades import Trades
-from ..errors import InputError
+from ..batch.book import trade_ids
+from ..batch.output import TABLES, check_destination, write_table
+from ..batch.plain import Builder
+from ..batch.pools import Pools
+from ..batch.rates import handle, read_rates
+from ..batch.spreads import Spreads
+from ..batch.tasks import engine_for, on_date
+from ..batch.trades import parsed, read_trades
 from ..market.dates import serial
-from .display import show_frame
-from .options import FILE, add_book, book_files, book_model
+from . import display
+from .options import FILE, add_book, book_files, book_model, source
 
 _MOST_NAMES_SHOWN = 20
 
@@ -33,39 +35,36 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--tenors", nargs="+", default=TENORS, help=f"of cs01 by name (default {' '.join(TENORS)})"
     )
-    parser.add_argument("--out", help="write every row and column to this CSV file", **FILE)
+    parser.add_argument(
+        "--out", help="write every row and column to this .csv, .parquet or .xlsx", **FILE
+    )
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
-    if options.out:
-        check_destination(options.out, ".csv", book_files(options))
+    check_destination(options.out, TABLES, book_files(options))
     today, model = serial("--as-of", options.as_of), book_model(options)
-    book, spreads = Trades(options.trades, today), Spreads(options.spreads, today)
-    with ql.SavedSettings():
-        ql.Settings.instance().evaluationDate = ql.Date(today)
-        discount = discount_handle(options.rates or options.rate, today)
-        pool, engine, trades = (
-            spreads.pool(discount),
-            engine_for(model, discount, options.threads),
-            [],
-        )
-        for row in book.rows:
-            # A total that left out a trade would look like the whole book's.
-            try:
-                trades.append(book.instrument(row, pool))
-            except InputError as error:
-                raise row.error(error) from None
+    table = read_trades(source(options, "trades"))
+    members = Pools(source(options, "pools"), Spreads(source(options, "spreads"), today))
+    # A total that left out a trade would look like the whole book's, so any error stops the run.
+    book = list(map(parsed, table.rows))
+    with on_date(today):
+        builder = Builder(today, handle(read_rates(source(options, "rates"), today)))
+        pools = {
+            name: builder.pool(members.of(name)) for name in dict.fromkeys(t.pool for t in book)
+        }
+        trades = [builder.instrument(trade, pools[trade.pool]) for trade in book]
+        engine = engine_for(model, builder.discount, options.threads)
         if options.by == "name":
             result = risk(trades, engine, tenors=options.tenors)
-            shown = result.select(result.columns[:5]).sort(
-                pl.col("cs01").abs(), descending=True, nulls_last=True
+            shown = result[:, :5].sort(
+                pl.col("cs01").abs(), descending=True, nulls_last=True, maintain_order=True
             )
         else:
-            ids = pl.Series("id", [row.cells.get("id") for row in book.rows], pl.String)
-            result = pl.DataFrame([ids, *trade_risk(trades, engine)])
+            result = pl.DataFrame([trade_ids(options.trades, table), *trade_risk(trades, engine)])
             shown = result.select("id", *COLUMNS)
     if options.out:
-        write_csv(result, options.out)
-    show_frame(shown, _MOST_NAMES_SHOWN if options.out else None)
+        write_table(result, options.out)
+        shown = shown.head(_MOST_NAMES_SHOWN)
+    display.show(display.of_frame(shown), len(result) - len(shown))
     return 0

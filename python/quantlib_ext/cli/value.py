@@ -1,14 +1,19 @@
 """quantlib-ext value."""
 
 import argparse
+import math
 import sys
 from collections import Counter
 from typing import Any
 
-from ..batch.book import value_book
-from ..batch.output import check_destination, write_csv
-from .display import printable, show_values
-from .options import FILE, add_book, book_files, book_model
+import polars as pl
+
+from .. import plot
+from ..batch.book import value_book, value_scenarios
+from ..batch.output import TABLES, check_destination, write_table
+from ..models.base import Model
+from . import display, report
+from .options import FILE, add_book, book_files, book_model, source
 
 _MOST_ERRORS_SHOWN = 20
 _MOST_ROWS_SHOWN = 50
@@ -22,31 +27,74 @@ def add_to(commands: Any) -> None:
         allow_abbrev=False,
     )
     add_book(parser)
-    parser.add_argument("--out", help="write every column to this CSV file", **FILE)
+    shocks = "spread_shift_bp, spread_factor, correlation_shift, recovery_shift, rate_shift_bp"
+    parser.add_argument("--scenarios", help=f"value under each row of: scenario, {shocks}", **FILE)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
+    parser.add_argument("--out", help="write every column to this .csv, .parquet or .xlsx", **FILE)
+    parser.add_argument("--report", help="write this .html page", **FILE)
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
+    inputs = [*book_files(options), options.scenarios]
+    check_destination(options.out, TABLES, inputs)
+    report.check(options.report, inputs)
+    tables = [source(options, name) for name in ("trades", "spreads", "rates")]
+    settings: dict[str, Any] = {
+        "as_of": options.as_of,
+        "model": book_model(options),
+        "pools": source(options, "pools"),
+        "scheduler": options.scheduler,
+        "threads": options.threads,
+    }
+    if options.scenarios:
+        values = value_scenarios(
+            tables[0], tables[1], tables[2], source(options, "scenarios"), **settings
+        )
+    else:
+        values = value_book(*tables, **settings)
     if options.out:
-        check_destination(options.out, ".csv", book_files(options))
-    values = value_book(
-        options.trades,
-        options.spreads,
-        options.rates or options.rate,
-        as_of=options.as_of,
-        model=book_model(options),
-        threads=options.threads,
-    )
-    if options.out:
-        write_csv(values, options.out)
-    shown = values.head(_MOST_ROWS_SHOWN) if options.out else values
-    show_values(shown, hidden=len(values) - len(shown))
-
+        write_table(values, options.out)
     errors = Counter(values["error"].drop_nulls())
+    if options.report:
+        _report(options, settings["model"], values, errors)
+    shown = values.head(_MOST_ROWS_SHOWN) if options.out else values
+    display.show(display.of_values(shown), hidden=len(values) - len(shown))
+
     if errors:
         print(f"{errors.total()} of {len(values)} trades could not be valued:", file=sys.stderr)
         for error in list(errors)[:_MOST_ERRORS_SHOWN]:
-            print(f"  {printable(error)}", file=sys.stderr)
+            print(f"  {display.printable(error)}", file=sys.stderr)
         if len(errors) > _MOST_ERRORS_SHOWN:
             print("  and more, which --out lists in its error column", file=sys.stderr)
     return 1 if errors else 0
+
+
+def _report(
+    options: argparse.Namespace, model: Model, values: pl.DataFrame, errors: Counter[str]
+) -> None:
+    facts = {"As of": options.as_of, "Trades": options.trades.name, "Model": repr(model)}
+    facts["Valued"] = f"{len(values) - errors.total():,} of {len(values):,}"
+    if options.scenarios:
+        # A total that lacks a trade is not that scenario's.
+        total = pl.when(pl.col("gain").has_nulls().not_()).then(pl.col("gain").sum())
+        totals = values.group_by("scenario", maintain_order=True).agg(total.alias("gain"))
+        pictures = {
+            "Gain in the scenarios that valued every trade": lambda ax: plot.risk(
+                totals, "gain", ax
+            )
+        }
+    else:
+        facts["NPV of those"] = f"{math.fsum(values['npv'].drop_nulls()):z,.2f}"
+        pictures = {"The largest values": lambda ax: plot.risk(values, "npv", ax)}
+    notes = [
+        error if count == 1 else f"{error} ({count} trades)" for error, count in errors.items()
+    ]
+    report.write(
+        options.report,
+        "Valuation",
+        facts,
+        notes + options.warnings,
+        pictures,
+        display.of_values(values),
+    )

@@ -39,3 +39,13 @@ class Snapshot:
         if self._is_endless:
             curve.enableExtrapolation()
         return curve
+
+
+def shifted(discount: Any, shift: float) -> Any:
+    """A yield curve or handle, with `shift` added to its continuous zero rates."""
+    is_bare = isinstance(discount, ql.YieldTermStructure)
+    handle = ql.YieldTermStructureHandle(discount) if is_bare else discount
+    curve = ql.ZeroSpreadedTermStructure(handle, ql.makeQuoteHandle(shift))
+    if discount.allowsExtrapolation():
+        curve.enableExtrapolation()
+    return curve

@@ -51,3 +51,9 @@ def replaced(value: T, changes: Mapping[str, float]) -> T:
     kind: Any = type(value)
     result: T = kind(parts.values()) if isinstance(value, tuple) else kind(**parts)
     return result
+
+
+def correlations(model: Model) -> dict[str, float]:
+    """Its parameters that are a correlation, or base correlations."""
+    found = parameters(model)
+    return {name: x for name, x, _ in found if {"correlation", "correlations"} & {*name.split(".")}}

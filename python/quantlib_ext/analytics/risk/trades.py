@@ -14,10 +14,11 @@ from ...instruments.terms import Terms
 from ...instruments.tranche import Tranche
 from ...market.curves import DiscountCurve
 from ...market.dates import Today
+from ...market.moved import shifted
 from ...market.pool import Pool
 from ...models.base_correlation import BaseCorrelation
 from ...models.gaussian import GaussianCopula
-from ...models.parameters import parameters, replaced
+from ...models.parameters import correlations, replaced
 from ..index import intrinsic_spread
 from .bumps import MovedPools, Sampled, is_live, legs_value, quiet, with_engines
 from .spreads import BASIS_POINT, POINT, STANDARD, TENORS, ParSpreads, maturities, standard_terms
@@ -99,11 +100,7 @@ def _spread(
 def _correlation(
     trade: Instrument, engine: Engine, today: Today, base: Sampled
 ) -> dict[str, Sampled]:
-    found = {
-        name: value
-        for name, value, _ in parameters(engine.model)
-        if {"correlation", "correlations"} & set(name.split("."))
-    }
+    found = correlations(engine.model)
     # Within a point of 1, the move is taken downward.
     for sign in (1.0, -1.0) if found else ():
         moved = {name: value + sign * POINT for name, value in found.items()}
@@ -114,15 +111,8 @@ def _correlation(
 
 
 def _rate(trade: Instrument, engine: Engine, today: Today, base: Sampled) -> Sampled:
-    source = engine.discount
-    handle = (
-        ql.YieldTermStructureHandle(source) if isinstance(source, ql.YieldTermStructure) else source
-    )
-    curve = ql.ZeroSpreadedTermStructure(handle, ql.makeQuoteHandle(BASIS_POINT))
-    if source.allowsExtrapolation():
-        curve.enableExtrapolation()
     moved = engine._under(engine.model)
-    moved._discount = DiscountCurve.of("discount", curve)
+    moved._discount = DiscountCurve.of("discount", shifted(engine.discount, BASIS_POINT))
 
     def cash(discount: DiscountCurve) -> float:
         legs = trade._terms.legs(today, discount)

@@ -1,0 +1,118 @@
+"""Markets and trades as plain data, which another process can rebuild. QuantLib's do not pickle."""
+
+import datetime
+from typing import Any, NamedTuple
+
+import QuantLib as ql
+
+from ..errors import InputError
+from ..instruments.base import Instrument
+from ..instruments.basket import NthToDefault
+from ..instruments.forward import ForwardNthToDefault, ForwardTranche
+from ..instruments.tranche import Tranche
+from ..market.bootstrap import Bootstrapper
+from ..market.conventions import Conventions
+from ..market.dates import python_date, serial
+from ..market.pool import Obligor, Pool
+from ..market.schedule import parse_tenor, standard_schedule
+
+SIDES = {"buyer": ql.Protection.Buyer, "seller": ql.Protection.Seller}
+PRODUCTS: dict[str, Any] = {
+    "tranche": Tranche,
+    "nth_to_default": NthToDefault,
+    "forward_tranche": ForwardTranche,
+    "forward_nth_to_default": ForwardNthToDefault,
+}
+# A nightly value must not jump by a whole coupon on the eve of a coupon date.
+CONVENTIONS = Conventions(pays_eve_coupon=False)
+
+
+class Name(NamedTuple):
+    #: Where its spreads were read, for messages.
+    place: str
+    name: str
+    #: Ascending tenors and par spreads. A defaulted name has none.
+    quotes: tuple[tuple[str, float], ...]
+    recovery: float
+    notional: float = 1.0
+    default_date: datetime.date | None = None
+
+
+class Trade(NamedTuple):
+    place: str
+    pool: str | None
+    product: str
+    side: str
+    #: The strikes, or the rank.
+    layer: tuple[float, ...]
+    start: datetime.date | None
+    maturity: str
+    coupon: float
+    upfront: float
+    notional: float
+
+
+class Builder:
+    """Makes the objects on the evaluation date, sharing curves and schedules between them."""
+
+    def __init__(self, today: int, discount: Any) -> None:
+        self._today, self.discount = today, discount
+        self._bootstrapper = Bootstrapper(discount)
+        self._curves: dict[object, Any] = {}
+        self._schedules: dict[object, Any] = {}
+
+    def pool(self, names: tuple[Name, ...]) -> Pool:
+        obligors, faults = [], []
+        for name in names:
+            try:
+                obligors.append(self._obligor(name))
+            except InputError as error:
+                faults.append(f"{name.place}: {error}")
+        if faults:
+            raise summary(faults)
+        return Pool(obligors)
+
+    def instrument(self, trade: Trade, pool: Pool) -> Instrument:
+        try:
+            made: Instrument = PRODUCTS[trade.product](
+                SIDES[trade.side],
+                pool,
+                *trade.layer,
+                self._schedule(trade.maturity, trade.start),
+                trade.coupon,
+                upfront=trade.upfront,
+                notional=trade.notional,
+                conventions=CONVENTIONS,
+            )
+        except InputError as error:
+            raise InputError(f"{trade.place}: {error}") from None
+        return made
+
+    def _obligor(self, name: Name) -> Obligor:
+        key = (name.quotes, name.recovery)
+        if name.quotes and key not in self._curves:
+            self._curves[key] = self._bootstrapper.curve(name.name, *key)
+        return Obligor(
+            name.name,
+            self._curves.get(key),
+            recovery=name.recovery,
+            notional=name.notional,
+            defaulted=not name.quotes,
+            default_date=name.default_date,
+        )
+
+    def _schedule(self, maturity: str, start: datetime.date | None) -> Any:
+        if (maturity, start) not in self._schedules:
+            struck = self._today
+            if not parse_tenor(maturity):
+                # A trade that has matured still needs a schedule, to be worth zero.
+                struck = min(struck, serial("maturity", maturity) - 1)
+            self._schedules[maturity, start] = standard_schedule(
+                python_date(struck), maturity, start=start
+            )
+        return self._schedules[maturity, start]
+
+
+def summary(faults: list[str]) -> InputError:
+    more = f"; and {len(faults) - 3} more names" if len(faults) > 3 else ""
+    return InputError("; ".join(faults[:3]) + more)

@@ -1,0 +1,154 @@
+"""Pictures of results. They need matplotlib: pip install "quantlib-ext[plot]".
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ._checks import instance, items, whole
+from ._extras import require
+from .analytics.fit import Fit
+from .errors import InputError
+from .instruments.base import Instrument
+from .instruments.tranche import Tranche
+from .market.dates import Today, python_date
+from .models.base_correlation import BaseCorrelation
+
+__all__ = [
+    "base_correlation",
+    "break_even",
+    "default_rates",
+    "expected_loss",
+    "fit",
+    "loss_distribution",
+    "risk",
+]
+
+
+def loss_distribution(distribution: pl.DataFrame, ax: Any = None) -> Any:
+    """The chance of exceeding each loss, by date, from an engine's `loss_distribution`."""
+    frame, ax = _frame(distribution, "date", "loss_fraction", "probability"), _axes(ax)
+    for (date,), law in frame.sort("date", "loss_fraction").group_by("date", maintain_order=True):
+        above = law["probability"].cum_sum(reverse=True).shift(-1, fill_value=0.0)
+        shown = above.abs() > 1e-6
+        ax.step(
+            100 * law["loss_fraction"].filter(shown),
+            above.filter(shown),
+            where="post",
+            label=_text(date),
+        )
+    return _labelled(ax, "loss, % of the pool", "probability of more", yscale="log")
+
+
+def expected_loss(trades: Iterable[Instrument] | Instrument, ax: Any = None) -> Any:
+    """Each trade's expected loss on its coupon dates, under its own engine."""
+    today, ax = Today.read().date, _axes(ax)
+    for trade in [trades] if isinstance(trades, Instrument) else items("trades", trades):
+        instance("each of trades", trade, Instrument, "a tranche or basket")
+        later = (day for date in trade.schedule() if (day := date.serialNumber()) > today)
+        dates = list(map(python_date, (today, *later)))
+        label = (
+            _layer(trade._attachment, trade._detachment)
+            if isinstance(trade, Tranche)
+            else repr(trade)
+        )
+        ax.plot(dates, [100 * trade.expectedLoss(date) for date in dates], label=label)
+    return _labelled(_dated(ax), "", "expected loss, % of notional")
+
+
+def base_correlation(skew: BaseCorrelation, ax: Any = None) -> Any:
+    """Correlation against detachment, for each maturity."""
+    instance("skew", skew, BaseCorrelation, "a BaseCorrelation")
+    ax, rows = _axes(ax), np.atleast_2d(skew.correlations)
+    for maturity, row in zip(skew.maturities or [""], rows, strict=True):
+        ax.plot(100 * np.array(skew.detachments), row, "o-", label=str(maturity))
+    return _labelled(ax, "detachment, %", "base correlation", ylim=(0, 1))
+
+
+def fit(result: Fit[Any] | pl.DataFrame, ax: Any = None) -> Any:
+    """Market against model, from a `Fit` or its table. Upfronts too are shown in basis points."""
+    table, ax = (
+        _frame(result.table if isinstance(result, Fit) else result, "maturity", "market", "model"),
+        _axes(ax),
+    )
+    labels = [
+        f"{_layer(row['attachment'], row['detachment'])} {row['maturity']:%b %Y}"
+        if row.get("attachment") is not None
+        else str(row["maturity"])
+        for row in table.iter_rows(named=True)
+    ]
+    ax.plot(1e4 * table["market"], "o", fillstyle="none", markersize=9, label="market")
+    ax.plot(1e4 * table["model"], "x", label="model")
+    ax.set_xticks(range(len(labels)), labels, rotation=90)
+    is_positive = (table["market"] > 0).all() and (table["model"] > 0).all()
+    return _labelled(ax, "", "spread or upfront, bp", yscale="log" if is_positive else "symlog")
+
+
+def risk(by_name: pl.DataFrame, column: str = "cs01", ax: Any = None, *, top: int = 20) -> Any:
+    """The `top` largest of one column of `qx.risk`, by the labels in its first column."""
+    frame, ax = _frame(by_name, column).drop_nulls(column), _axes(ax)
+    frame = frame.sort(pl.col(column).abs()).tail(whole("top", top, 1, 1000))
+    ax.barh(range(len(frame)), frame[column])
+    ax.set_yticks(range(len(frame)), map(_text, frame.to_series()))
+    return _labelled(ax, _text(column), "")
+
+
+def break_even(windows: pl.DataFrame, ax: Any = None) -> Any:
+    """Rolling break-even correlation against time, from `qx.break_even.rolling`."""
+    frame, ax = _frame(windows, "end", "break_even", "smoothed"), _axes(ax)
+    ax.plot(frame["end"], frame["break_even"].to_numpy(), ".", label="each window")
+    ax.plot(frame["end"], frame["smoothed"].to_numpy(), label="smoothed")
+    return _labelled(
+        _dated(ax) if frame["end"].dtype.is_temporal() else ax,
+        "",
+        "break-even correlation",
+        ylim=(0, 1),
+    )
+
+
+def default_rates(paths: pl.DataFrame, ax: Any = None) -> Any:
+    """A large pool's cumulative default rate on each path of a model's `sample_paths`."""
+    frame, ax = _frame(paths, "path", "time", "default_rate"), _axes(ax)
+    for _, path in frame.group_by("path", maintain_order=True):
+        ax.plot(path["time"], 100 * path["default_rate"], linewidth=1)
+    return _labelled(ax, "years", "defaulted, %")
+
+
+def _axes(ax: Any) -> Any:
+    return (
+        require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+    )
+
+
+def _frame(frame: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    instance("the data", frame, pl.DataFrame, "a polars frame")
+    if missing := [column for column in columns if column not in frame.columns]:
+        raise InputError(f"the frame has no column {', '.join(missing)}")
+    return frame
+
+
+def _text(value: object) -> str:
+    """Dollar signs would start a formula."""
+    return "".join(c for c in str(value)[:40] if c.isprintable()).replace("$", r"\$")
+
+
+def _layer(attachment: float, detachment: float) -> str:
+    return f"{100 * attachment:g}-{100 * detachment:g}%"
+
+
+def _dated(ax: Any) -> Any:
+    dates = require("matplotlib.dates", "plot")
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    return ax
+
+
+def _labelled(ax: Any, xlabel: str, ylabel: str, **settings: Any) -> Any:
+    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True, **settings)
+    ax.grid(alpha=0.3)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+    return ax
