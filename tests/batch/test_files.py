@@ -110,6 +110,8 @@ DATES = ["05/06/2030", "5.6.2030", "5-JUN-30", '"June 5, 2030"', "20300605", "20
         ("trades", {"upfront": "Upfront (%)", "-0.125": "-12.5", "0.2,": "20,"}),
         ("spreads", {"6M,5Y": "Spread0.5y,60M (bp)", ",,": ",#N/A N/A,", "0.25": "25%"}),
         ("spreads", {"6M,5Y": "5 years,6m", "60.5,100": "100,60.5", ",,1250": ',"1,250",#N/A'}),
+        ("pools", {"Société": "Socie\u0301te\u0301"}),
+        ("rates", {"rate\n": "rate,Remarks\n", "0.03\n": "0.03,checked\n", "0.035": "0.035,"}),
         ("rates", {"rate": "Zero rate %", "0.035": "3.5", "0.03": "3", "1Y": "12m"}),
     ],
 )
@@ -206,6 +208,8 @@ def test_an_ambiguity_names_the_option_that_settles_it(value, table, content, ca
         ("trades", "2030-06-05", "30-06-05", "date_order="),
         ("trades", ",P\n", ",Q\n", "pool 'Q' is not in"),
         ("spreads", "6M", "6Mx", "'6Mx' is no tenor"),
+        ("pools", "P,NA", "p,NA", "spell them alike"),
+        ("spreads", "Société", "na.", "spell them alike"),
         ("pools", "P,NA", "P,Other", "no spreads for 'Other'"),
         ("pools", "P,Société", "P,NA", "NA is in the pool twice"),
         ("pools", "14,0.3", "14,", "column recovery is blank"),
@@ -217,10 +221,20 @@ def test_a_fault_is_named(value, table, old, new, cause):
     assert cause in refusal(value, **{table: CLEAN[table].replace(old, new)})
 
 
+def test_other_code_pages_are_not_taken_for_western(value):
+    for content in (
+        CLEAN["spreads"].replace("Société", "Газпром").encode("cp1251"),
+        CLEAN["spreads"].encode() + b"\xe9",
+    ):
+        assert "encoding=" in refusal(value, spreads=content)
+
+
 def test_workbooks(value):
     same(value(spreads=workbook(CLEAN["spreads"].replace("recovery", "Recovery %"), "E")), value())
     book = openpyxl.load_workbook(io.BytesIO(workbook(CLEAN["trades"])))
     book["empty"]["A1"] = "notes"
+    same(value(trades=saved(book.save)), value())
+    book.copy_worksheet(book["Sheet"])
     assert "sheet=" in refusal(value, trades=saved(book.save))
     same(value({"sheet": "Sheet"}, trades=saved(book.save)), value())
     book["Sheet"]["I4"] = "=1/8"

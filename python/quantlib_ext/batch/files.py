@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -19,6 +20,8 @@ from .source import TableSource, option
 MOST_ROWS, _MOST_BYTES = 2_000_000, 2**30
 #: The header is among the first so many records.
 _TOP = 30
+#: A run of high bytes, or a UTF-8 sequence: signs that Windows-1252 would be the wrong guess.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|\xe2\x80")
 _BOMS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -57,7 +60,7 @@ def load(what: str, path: str, options: TableSource, score: Score) -> Sheet | pl
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted workbook; save it as a plain .xlsx")
     if content.startswith(b"PK\x03\x04"):
-        records, delimiter = _workbook(what, path, content, options.sheet), None
+        records, delimiter = _workbook(what, path, content, options.sheet, score), None
     else:
         records, delimiter = _text(path, _decoded(path, content, options.encoding), score)
     if not records:
@@ -84,7 +87,8 @@ def _decoded(path: str, content: bytes, encoding: str | None) -> str:
             raise InputError(f"the encoding {shown(name)} is unknown") from None
         except ValueError:
             continue
-        if "\0" not in text:
+        is_guess = name == "cp1252" and not encoding
+        if "\0" not in text and not (is_guess and _NOT_WESTERN.search(content)):
             return text
     raise InputError(
         f"{path} is not CSV text, Parquet or .xlsx; if it is text in another code page, give "
@@ -110,7 +114,9 @@ def _text(path: str, text: str, score: Score) -> tuple[list[Record], str]:
     return _filled(records(delimiter, True)), delimiter
 
 
-def _workbook(what: str, path: str, content: bytes, wanted: str | None) -> list[Record]:
+def _workbook(
+    what: str, path: str, content: bytes, wanted: str | None, score: Score
+) -> list[Record]:
     import openpyxl  # Slow to import, and rarely needed.
 
     try:
@@ -121,7 +127,7 @@ def _workbook(what: str, path: str, content: bytes, wanted: str | None) -> list[
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=cached)
                 for cached in (True, False)
             )
-            title = _sheet(what, values, wanted)
+            title = _sheet(what, values, wanted, score)
             # The size that a sheet declares may be wrong.
             values[title].reset_dimensions()
             formulas[title].reset_dimensions()
@@ -135,20 +141,19 @@ def _workbook(what: str, path: str, content: bytes, wanted: str | None) -> list[
         raise InputError(f"{path} is not a valid .xlsx workbook: {error}") from None
 
 
-def _sheet(what: str, book: Any, wanted: str | None) -> str:
-    """The one asked for, or the one named after the table, or the only one with content."""
+def _sheet(what: str, book: Any, wanted: str | None, score: Score) -> str:
+    """The one asked for, or named after the table, or the only one that has its header."""
     titles = {sheet.title.strip().lower(): str(sheet.title) for sheet in book.worksheets}
     if (name := (wanted or what).strip().lower()) in titles:
         return titles[name]
-    used = [
-        str(sheet.title)
-        for sheet in book.worksheets
-        if sheet.sheet_state == "visible"
-        and _filled(enumerate(sheet.iter_rows(values_only=True)), 1)
-    ]
-    if wanted or len(used) > 1:
-        raise InputError(f"its sheets are {shown(used)}; choose one with {option('sheet')}")
-    return used[0] if used else next(iter(titles.values()))
+    scores = {}
+    for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+        top = _filled(enumerate(sheet.iter_rows(values_only=True)), _TOP)
+        scores[str(sheet.title)] = max((score(cells)[0] for _, cells in top), default=0)
+    best = [title for title in scores if scores[title] == max(scores.values())]
+    if wanted or len(best) != 1:
+        raise InputError(f"its sheets are {shown(list(scores))}; choose one with {option('sheet')}")
+    return best[0]
 
 
 def _cell(cell: Any, formula: Any) -> Any:

@@ -1,6 +1,5 @@
 """A table of pools: their names, notionals and past defaults."""
 
-from collections import defaultdict
 
 from .._checks import choice, number, shown
 from ..errors import InputError
@@ -20,7 +19,7 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
 class Pools:
     def __init__(self, source: Source | None, spreads: Spreads) -> None:
         self._spreads, self._has_table = spreads, source is not None
-        self._rows: defaultdict[str, list[Row]] = defaultdict(list)
+        self._rows: dict[str, list[Row]] = {}
         if source is None:
             return
         table = tables.read("pools", source, ("pool", *NAME_COLUMNS, *_OPTIONAL))
@@ -30,11 +29,7 @@ class Pools:
         )
         table.require(["pool", self._name])
         table.refuse_misspelt([*_OPTIONAL, "weight"])
-        for row in table.rows:
-            # It could belong to any pool, so none can be trusted.
-            if not row.has("pool"):
-                raise row.error(f"{row.label('pool')} is blank")
-            self._rows[str(row.cells["pool"])].append(row)
+        self._rows = table.grouped("pool", table.rows)
 
     def of(self, pool: str | None) -> tuple[Name, ...]:
         """None is every name of the spreads table."""
@@ -64,7 +59,7 @@ class Pools:
         return tuple(names.values())
 
     def _member(self, row: Row) -> Name:
-        name, notional = row.text(self._name), 1.0
+        name, notional = row.name(self._name), 1.0
         if self._size:
             size = (
                 row.number("notional")

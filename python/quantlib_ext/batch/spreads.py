@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import re
-from collections import defaultdict
 from collections.abc import Iterable
 
 from .._checks import shown
@@ -53,11 +52,7 @@ class Spreads:
         self._long = table.find(*_SPREADS) if table.find("tenor") else None
         self._tenors = {} if self._long else _tenor_columns(table)
         self._name = self._name_column()
-        self._rows: defaultdict[str, list[Row]] = defaultdict(list)
-        for row in self._selected():
-            if not row.has(self._name):
-                raise row.error(row.fault or f"{row.label(self._name)} is blank")
-            self._rows[str(row.cells[self._name])].append(row)
+        self._rows = table.grouped(self._name, self._selected())
         self._ends: dict[str, int] = {}
         self._names: dict[str, Name] = {}
         self._units_checked = False

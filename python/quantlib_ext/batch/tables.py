@@ -6,6 +6,7 @@ import functools
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +25,10 @@ _TENOR = re.compile(
 )
 #: Columns of free text, which say nothing of how numbers and dates are written.
 _LABELS = ("id", "name", "ticker", "pool", "scenario")
+
+
+#: Columns that every table may have, and that are never read.
+_REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
 
 
 def key(title: object) -> tuple[str, str | None]:
@@ -49,13 +54,17 @@ def tenor(text: str) -> str | None:
     return f"{int(size) // 12}Y" if unit == "M" and size % 12 == 0 else f"{int(size)}{unit}"
 
 
+def _tidied(name: object) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split())
+
+
 class Table:
     def __init__(
         self, name: str, header: Sequence[Any], options: TableSource, delimiter: str | None
     ) -> None:
         self.name, self.options, self._delimiter = name, options, delimiter
         self._keys = [key(title)[0] for title in header]
-        self.columns = [column for column in self._keys if column]
+        self.columns = [column for column in self._keys if column and column not in _REMARKS]
         #: Each column's header as written, and the unit that it shows.
         self.titles = {key(title)[0]: str(title).strip() for title in header}
         self.units = dict(map(key, header))
@@ -87,6 +96,23 @@ class Table:
                 f"{self.name} has no column {', '.join(missing)}; its header is "
                 f"{shown(self.columns)}"
             )
+
+    def grouped(self, column: str, rows: Iterable["Row"]) -> dict[str, list["Row"]]:
+        """By the name in `column`. Two spellings of one would silently split it, so are refused."""
+        groups: dict[str, list[Row]] = {}
+        spellings: dict[str, str] = {}
+        for row in rows:
+            if not row.has(column):
+                raise row.error(row.fault or f"{row.label(column)} is blank")
+            name = _tidied(row.cells[column])
+            first = spellings.setdefault(name.casefold().rstrip("."), name)
+            if first != name:
+                raise row.error(
+                    f"{row.label(column)} is {shown(name)}, but {shown(first)} at "
+                    f"{groups[first][0].place}; spell them alike, or further apart"
+                )
+            groups.setdefault(name, []).append(row)
+        return groups
 
     def refuse_misspelt(self, optional: Sequence[str]) -> None:
         """Other columns are ignored, so a near miss would silently become a default."""
@@ -152,6 +178,10 @@ class Row:
 
     def text(self, column: str) -> str:
         return str(self.cell(column))
+
+    def name(self, column: str) -> str:
+        """Text that must match between tables."""
+        return _tidied(self.cell(column))
 
     def number(self, column: str, low: float = -math.inf, high: float = math.inf) -> float:
         """A count or an amount, which has no unit."""

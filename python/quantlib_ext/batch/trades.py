@@ -22,7 +22,7 @@ def parsed(row: Row) -> Trade:
         product = choice(row.label("product"), tables.key(row.cell("product"))[0], PRODUCTS)
         return Trade(
             place=row.place,
-            pool=row.text("pool") if row.has("pool") else None,
+            pool=row.name("pool") if row.has("pool") else None,
             product=product,
             side=choice(row.label("side"), row.text("side").lower(), SIDES),
             layer=strikes(row) if product.endswith("tranche") else (_rank(row),),

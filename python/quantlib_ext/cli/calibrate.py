@@ -112,7 +112,11 @@ def run(options: argparse.Namespace) -> int:
             fit = calibrate(engine_for(start, discount, options.threads), tranches, **settings)
             model, table = fit.model, fit.table
     save_model(model, options.out)
-    facts = {"As of": options.as_of, "Quotes": options.quotes.name, "Model": repr(model)}
+    facts = {
+        "As of": options.as_of,
+        "Quotes": options.quotes.name,
+        "Model": display.of_model(model),
+    }
     if fit:
         facts[f"Error, {settings.get('objective', OBJECTIVES[0])}"] = f"{fit.error:.6g}"
         facts["Converged"] = "yes" if fit.converged else "no"

@@ -1,5 +1,6 @@
 """Results as text, and tables for the terminal."""
 
+import re
 import sys
 from typing import NamedTuple
 
@@ -33,6 +34,14 @@ def printable(text: str) -> str:
     visible = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
     encoding = sys.stdout.encoding or "utf-8"
     return visible.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def of_model(model: object) -> str:
+    """Its `repr`, with short numbers and plain dates."""
+    text = re.sub(r"\d+\.\d{7,}(e-?\d+)?", lambda found: f"{float(found[0]):.4g}", repr(model))
+    return re.sub(
+        r"datetime.date\((\d+), (\d+), (\d+)\)", lambda d: f"{d[1]}-{d[2]:0>2}-{d[3]:0>2}", text
+    )
 
 
 def show(listing: Listing, hidden: int = 0) -> None:

@@ -1,6 +1,7 @@
 """Arguments and exit codes."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -40,5 +41,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Error as error:
         print(f"quantlib-ext: error: {printable(str(error))}", file=sys.stderr)
         return 2
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         return 130

@@ -73,7 +73,11 @@ def run(options: argparse.Namespace) -> int:
 def _report(
     options: argparse.Namespace, model: Model, values: pl.DataFrame, errors: Counter[str]
 ) -> None:
-    facts = {"As of": options.as_of, "Trades": options.trades.name, "Model": repr(model)}
+    facts = {
+        "As of": options.as_of,
+        "Trades": options.trades.name,
+        "Model": display.of_model(model),
+    }
     facts["Valued"] = f"{len(values) - errors.total():,} of {len(values):,}"
     if options.scenarios:
         # A total that lacks a trade is not that scenario's.
