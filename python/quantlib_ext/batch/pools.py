@@ -1,6 +1,5 @@
 """A table of pools: their names, notionals and past defaults."""
 
-
 from .._checks import choice, number, shown
 from ..errors import InputError
 from . import tables

@@ -9,6 +9,7 @@ import QuantLib as ql
 
 from ...engines.base import Engine
 from ...engines.recursion import RecursionEngine
+from ...errors import Error
 from ...instruments.base import Instrument
 from ...instruments.terms import Terms
 from ...instruments.tranche import Tranche
@@ -83,7 +84,11 @@ def _spread(
     first, second = values[1].less(values[0]), values[2].less(values[1])
 
     schedule = standard_terms(today.date, end).schedule
-    par = intrinsic_spread(pools[0], schedule, discount.source, conventions=STANDARD)
+    try:
+        par = intrinsic_spread(pools[0], schedule, discount.source, conventions=STANDARD)
+    except Error:
+        # On its last day the index has no par spread.
+        return {"cs01": first}
     index = Tranche(ql.Protection.Buyer, pool, 0, 1, schedule, par, conventions=STANDARD)
     plain = RecursionEngine(GaussianCopula(correlation=0.0), discount.source)
     gains = np.diff([legs_value(index._on(moved), plain, today).values[0] for moved in pools])
