@@ -105,7 +105,6 @@ ENGINES: dict[str, Callable[[Any], Any]] = {
     ),
     "Time-changed threshold": simulated(qx.TimeChangedThreshold(correlation=0.3, horizon=10)),
     "Hull-White threshold": simulated(qx.HullWhiteThreshold(correlation=0.3, dates=QUARTERS[4::4])),
-    "First-passage gamma": simulated(qx.FirstPassageGamma(gamma=1, common_share=0.3)),
 }
 
 

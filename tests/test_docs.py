@@ -44,7 +44,7 @@ def test_every_public_name_has_a_docstring():
     for name in qx.__all__:
         value = getattr(qx, name)
         assert value.__doc__, name
-        members = (m for m in dir(value) if not m.startswith("_"))
+        members = getattr(value, "__all__", (m for m in dir(value) if not m.startswith("_")))
         assert [
             m for m in members if callable(getattr(value, m)) and not getattr(value, m).__doc__
         ] == []

@@ -15,8 +15,9 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 MARKUP = '<script>alert("x")</script>$\\frac$'
 
 
-def test_every_picture_is_drawn(tmp_path):
-    subprocess.run([sys.executable, EXAMPLES / "plots.py", tmp_path / "plots.png"], check=True)
+@pytest.mark.parametrize("example", ["plots.py", "skew.py"])
+def test_every_picture_is_drawn(tmp_path, example):
+    subprocess.run([sys.executable, EXAMPLES / example, tmp_path / "plots.png"], check=True)
     assert (tmp_path / "plots.png").read_bytes().startswith(b"\x89PNG")
 
 

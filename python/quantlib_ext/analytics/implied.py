@@ -20,7 +20,7 @@ from ..models.base_correlation import BaseCorrelation
 from ..models.gaussian import GaussianCopula
 from ..models.recovery import StochasticRecovery
 from . import quoted
-from .roots import crossings, turning_points
+from .roots import crossings, near, turning_points
 
 # Prices move fastest near a correlation of 0 or 1, so the scan is crowded there.
 _SCAN = (np.sin(np.linspace(0.0, math.pi / 2, 33)) ** 2).tolist()
@@ -190,6 +190,10 @@ class _Bootstrap:
         def gain(correlation: float) -> float:
             return quoted.mispricing(trade, value(correlation))
 
+        # Skews rise with the strike.
+        guess = 0.08 + 0.92 * list(self._found.values())[-1] if self._found else 0.3
+        if (root := near(gain, min(guess, 0.95), 0.1 * _REPRICED)) is not None:
+            return root
         # A base tranche's losses fall as correlation rises, so the two ends nearly always tell.
         points = (
             [0.0, 1.0] if gain(0.0) * gain(1.0) < 0.0 else turning_points(gain, _SCAN, _REPRICED)

@@ -1,6 +1,7 @@
 """QuantLib curves, each sampled once and again only after it changes."""
 
 import contextlib
+import functools
 import itertools
 import math
 import numbers
@@ -37,6 +38,13 @@ def _stamper(stamp: _Stamp) -> Callable[[], None]:
         stamp.value = latest.value = next(_ticks)
 
     return notified
+
+
+@functools.cache
+def _unwrapped(method: Any) -> Any:
+    """The compiled function that a SWIG method only forwards to, if it can be found."""
+    compiled = getattr(method, "__globals__", {}).get("_QuantLib")
+    return getattr(compiled, method.__qualname__.replace(".", "_"), method)
 
 
 class Days:
@@ -131,7 +139,7 @@ class CreditCurve(_Watched):
         # so it is handed over directly. A user's subclass may need its own `self`.
         direct = kind.__module__ == ql.Date.__module__
         curve, dates = (self.source.this, days.pointers) if direct else (self.source, days.dates)
-        read = kind.survivalProbability
+        read = _unwrapped(kind.survivalProbability) if direct else kind.survivalProbability
         if not known and days.serials[0] >= reference:
             # The first reading needs no test for each date. If it fails, the loop says where.
             with contextlib.suppress(RuntimeError):

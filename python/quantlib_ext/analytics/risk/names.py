@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..._checks import Floats, choice, items
+from ..._progress import reporter
 from ...engines.base import Engine
 from ...errors import InputError
 from ...instruments.base import Instrument
@@ -29,6 +30,7 @@ def risk(
     *,
     tenors: Iterable[object] = TENORS,
     measures: Iterable[str] = MEASURES,
+    progress: bool | None = None,
 ) -> pl.DataFrame:
     """Each name's risk in one trade or a book. Names are matched across pools by their text.
 
@@ -37,6 +39,7 @@ def risk(
         engine: None means each trade's own.
         tenors: Ascending tenors of the standard swaps whose par spreads are moved.
         measures: Those to compute. `cs01` brings `hedge_notional` and the split by tenor.
+        progress: Whether to show it on standard error. None means if that is a terminal.
 
     Returns:
         A row for each surviving `name`, with gains in currency. `cs01`: for 1 bp on all its par
@@ -65,18 +68,12 @@ def risk(
     }
     total = {name: np.zeros(len(rows)) for name in sums}
     total |= {name: np.full(len(rows), np.nan) for name in errors}
-    for (pool, discount), book in groups.items():
-        live = [(trade, own) for trade, own in book if is_live(trade, today)]
-        for columns in _of_pool(live, discount, today, ends, wanted):
-            for name, values in columns.items():
-                if name in sums:
-                    total[name][places[pool]] += values
-                elif name in errors:
-                    # Trades share their paths, so their errors are added as if in step.
-                    before = total[name][places[pool]]
-                    total[name][places[pool]] = np.where(
-                        np.isnan(values), before, np.nan_to_num(before) + values
-                    )
+    with reporter(progress, sum(map(len, groups.values()))) as report:
+        for (pool, discount), book in groups.items():
+            live = [(trade, own) for trade, own in book if is_live(trade, today)]
+            for columns in _of_pool(live, discount, today, ends, wanted):
+                _add(total, places[pool], columns)
+                report("risk by name", 1)
     series = (pl.Series(name, values, nan_to_null=True) for name, values in total.items())
     return pl.DataFrame([pl.Series("name", list(rows), pl.String), *series])
 
@@ -109,6 +106,16 @@ def default_probability_risk(trade: Instrument, engine: Engine | None = None) ->
             "derivative": derivatives[:, 1:].ravel(),
         }
     )
+
+
+def _add(total: _Columns, places: list[int], columns: _Columns) -> None:
+    for name in total.keys() & columns.keys():
+        before, values = total[name][places], columns[name]
+        if name.endswith("_error"):
+            # Trades share their paths, so their errors are added as if in step.
+            total[name][places] = np.where(np.isnan(values), before, np.nan_to_num(before) + values)
+        else:
+            total[name][places] = before + values
 
 
 def _of_pool(
