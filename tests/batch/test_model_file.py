@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 
@@ -102,3 +103,18 @@ def test_a_failed_write_leaves_the_old_file(path, monkeypatch):
         qx.save_model(EVERY[0], path)
     assert list(path.parent.iterdir()) == [path]
     assert qx.load_model(path) == SKEW
+
+
+@pytest.mark.parametrize("model", EVERY, ids=lambda model: type(model).__name__)
+def test_any_value_in_any_place_loads_or_is_refused_clearly(model, path):
+    qx.save_model(model, path)
+    document = json.loads(path.read_text())
+    laplace = {"type": "Laplace", "location": 0, "right": 1, "left": 1}
+    for key in [item.name for item in dataclasses.fields(model)]:
+        for value in (None, True, -1, 1e308, 10**400, "x", [], [[]], [None], [[1], 2], {}, laplace):
+            path.write_text(json.dumps(document | {"model": document["model"] | {key: value}}))
+            try:
+                loaded = qx.load_model(path)
+            except qx.InputError as error:
+                loaded = error
+            assert isinstance(loaded, Model) or "not valid JSON" not in str(loaded)
