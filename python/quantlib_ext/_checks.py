@@ -6,6 +6,7 @@ import os
 import reprlib
 from collections.abc import Iterable
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -92,6 +93,10 @@ def instance(what: str, value: T, kind: Any, description: str) -> T:
     if not isinstance(value, kind):
         raise InputError(f"{what} must be {description}, got {shown(value)}")
     return value
+
+
+def file_path(path: str | os.PathLike[str]) -> Path:
+    return Path(instance("path", path, str | os.PathLike, "a path"))
 
 
 def items(what: str, values: Iterable[T]) -> list[T]:

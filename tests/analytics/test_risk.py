@@ -183,6 +183,13 @@ def test_risk_by_trade_against_repricing():
     assert ours["cs01_error"] is None
 
 
+def test_theta_of_a_trade_that_ends_within_the_year():
+    dates, engine = qx.standard_schedule(TODAY, "6M"), gaussian(0.3, 0)
+    unpaid = priced(qx.Tranche(BUYER, pool_of([0.05] * 3), 0, 0.3, dates, 0), engine)
+    riskless = priced(qx.Tranche(BUYER, pool_of([0.0] * 3), 0, 0.3, dates, 0.05), engine)
+    close(qx.trade_risk([unpaid, riskless])["theta"], [-unpaid.NPV(), 0], 1e-14)
+
+
 def test_a_default_does_not_refund_the_upfront():
     trades = (qx.Tranche(BUYER, market(), 0, 0.2, FIVE, 0.05, upfront=u) for u in (0, 0.5))
     close(*(qx.risk(trade, gaussian(0.3))["jump_to_default"] for trade in trades))

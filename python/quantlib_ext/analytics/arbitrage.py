@@ -51,8 +51,7 @@ def base_correlation_arbitrage(
         raise InputError("strikes needs at least two values")
     terms = Conventions.plain(ql.Actual365Fixed())
     discount = ql.FlatForward(ql.Date(today), 0.0, ql.Actual365Fixed())
-    engine = RecursionEngine(skew, discount, threads=threads)
-    engine._warns = False
+    engine = RecursionEngine(skew, discount, threads=threads)._quiet()
 
     def expected(day: DateLike) -> Any:
         schedule = ql.Schedule([ql.Date(today), ql.Date(serial("dates", day))])

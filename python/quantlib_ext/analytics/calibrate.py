@@ -66,23 +66,23 @@ def calibrate(
     # Slopes must stay clear of the noise of adaptive quadrature, or of single simulated defaults.
     difference = 0.02 if isinstance(engine, MonteCarloEngine) else 2e-4
     failures: list[Error] = []
-    errors: list[float] = []
+    trials, lowest = 0, math.inf
 
     with reporter(progress) as report:
 
         def problem(steps: int, stage: str) -> Problem:
-            pricer = engine._refined(steps)
-            pricer._warns = False
+            pricer = engine._refined(steps)._quiet()
 
             def residuals(x: Floats) -> Floats | None:
+                nonlocal trials, lowest
                 try:
                     result = goal.residuals(pricer._under(space.model(x)))
                 except Error as error:
                     # Parameters that the model refuses, or cannot price, are no candidates.
                     failures[:] = failures or [error]
                     return None
-                errors.append(min([goal.error(result), *errors[-1:]]))
-                report(f"{stage}: {len(errors)} trials, best error {errors[-1]:.4g}", 1)
+                trials, lowest = trials + 1, min(lowest, goal.error(result))
+                report(f"{stage}: {trials} trials, best error {lowest:.4g}", 1)
                 return result
 
             return Problem(residuals, goal.order, difference)
@@ -146,7 +146,7 @@ class _Space:
                 raise InputError(
                     f"{shown(wanted)} is not a parameter of the model, which has {known}"
                 )
-        self._model, self._values = model, {name: value for name, value, _ in found}
+        self._model, values = model, {name: value for name, value, _ in found}
         self._free: dict[str, Search] = {}
         for name, value, search in found:
             own = [limits for general, limits in given.items() if covers(general, name)]
@@ -161,7 +161,7 @@ class _Space:
                 self._free[name] = Search(low, high, search.logarithmic and low > 0.0)
         if not self._free:
             raise InputError(f"{model!r} has no free parameter to calibrate")
-        self.start = np.array([_position(s, self._values[name]) for name, s in self._free.items()])
+        self.start = np.array([_position(s, values[name]) for name, s in self._free.items()])
 
     def model(self, x: Floats) -> Model:
         pairs = zip(self._free.items(), x.tolist(), strict=True)

@@ -42,11 +42,7 @@ def compound_correlations(
     A mezzanine tranche may have two, and any tranche none. `large_pool` uses `LargePoolEngine`.
     """
     (trade,), today = quoted.checked([quote]), Today.read()
-    engine = (
-        _engine(discount, recovery, large_pool, threads)
-        ._under(GaussianCopula(correlation=0.0, recovery=recovery))
-        ._refined(2)
-    )
+    engine = _engine(discount, recovery, large_pool, threads)._refined(2)
 
     @functools.cache
     def gain(correlation: float) -> float:
@@ -108,9 +104,7 @@ def _engine(
     discount: Any, recovery: StochasticRecovery | None, large_pool: bool, threads: int | None
 ) -> FactorEngine:
     kind = LargePoolEngine if flag("large_pool", large_pool) else RecursionEngine
-    engine = kind(_flat(0.0, recovery), discount, threads=threads)
-    engine._warns = False
-    return engine
+    return kind(_flat(0.0, recovery), discount, threads=threads)._quiet()
 
 
 def _flat(correlation: float, recovery: StochasticRecovery | None) -> BaseCorrelation:
@@ -143,9 +137,9 @@ class _Bootstrap:
             raise InputError(f"no correlation affects {trades[0]!r}; a tranche quote is needed")
         return self._found
 
-    def _known(self, strike: float) -> float | None:
+    def _is_known(self, strike: float) -> bool:
         """A strike met before, such as 0.1 for 0.03 + 0.07, counts as the same."""
-        return next((c for k, c in self._found.items() if abs(k - strike) < 1e-12), None)
+        return any(abs(known - strike) < 1e-12 for known in self._found)
 
     def _open(self, trade: Tranche) -> list[float]:
         """Its strikes that need a correlation. Beyond the range of future losses none matters."""
@@ -155,7 +149,7 @@ class _Bootstrap:
         )
         low, high = pool._lost / pool.notional, (pool._lost + most) / pool.notional
         ends = (trade._attachment, trade._detachment)
-        return [k for k in ends if low + 1e-12 < k < high - 1e-12 and self._known(k) is None]
+        return [k for k in ends if low + 1e-12 < k < high - 1e-12 and not self._is_known(k)]
 
     def _base(self, trade: Tranche, strike: float, correlation: float) -> LegValues:
         key = (trade._terms, strike, correlation)

@@ -12,7 +12,7 @@ from .._checks import Floats, instance, number, whole
 from ..engines.recursion import RecursionEngine
 from ..errors import InputError
 from ..instruments.tranche import Tranche
-from ..market.conventions import Conventions
+from ..market.conventions import MARKET
 from ..market.dates import Today, python_date
 from ..market.pool import Obligor, Pool
 from ..market.schedule import standard_schedule
@@ -61,9 +61,11 @@ def fit_first_passage(
     today = Today.read()
     # The model sets the name's law, so this curve is never read.
     name = Obligor("name", ql.DefaultProbabilityTermStructureHandle(), recovery=recovery)
-    pool, terms = Pool([name]), Conventions(pays_eve_coupon=False)
+    pool = Pool([name])
     schedules = (standard_schedule(python_date(today.date), tenor) for tenor in spreads)
-    swaps = [Tranche(ql.Protection.Buyer, pool, 0, 1, s, 0.0, conventions=terms) for s in schedules]
+    swaps = [
+        Tranche(ql.Protection.Buyer, pool, 0, 1, s, 0.0, conventions=MARKET) for s in schedules
+    ]
 
     def law(x: Floats) -> RandomizedFirstPassage:
         """From the logarithms of the shapes, the rates, and the later weights over the first."""

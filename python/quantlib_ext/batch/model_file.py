@@ -4,12 +4,11 @@ import dataclasses
 import datetime
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._checks import instance, shown
+from .._checks import file_path, instance, shown
 from ..errors import InputError
 from ..models.base import QUOTES, Model
 from ..models.base_correlation import BaseCorrelation
@@ -54,12 +53,12 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Writes `model` as JSON, replacing `path` in one step. A quote is saved as its value now."""
     instance("model", model, Model, "a quantlib_ext model")
     document = {"format": _FORMAT, "version": _VERSION, "model": encoded(model)}
-    write_bytes(f"{json.dumps(document, indent=2, allow_nan=False)}\n".encode(), _path(path))
+    write_bytes(f"{json.dumps(document, indent=2, allow_nan=False)}\n".encode(), file_path(path))
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
     """The model that `save_model` wrote, checked as a new one is. Nothing in the file is run."""
-    file = _path(path)
+    file = file_path(path)
     try:
         content = file.read_bytes()
     except (OSError, ValueError) as error:
@@ -71,10 +70,6 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{file}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file} is not valid JSON: {error}") from None
-
-
-def _path(path: str | os.PathLike[str]) -> Path:
-    return Path(instance("path", path, str | os.PathLike, "a path"))
 
 
 def encoded(value: Any) -> Any:

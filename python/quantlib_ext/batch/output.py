@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from .._checks import instance
+from .._checks import file_path, instance
 from ..errors import InputError
 
 TABLES = (".csv", ".parquet", ".xlsx")
@@ -36,7 +36,7 @@ def check_destination(
 def write_table(table: pl.DataFrame, path: str | os.PathLike[str]) -> None:
     """Writes a .csv, .parquet or .xlsx file in one step. Text never becomes a formula."""
     instance("table", table, pl.DataFrame, "a polars frame")
-    target, buffer = Path(instance("path", path, str | os.PathLike, "a path")), io.BytesIO()
+    target, buffer = file_path(path), io.BytesIO()
     check_destination(target, TABLES, [])
     kind = target.suffix.lower()
     for column in (

@@ -11,7 +11,7 @@ from ..instruments.basket import NthToDefault
 from ..instruments.forward import ForwardNthToDefault, ForwardTranche
 from ..instruments.tranche import Tranche
 from ..market.bootstrap import Bootstrapper
-from ..market.conventions import Conventions
+from ..market.conventions import MARKET
 from ..market.dates import python_date, serial
 from ..market.pool import Obligor, Pool
 from ..market.schedule import parse_tenor, standard_schedule
@@ -23,8 +23,6 @@ PRODUCTS: dict[str, Any] = {
     "forward_tranche": ForwardTranche,
     "forward_nth_to_default": ForwardNthToDefault,
 }
-# A nightly value must not jump by a whole coupon on the eve of a coupon date.
-CONVENTIONS = Conventions(pays_eve_coupon=False)
 
 
 class Name(NamedTuple):
@@ -82,7 +80,7 @@ class Builder:
                 trade.coupon,
                 upfront=trade.upfront,
                 notional=trade.notional,
-                conventions=CONVENTIONS,
+                conventions=MARKET,
             )
         except InputError as error:
             raise InputError(f"{trade.place}: {error}") from None

@@ -6,11 +6,11 @@ from .._checks import shown
 from ..errors import InputError
 from ..instruments.quotes import quote
 from ..instruments.tranche import Tranche
+from ..market.conventions import MARKET
 from ..market.dates import python_date
 from ..market.pool import Pool
 from ..market.schedule import standard_schedule
 from . import tables
-from .plain import CONVENTIONS
 from .source import Source
 from .tables import Row
 from .trades import strikes
@@ -52,9 +52,7 @@ class Quotes:
                 f"this has {shown(given)}"
             )
         values: dict[str, Any] = {column: _value(row, column) for column in given}
-        return quote(
-            pool, *strikes(row), self._schedules[maturity], conventions=CONVENTIONS, **values
-        )
+        return quote(pool, *strikes(row), self._schedules[maturity], conventions=MARKET, **values)
 
 
 def _value(row: Row, column: str) -> float:

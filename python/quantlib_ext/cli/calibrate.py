@@ -64,7 +64,7 @@ def add_to(commands: Any) -> None:
     )
     add = parser.add_argument
     columns = "maturity, attachment, detachment, spread_bp, upfront, price, coupon_bp"
-    add("--quotes", required=True, help=f"{columns}", **FILE)
+    add("--quotes", required=True, help=columns, **FILE)
     add("--spreads", help="name, spreads in bp by tenor, recovery", **FILE)
     add("--names", type=int, metavar="N", help="without --spreads: identical names (default 125)")
     add("--recovery", type=float, help="their recovery (default 0.4)")

@@ -49,7 +49,6 @@ class Projection(NamedTuple):
 class Engine(PricingEngine):
     #: Bounds the memory of one projection, which grows with trades, dates and replicates.
     _batch_size = 4096
-    #: False during a search, whose trial points are nobody's result.
     _warns = True
 
     def __init__(self, model: Model, discount: Any, threads: int | None) -> None:
@@ -109,6 +108,12 @@ class Engine(PricingEngine):
     def _under(self, model: Model) -> Self:
         other = copy.copy(self)
         other._model = model
+        return other
+
+    def _quiet(self) -> Self:
+        """A copy that reports no arbitrage, for trial points and moved markets."""
+        other = copy.copy(self)
+        other._warns = False
         return other
 
     def _law(self, pool: Pool, dates: tuple[int, ...]) -> tuple[Floats, Floats, Floats | None]:

@@ -94,3 +94,7 @@ class Conventions:
         values = ((item.name, getattr(self, item.name)) for item in fields(self))
         texts = (f"{k}={v.name() if isinstance(v, ql.DayCounter) else v!r}" for k, v in values)
         return f"Conventions({', '.join(texts)})"
+
+
+#: What books, risk and fits trade on: a value must not jump by a coupon on the eve of its date.
+MARKET = Conventions(pays_eve_coupon=False)

@@ -70,13 +70,6 @@ def legs_value(trade: Instrument, engine: Engine, today: Today) -> Sampled:
     )
 
 
-def quiet(engine: Engine) -> Engine:
-    """Moved markets are nobody's prices, so their arbitrage is not reported."""
-    other = engine._under(engine.model)
-    other._warns = False
-    return other
-
-
 class MovedPools:
     """Copies of a pool on snapshots of its curves. Differences are taken from `base`."""
 

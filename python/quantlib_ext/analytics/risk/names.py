@@ -16,7 +16,7 @@ from ...market.dates import Today, python_date
 from ...market.pool import Pool
 from ...models.base_correlation import BaseCorrelation
 from . import adjoint
-from .bumps import MovedPools, Sampled, is_live, legs_value, quiet, with_engines
+from .bumps import MovedPools, Sampled, is_live, legs_value, with_engines
 from .spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
 
 MEASURES = ("cs01", "recovery01", "jump_to_default")
@@ -139,7 +139,7 @@ def _of_pool(
         if own and adjoint.applies(trade, engine, today.date):
             by_tenor, columns = _swept(trade, engine, today, own, wanted)
         else:
-            by_tenor, columns = _bumped(trade, quiet(engine), today, own, wanted)
+            by_tenor, columns = _bumped(trade, engine._quiet(), today, own, wanted)
         missing = np.where(own.valid, 0.0, np.nan) if own else np.full(len(by_tenor), np.nan)
         padded = np.pad(by_tenor, ((0, 0), (0, len(ends) - by_tenor.shape[1]))) + missing[:, None]
         columns["cs01"] = padded.sum(axis=1)

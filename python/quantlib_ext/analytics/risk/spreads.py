@@ -9,7 +9,7 @@ import QuantLib as ql
 from ..._checks import Floats, items, shown
 from ...errors import InputError
 from ...instruments.terms import Legs, Terms
-from ...market.conventions import Conventions
+from ...market.conventions import MARKET
 from ...market.curves import DiscountCurve
 from ...market.dates import Today, python_date
 from ...market.pool import Pool
@@ -17,7 +17,6 @@ from ...market.schedule import CALENDAR, parse_tenor, standard_maturity, standar
 
 TENORS = ("1Y", "3Y", "5Y", "7Y", "10Y")
 BASIS_POINT, POINT = 1e-4, 0.01
-STANDARD = Conventions(pays_eve_coupon=False)
 
 
 def maturities(tenors: Iterable[object], today: int) -> dict[str, int]:
@@ -43,7 +42,7 @@ def _maturity(text: str, today: int) -> tuple[str, int]:
 
 @functools.lru_cache(maxsize=64)
 def standard_terms(today: int, maturity: int) -> Terms:
-    return Terms(standard_schedule(python_date(today), python_date(maturity)), STANDARD, None)
+    return Terms(standard_schedule(python_date(today), python_date(maturity)), MARKET, None)
 
 
 class ParSpreads:

@@ -13,6 +13,7 @@ from ...errors import Error
 from ...instruments.base import Instrument
 from ...instruments.terms import Terms
 from ...instruments.tranche import Tranche
+from ...market.conventions import MARKET
 from ...market.curves import DiscountCurve
 from ...market.dates import Today
 from ...market.moved import shifted
@@ -21,8 +22,8 @@ from ...models.base_correlation import BaseCorrelation
 from ...models.gaussian import GaussianCopula
 from ...models.parameters import correlations, replaced
 from ..index import intrinsic_spread
-from .bumps import MovedPools, Sampled, is_live, legs_value, quiet, with_engines
-from .spreads import BASIS_POINT, POINT, STANDARD, TENORS, ParSpreads, maturities, standard_terms
+from .bumps import MovedPools, Sampled, is_live, legs_value, with_engines
+from .spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities, standard_terms
 
 COLUMNS = ("cs01", "delta", "gamma", "correlation01", "rate_dv01", "theta")
 
@@ -46,7 +47,7 @@ def trade_risk(
         if isinstance(own.model, BaseCorrelation):
             # Pricing it once reports any arbitrage.
             own._value([trade], today)
-        pricer = quiet(own)
+        pricer = own._quiet()
         base = legs_value(trade, pricer, today)
         found = {"rate_dv01": _rate(trade, pricer, today, base)}
         if is_live(trade, today):
@@ -85,11 +86,11 @@ def _spread(
 
     schedule = standard_terms(today.date, end).schedule
     try:
-        par = intrinsic_spread(pools[0], schedule, discount.source, conventions=STANDARD)
+        par = intrinsic_spread(pools[0], schedule, discount.source, conventions=MARKET)
     except Error:
         # On its last day the index has no par spread.
         return {"cs01": first}
-    index = Tranche(ql.Protection.Buyer, pool, 0, 1, schedule, par, conventions=STANDARD)
+    index = Tranche(ql.Protection.Buyer, pool, 0, 1, schedule, par, conventions=MARKET)
     plain = RecursionEngine(GaussianCopula(correlation=0.0), discount.source)
     gains = np.diff([legs_value(index._on(moved), plain, today).values[0] for moved in pools])
     gains *= trade.outstandingNotional() / index.outstandingNotional()
