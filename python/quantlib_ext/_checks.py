@@ -35,6 +35,8 @@ def number(
     what: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """A finite float from `low` to `high`. With `above`, `low` itself is refused."""
+    if type(value) is float and low < value <= high and -_LARGEST <= value <= _LARGEST:
+        return value
     if type(value) is not float and (
         isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal)
     ):
@@ -54,7 +56,7 @@ def number(
 
 def whole(what: str, value: object, low: int, high: int) -> int:
     """An integer from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise InputError(f"{what} must be an integer, got {shown(value)}")
     if not low <= int(value) <= high:
         raise InputError(f"{what} must be from {low} to {high}, got {shown(value)}")
@@ -78,7 +80,7 @@ def cores(threads: int | None) -> int:
 
 
 def flag(what: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise InputError(f"{what} must be True or False, got {shown(value)}")
     return bool(value)
 

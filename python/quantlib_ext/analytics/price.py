@@ -10,6 +10,9 @@ from ..instruments.valuation import COLUMNS, Valuation
 from ..market.dates import Today
 
 _SCHEMA = pl.Schema(dict.fromkeys(COLUMNS, pl.Float64))
+_BLANK = (None,) * len(COLUMNS)
+# polars starts faster on records, but reads many rows faster as tuples.
+_FEW = 16
 
 
 def price(trades: Iterable[Priced], engine: PricingEngine) -> pl.DataFrame:
@@ -29,6 +32,8 @@ def price(trades: Iterable[Priced], engine: PricingEngine) -> pl.DataFrame:
 
 def frame(valuations: Sequence[Valuation | None]) -> pl.DataFrame:
     """The columns of `price`, with nulls in the rows of None."""
-    blank = (None,) * len(COLUMNS)
-    rows = [blank if row is None else row[: len(COLUMNS)] for row in valuations]
+    if 0 < len(valuations) <= _FEW:
+        records = [dict(zip(COLUMNS, row or _BLANK, strict=False)) for row in valuations]
+        return pl.DataFrame(records, schema=_SCHEMA)
+    rows = [(row or _BLANK)[: len(COLUMNS)] for row in valuations]
     return pl.DataFrame(rows, schema=_SCHEMA, orient="row")

@@ -203,13 +203,13 @@ class Engine(PricingEngine):
         distinct = {leg: place for place, leg in enumerate(dict.fromkeys(legs))}
         grid = tuple(sorted({trades[0]._origin(today)}.union(*(leg.dates for leg in distinct))))
         loss, outstanding, shares = self._project(trades, grid, today)
-        weights = np.array([leg.on(grid) for leg in distinct]).take(
-            [distinct[leg] for leg in legs], 0
-        )
+        weights = np.array([leg.on(grid) for leg in distinct]).transpose(1, 2, 0)
+        if len(distinct) > 1:
+            weights = weights.take([distinct[leg] for leg in legs], 2)
 
         replicates = np.empty((max(len(loss), len(outstanding)), 3, len(trades)))
-        replicates[:, :2] = np.einsum("rdt,tkd->rkt", loss, weights[:, :2])
-        replicates[:, 2] = np.einsum("rdt,td->rt", outstanding, weights[:, 2])
+        for row, amounts in enumerate((loss, loss, outstanding)):
+            replicates[:, row] = np.add.reduce(amounts * weights[row], axis=1)
         return replicates, shares
 
     def _leg_values(

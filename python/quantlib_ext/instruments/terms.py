@@ -17,7 +17,7 @@ from .._checks import Floats, instance
 from ..errors import InputError
 from ..market.conventions import Conventions
 from ..market.curves import DiscountCurve
-from ..market.dates import Today, python_date
+from ..market.dates import Today, python_date, quantlib_date
 
 
 class _Period(NamedTuple):
@@ -28,7 +28,7 @@ class _Period(NamedTuple):
     coupon: Any
 
     def accrued(self, date: int) -> float:
-        return float(self.coupon.accruedAmount(ql.Date(date)))
+        return float(self.coupon.accruedAmount(quantlib_date(date)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ class Terms:
                 weights[after][1] -= earned
 
         settles = self.schedule.calendar().advance(
-            ql.Date(traded), rules.settlement_days, ql.Days, rules.payment_convention
+            quantlib_date(traded), rules.settlement_days, ql.Days, rules.payment_convention
         )
         settles = settles.serialNumber()
         # With no settlement lag, a trade struck today still has its upfront to pay.

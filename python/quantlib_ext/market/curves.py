@@ -1,13 +1,12 @@
 """QuantLib curves, each sampled once and again only after it changes."""
 
-import contextlib
 import functools
 import itertools
 import math
 import numbers
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,10 +14,13 @@ import QuantLib as ql
 
 from .._checks import Floats, instance, number
 from ..errors import InputError
-from .dates import DateLike, Today, python_date, serial
+from .dates import DateLike, Today, python_date, quantlib_date, serial
 
 # A reference date may follow the evaluation date by a settlement lag, but by no more.
 _LONGEST_LAG = 10
+
+
+_ticks = itertools.count(1)
 
 
 class _Stamp:
@@ -26,25 +28,27 @@ class _Stamp:
 
     value = 0
 
+    def notified(self) -> None:
+        # The callback must not hold its curve: the collector cannot see a cycle through C++.
+        self.value = latest.value = next(_ticks)
 
-_ticks = itertools.count(1)
+
 #: Unchanged as long as no curve at all has changed.
 latest = _Stamp()
 
 
-def _stamper(stamp: _Stamp) -> Callable[[], None]:
-    # The callback must not hold its curve: the collector cannot see a cycle through C++.
-    def notified() -> None:
-        stamp.value = latest.value = next(_ticks)
-
-    return notified
-
-
 @functools.cache
-def _unwrapped(method: Any) -> Any:
-    """The compiled function that a SWIG method only forwards to, if it can be found."""
-    compiled = getattr(method, "__globals__", {}).get("_QuantLib")
-    return getattr(compiled, method.__qualname__.replace(".", "_"), method)
+def _compiled(kind: type, name: str) -> Any:
+    """The function that a SWIG method forwards to, or None, as for a user's subclass.
+
+    SWIG takes ten times as long to find the C++ object behind a proxy as to read a curve. This
+    function can be handed the objects themselves.
+    """
+    method = getattr(kind, name)
+    if kind.__module__ != ql.Date.__module__:
+        return None
+    library = getattr(method, "__globals__", {}).get("_QuantLib")
+    return getattr(library, method.__qualname__.replace(".", "_"), None)
 
 
 class Days:
@@ -52,8 +56,14 @@ class Days:
 
     def __init__(self, serials: Sequence[int]) -> None:
         self.serials = serials
-        self.dates = [ql.Date(day) for day in serials]
+        self.dates = [quantlib_date(day) for day in serials]
         self.pointers = [date.this for date in self.dates]
+
+    def reader(self, source: Any, method: str) -> tuple[Any, Any, list[Any]]:
+        """The quickest function, object and dates with which to call a method at each date."""
+        if compiled := _compiled(type(source), method):
+            return compiled, source.this, self.pointers
+        return getattr(type(source), method), source, self.dates
 
 
 class _Watched(ABC):
@@ -70,7 +80,7 @@ class _Watched(ABC):
     def __init__(self, source: Any) -> None:
         self.source = source
         self.stamp = _Stamp()
-        self._observer = ql.Observer(_stamper(self.stamp))
+        self._observer = ql.Observer(self.stamp.notified)
         self._observer.registerWith(source)
         self._memory: tuple[tuple[int, int], int, dict[int, float]] = ((-1, -1), 0, {})
         self._times: tuple[object, Floats] | None = None
@@ -108,7 +118,8 @@ class _Watched(ABC):
         memory, key = self._times, (self.stamp.value, today, dates)
         if memory is None or memory[0] != key:
             self._touch(today)
-            years = [self.source.timeFromReference(ql.Date(date)) for date in (today, *dates)]
+            read, curve, days = Days((today, *dates)).reader(self.source, "timeFromReference")
+            years = [read(curve, day) for day in days]
             memory = self._times = (key, np.array(years[1:]) - years[0])
         return memory[1]
 
@@ -131,21 +142,20 @@ class CreditCurve(_Watched):
     _kinds = (ql.DefaultProbabilityTermStructure, ql.DefaultProbabilityTermStructureHandle)
     _description = "a QuantLib default probability curve or its handle"
 
-    def survival(self, what: str, today: int, days: Days) -> list[float]:
-        """Survival probabilities at ascending `days`."""
-        reference, known = self._recall(what, today)
-        kind = type(self.source)
-        # SWIG takes ten times as long to find the C++ object behind a proxy as to make the call,
-        # so it is handed over directly. A user's subclass may need its own `self`.
-        direct = kind.__module__ == ql.Date.__module__
-        curve, dates = (self.source.this, days.pointers) if direct else (self.source, days.dates)
-        read = _unwrapped(kind.survivalProbability) if direct else kind.survivalProbability
-        if not known and days.serials[0] >= reference:
-            # The first reading needs no test for each date. If it fails, the loop says where.
-            with contextlib.suppress(RuntimeError):
+    def survival(self, what: str, days: Days) -> list[float]:
+        """Survival probabilities at ascending `days`, the first being today."""
+        today = days.serials[0]
+        read, curve, dates = days.reader(self.source, "survivalProbability")
+        if self._memory[0] != (key := (self.stamp.value, today)):
+            # A curve that can be read today has started. If one cannot, the loop says why.
+            try:
                 result = list(map(read, itertools.repeat(curve), dates))
-                known.update(zip(days.serials, result, strict=True))
+            except RuntimeError:
+                pass
+            else:
+                self._memory = (key, today, dict(zip(days.serials, result, strict=True)))
                 return result
+        reference, known = self._recall(what, today)
         for day, date in zip(days.serials, dates, strict=True):
             if day not in known:
                 try:
@@ -167,12 +177,12 @@ class CreditCurve(_Watched):
 
     def _given_today(self, what: str, method: str, when: float | DateLike) -> float:
         today = Today.read().date
-        (alive,) = self.survival(what, today, Days([today]))
-        time = self.source.timeFromReference(ql.Date(today))
+        (alive,) = self.survival(what, Days([today]))
+        time = self.source.timeFromReference(quantlib_date(today))
         if isinstance(when, numbers.Number):
             time += number("t", when, 0)
         elif (date := serial("t", when)) >= today:
-            time = self.source.timeFromReference(ql.Date(date))
+            time = self.source.timeFromReference(quantlib_date(date))
         else:
             raise InputError(f"t must be on or after {python_date(today)}, got {python_date(date)}")
         if not alive > 0.0:
@@ -183,7 +193,7 @@ class CreditCurve(_Watched):
             raise InputError(f"{what} cannot be read at {when}: {error}") from None
 
     def _touch(self, today: int) -> None:
-        self.survival("the curve", today, Days([today]))
+        self.survival("the curve", Days([today]))
 
 
 class DiscountCurve(_Watched):
@@ -206,7 +216,7 @@ class DiscountCurve(_Watched):
         for date in wanted:
             if date not in known:
                 try:
-                    factor = self.source.discount(ql.Date(date))
+                    factor = self.source.discount(quantlib_date(date))
                 except RuntimeError as error:
                     raise self._unreadable(self._what, date, error) from None
                 if not 0.0 < factor < math.inf:

@@ -2,6 +2,7 @@
 
 import bisect
 import datetime
+import functools
 import itertools
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
@@ -85,6 +86,12 @@ def covering(what: str, dates: Iterable[datetime.date], today: int, end: int) ->
         )
     later[-1] = max(later[-1], end)
     return today, *later[: bisect.bisect_left(later, end) + 1]
+
+
+@functools.lru_cache(maxsize=8192)
+def quantlib_date(number: int) -> Any:
+    """Making a `ql.Date` takes as long as ten readings of a curve, so they are kept."""
+    return ql.Date(number)
 
 
 def python_date(number: int) -> datetime.date:

@@ -62,10 +62,16 @@ impl Curves {
     }
 
     pub fn probability(&self, name: usize, position: f64) -> f64 {
-        let (row, date) = (self.row(name), position as usize);
-        match position - date as f64 {
-            0.0 => row[date],
-            fraction => at_flat_hazard(row[date], row[date + 1], fraction),
+        self.at_position(position)(name)
+    }
+
+    /// That for any name.
+    pub fn at_position(&self, position: f64) -> impl Fn(usize) -> f64 {
+        let date = position as usize;
+        let fraction = position - date as f64;
+        move |name| match &self.row(name)[date..] {
+            [before, after, ..] if fraction > 0.0 => at_flat_hazard(*before, *after, fraction),
+            row => row[0],
         }
     }
 

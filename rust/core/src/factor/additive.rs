@@ -3,12 +3,15 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use fearless_simd::{Level, dispatch};
+
 use super::panels::{self, atom};
 use super::{FactorModel, Node, OneFactor, Request, Rule, Scenarios, trapezoid};
 use crate::Result;
 use crate::error::require;
 use crate::math::law::{Distribution, Law};
 use crate::math::simd::{LANES, Lanes};
+use crate::math::vector;
 
 /// Stands in for a residual of zero: it makes the conditional probability a step without 0/0.
 pub(super) const NO_RESIDUAL: f64 = 1e-100;
@@ -59,11 +62,26 @@ impl Additive {
 
     pub(super) fn states<'a>(&self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
         let names = &request.groups.names;
-        let scaled = |name, x: f64| x / self.exposure(name).residual.max(NO_RESIDUAL);
-        let slopes = names.iter().map(|&n| scaled(n, self.exposure(n).loading)).collect();
-        let threshold = |name, p| scaled(name, self.exposure(name).latent.quantile(p));
-        let scores = request.thresholds(threshold)?;
-        Ok(Box::new(States { model: self.clone(), request, scores, slopes }))
+        let scales: Vec<_> =
+            names.iter().map(|&n| self.exposure(n).residual.max(NO_RESIDUAL).recip()).collect();
+        let slopes =
+            names.iter().zip(&scales).map(|(&n, s)| self.exposure(n).loading * s).collect();
+        let mut scores = if self.gaussian {
+            let mut scores = request.thresholds(|_, p| p)?;
+            vector::normal_quantile(Level::new(), &mut scores);
+            scores
+        } else {
+            request.thresholds(|name, p| self.exposure(name).latent.quantile(p))?
+        };
+        for scores in scores.chunks_mut(names.len().max(1)) {
+            scores.iter_mut().zip(&scales).for_each(|(score, scale)| *score *= scale);
+        }
+        // Errors of e√q in each of n names move a probability of the pool by at most about e√n/2.
+        let size = request.groups.counts.iter().sum::<usize>() as f64;
+        let rough = self.gaussian
+            && request.smooth
+            && vector::ROUGH_ERROR * size.sqrt() <= 0.2 * request.tolerance;
+        Ok(Box::new(States { model: self.clone(), request, scores, slopes, rough }))
     }
 
     fn exposure(&self, name: usize) -> &Exposure {
@@ -93,6 +111,8 @@ struct States<'a> {
     request: Request<'a>,
     scores: Vec<f64>,
     slopes: Vec<f64>,
+    /// Whether the tolerance allows the cheaper normal distribution function.
+    rough: bool,
 }
 
 impl States<'_> {
@@ -144,12 +164,16 @@ impl Scenarios for States<'_> {
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
         let x = Lanes::from_fn(|lane| panels::value(&*self.model.factor, nodes[lane]));
         let groups = self.slopes.len().max(1);
-        for (out, scores) in out.chunks_mut(groups).zip(self.scores.chunks(groups)) {
+        dispatch!(Level::new(), _simd => for (out, scores) in out.chunks_mut(groups).zip(self.scores.chunks(groups)) {
             for ((out, &score), &slope) in out.iter_mut().zip(scores).zip(&self.slopes) {
                 *out = Lanes::splat(score) - x * slope;
             }
+        });
+        if self.rough {
+            vector::rough_normal_cdf(Level::new(), out);
+        } else {
+            self.model.noise.cdf_in_place(out);
         }
-        self.model.noise.cdf_in_place(out);
     }
 }
 

@@ -82,8 +82,8 @@ impl Request<'_> {
         let names = &self.groups.names;
         let mut result = Vec::with_capacity(self.positions.len() * names.len());
         for &position in self.positions {
-            result
-                .extend(names.iter().map(|&n| threshold(n, self.curves.probability(n, position))));
+            let probability = self.curves.at_position(position);
+            result.extend(names.iter().map(|&name| threshold(name, probability(name))));
         }
         found(result)
     }

@@ -11,8 +11,9 @@ use super::trapezoid::safe_step;
 use super::{FactorModel, Node, Request, Rule, Scenarios};
 use crate::Result;
 use crate::error::require;
-use crate::math::simd::{self, LANES, Lanes};
+use crate::math::simd::{LANES, Lanes};
 use crate::math::special::{chi_squared_radius, normal_quantile};
+use crate::math::vector;
 
 const MOST_NODES: usize = 1 << 17;
 /// The choice of method is made at this tolerance, so asking for more never gives less.
@@ -143,6 +144,6 @@ impl Scenarios for States<'_> {
             }
         }
         dispatch!(Level::new(), _simd => self.scores(&factors, out));
-        simd::normal_cdf(Level::new(), out);
+        vector::normal_cdf(Level::new(), out);
     }
 }

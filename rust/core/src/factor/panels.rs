@@ -16,16 +16,24 @@ pub fn atom(x: f64, weight: f64) -> (Node, f64) {
 
 pub fn value(factor: &dyn Law, node: Node) -> f64 {
     let (centre, scale) = factor.peak();
-    if node.piece == DIRECT { node.y } else { centre + scale * node.y.sinh() }
+    if node.piece == DIRECT { node.y } else { centre + scale * sinh_cosh(node.y).0 }
 }
 
 pub fn density(factor: &dyn Law, node: Node) -> f64 {
-    factor.pdf(value(factor, node)) * factor.peak().1 * node.y.cosh()
+    let ((centre, scale), (sinh, cosh)) = (factor.peak(), sinh_cosh(node.y));
+    factor.pdf(centre + scale * sinh) * scale * cosh
+}
+
+/// Both from one exponential. Near zero sinh has only absolute accuracy, which is enough.
+fn sinh_cosh(y: f64) -> (f64, f64) {
+    let rising = y.exp();
+    let falling = rising.recip();
+    (0.5 * (rising - falling), rising.midpoint(falling))
 }
 
 /// A probability too small to matter at this tolerance.
 fn negligible(tolerance: f64) -> f64 {
-    (tolerance * 1e-3).max(1e-15)
+    (tolerance * 0.02).max(1e-15)
 }
 
 /// Edges, in y, of panels that cover all but a negligible part of a law.

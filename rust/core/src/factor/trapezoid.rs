@@ -8,8 +8,13 @@
 //!
 //! A name whose conditional default probability is Φ(z), z = score − slope · x, adds at most
 //! (2/π) slope² exp(−z²/2.75) to I near the axis, and slope² far from it.
+//!
+//! With one factor the rule runs in u, where x = centre + sinh(bend · u)/bend. The step in x then
+//! widens away from where I and the factor's density call for the finest.
 
 use std::f64::consts::{FRAC_2_PI, PI};
+
+use fearless_simd::{Level, dispatch};
 
 use crate::math::special::{normal_pdf, normal_quantile};
 
@@ -17,8 +22,11 @@ const LAST_NODE: f64 = 8.5;
 /// With more nodes than this, adaptive panels are cheaper.
 const MOST_NODES: f64 = 4096.0;
 /// The factor's range is cut into this many cells to bound I(x).
-const CELLS: usize = 34;
+const CELLS: usize = 68;
 const CELL: f64 = 2.0 * LAST_NODE / CELLS as f64;
+/// The error is bounded on the contour Im(bend · u) = angle, where the normal density must still
+/// decay, so the angle stays below π/4. These are tried. The last is as good as an even step.
+const ANGLES: [f64; 3] = [0.6, 0.3, 0.01];
 
 /// The step at which exp(−2π²/(h²(1 + information))) equals `error`.
 fn step_for(information: f64, error: f64) -> f64 {
@@ -37,59 +45,196 @@ pub(crate) fn safe_step(slopes: impl Iterator<Item = f64>, tolerance: f64) -> f6
     step_for(information(sum, steepest).min(sum), 0.25 * tolerance)
 }
 
+/// The transitions whose centres fall in one cell.
+#[derive(Clone, Copy)]
+struct Cell {
+    /// The sum of their squared slopes, and the least of these.
+    sum: f64,
+    least: f64,
+    first: f64,
+    last: f64,
+}
+
+/// Nodes at x = centre + sinh(bend · u)/bend, for u a multiple of `step`.
+struct Spacing {
+    centre: f64,
+    bend: f64,
+    step: f64,
+}
+
+impl Spacing {
+    /// The place of `x` among the nodes.
+    fn index(&self, x: f64) -> f64 {
+        (self.bend * (x - self.centre)).asinh() / (self.bend * self.step)
+    }
+}
+
 /// Nodes and weights for groups of names given as (score, slope, size), unless it takes too many.
 pub(super) fn one_factor(
     groups: impl Iterator<Item = (f64, f64, usize)>,
     tolerance: f64,
 ) -> Option<Vec<(f64, f64)>> {
-    let reach = -normal_quantile(0.05 * tolerance);
-    // For the transitions in each cell: the sum of their squared slopes, and the least of these.
-    let mut cells = [(0.0, f64::INFINITY); CELLS];
-    let (mut low, mut high, mut steepest) = (reach, -reach, 0.0_f64);
+    // The bound is asymptotic, and fails for a handful of nodes.
+    let tolerance = tolerance.min(1e-3);
+    let empty = Cell { sum: 0.0, least: f64::INFINITY, first: f64::MAX, last: f64::MIN };
+    let (mut cells, mut steepest, mut names) = ([empty; CELLS], 0.0, 1);
     for (score, slope, size) in groups.filter(|group| group.0.is_finite() && group.1 != 0.0) {
-        let (per_slope, square) = (slope.recip(), slope * slope);
-        let (centre, span) = (score * per_slope, (reach + 2.0) * per_slope.abs());
-        (low, high, steepest) =
-            (low.min(centre - span), high.max(centre + span), steepest.max(square));
-        let cell = &mut cells[(((centre + LAST_NODE) / CELL) as usize).min(CELLS - 1)];
-        *cell = (cell.0 + square * size as f64, cell.1.min(square));
+        let (centre, square) = (score / slope, slope * slope);
+        (steepest, names) = (greater(steepest, square), names + size);
+        let cell = &mut cells[(((centre + LAST_NODE) * CELL.recip()) as usize).min(CELLS - 1)];
+        *cell = Cell {
+            sum: cell.sum + square * size as f64,
+            least: lesser(cell.least, square),
+            first: lesser(cell.first, centre),
+            last: greater(cell.last, centre),
+        };
     }
-    let step = weighted_step(&cells, steepest, tolerance);
-    (2.0 * LAST_NODE <= MOST_NODES * step).then(|| nodes(step, low.max(-reach), high.min(reach)))
+    let (reach, radius) =
+        (-normal_quantile(0.05 * tolerance), (2.0 * (names as f64 / tolerance).ln()).sqrt());
+    let (mut low, mut high) = (reach, -reach);
+    for cell in cells.iter().filter(|cell| cell.sum > 0.0) {
+        low = lesser(low, -settled(-cell.first, cell.least, radius));
+        high = greater(high, settled(cell.last, cell.least, radius));
+    }
+    let (low, high) = (greater(low, -reach), lesser(high, reach));
+    let spacing =
+        dispatch!(Level::new(), _simd => sparsest(&cells, steepest, tolerance, [low, high]));
+    let ends = [-LAST_NODE, LAST_NODE].map(|x| spacing.index(x));
+    (ends[1] - ends[0] <= MOST_NODES).then(|| nodes(&spacing, ends, low, high))
 }
 
-/// The largest step at which no cell adds more than a tenth of `tolerance`. Few come near that.
-fn weighted_step(cells: &[(f64, f64); CELLS], steepest: f64, tolerance: f64) -> f64 {
-    let mut step = step_for(0.0, 0.01 * tolerance);
-    let occupied: Vec<_> = cells.iter().enumerate().filter(|(_, cell)| cell.0 > 0.0).collect();
-    for here in 0..CELLS {
-        let nearest = ((here as f64 + 0.5) * CELL - LAST_NODE).abs() - 0.5 * CELL;
-        let allowed = 0.05 * tolerance / (normal_pdf(nearest) * CELL);
-        if allowed < 0.5 {
-            let near = occupied.iter().map(|&(there, &(sum, least))| {
-                let gap = there.abs_diff(here).saturating_sub(1) as f64 * CELL;
-                // Cheaper than exp(−u), and never below it.
-                let u = least * gap * gap / 2.75;
-                sum / (1.0 + u * (1.0 + u * (0.5 + u / 6.0)))
-            });
-            step = step.min(step_for(information(near.sum(), steepest), allowed));
+/// The x above which a transition no longer matters: the factor's tail and the name's then have
+/// normal scores whose squares sum to `radius`². `square` is that of its slope.
+fn settled(centre: f64, square: f64, radius: f64) -> f64 {
+    let centre = lesser(centre, radius);
+    if centre * square.sqrt() < -radius {
+        return centre + radius / square.sqrt();
+    }
+    let room = radius * radius + square * (radius - centre) * (radius + centre);
+    (square * centre + room.sqrt()) / (1.0 + square)
+}
+
+/// Unlike `f64::min` and `f64::max`, these two compile to one instruction.
+fn lesser(a: f64, b: f64) -> f64 {
+    if b < a { b } else { a }
+}
+
+fn greater(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
+/// The spacing with the fewest nodes between `ends` at which every cell keeps to `tolerance`.
+#[inline(always)]
+fn sparsest(cells: &[Cell; CELLS], steepest: f64, tolerance: f64, ends: [f64; 2]) -> Spacing {
+    let middles: [f64; CELLS] = std::array::from_fn(|k| (k as f64 + 0.5) * CELL - LAST_NODE);
+    let mut near = [0.0; CELLS];
+    for cell in cells.iter().filter(|cell| cell.sum > 0.0) {
+        for (near, middle) in near.iter_mut().zip(middles) {
+            let gap = greater(greater(cell.first - middle, middle - cell.last) - 0.5 * CELL, 0.0);
+            // Cheaper than exp(−u), and never below it.
+            let u = cell.least * (1.0 / 2.75) * gap * gap;
+            *near += cell.sum / (1.0 + u * (1.0 + u * (0.5 + u * (1.0 / 6.0))));
         }
     }
-    step
+    // By cell: the exponent that the error must fall by, and one over the squared step that does it.
+    let most = (normal_pdf(0.0) / tolerance).ln();
+    let exponents = middles.map(|x| greater(most - 0.5 * (x.abs() - 0.5 * CELL).powi(2), 0.0));
+    let needs: [f64; CELLS] = std::array::from_fn(|k| {
+        exponents[k] * (1.0 + information(near[k], steepest)) * (0.5 / (PI * PI))
+    });
+    let (moment, mass, finest) =
+        needs.iter().zip(middles).fold((0.0, 0.0, 0.0), |sums, (&n, x)| {
+            (sums.0 + n * n * x, sums.1 + n * n, greater(sums.2, n))
+        });
+    let centre = moment / mass;
+    let bent = |angle: f64| {
+        let bend = PI * angle * finest.sqrt() / most;
+        let stretched = (0..CELLS).map(|k| {
+            // The contour passes over x at sinh(bend · u) = bend · (x − centre)/cos(its angle).
+            let turn = (angle / most * exponents[k]).powi(2);
+            let far = bend * ((middles[k] - centre).abs() + 0.5 * CELL);
+            needs[k] * (1.0 + far * far * (1.0 + turn * (1.0 + 0.85 * turn)))
+        });
+        let spacing = Spacing { centre, bend, step: stretched.fold(0.0, greater).sqrt().recip() };
+        (spacing.index(ends[1]) - spacing.index(ends[0]), spacing)
+    };
+    let [first, others @ ..] = ANGLES.map(bent);
+    others.into_iter().fold(first, |best, next| if next.0 < best.0 { next } else { best }).1
 }
 
-/// The rule, with the nodes below `low` merged into one, and likewise those above `high`.
-fn nodes(step: f64, low: f64, high: f64) -> Vec<(f64, f64)> {
-    let half = (LAST_NODE / step) as i32;
-    let mut nodes: Vec<(f64, f64)> = Vec::new();
-    for x in (-half..=half).map(|k| f64::from(k) * step) {
-        let weight = normal_pdf(x);
+/// The rule between two indices, with the nodes below `low` merged into one, as are those above
+/// `high`.
+fn nodes(spacing: &Spacing, ends: [f64; 2], low: f64, high: f64) -> Vec<(f64, f64)> {
+    let Spacing { centre, bend, step } = *spacing;
+    let (first, last) = (ends[0].floor(), ends[1].ceil());
+    // The addition formulas step sinh and cosh on. This form of them does not gather rounding.
+    let (angle, rise) = (bend * step, 2.0 * (0.5 * bend * step).sinh().powi(2));
+    let (mut sinh, mut cosh, sideways) =
+        ((first * angle).sinh(), (first * angle).cosh(), angle.sinh());
+    let mut nodes: Vec<(f64, f64)> = Vec::with_capacity((last - first) as usize + 1);
+    for _ in 0..=(last - first) as usize {
+        let x = centre + sinh / bend;
+        let weight = cosh * normal_pdf(x);
         match nodes.last_mut() {
             Some(last) if x <= low => *last = (x, last.1 + weight),
             Some(last) if last.0 >= high => last.1 += weight,
             _ => nodes.push((x, weight)),
         }
+        (sinh, cosh) =
+            (sinh + (rise * sinh + sideways * cosh), cosh + (rise * cosh + sideways * sinh));
     }
     let mass: f64 = nodes.iter().map(|node| node.1).sum();
-    nodes.into_iter().map(|(x, weight)| (x, weight / mass)).collect()
+    nodes.iter_mut().for_each(|node| node.1 /= mass);
+    nodes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::factor::residual;
+    use crate::math::random::{Draws, generator};
+    use crate::math::special::normal_cdf;
+
+    /// The distribution function of the number of defaults, by the textbook recursion.
+    fn distribution(names: &[(f64, f64, usize)], nodes: &[(f64, f64)]) -> Vec<f64> {
+        let mut total = vec![0.0; names.len() + 1];
+        for &(x, weight) in nodes {
+            let mut below = vec![weight; total.len()];
+            for (added, &(score, slope, _)) in names.iter().enumerate() {
+                let q = normal_cdf(score - slope * x);
+                for k in (0..=added).rev() {
+                    below[k] += q * (if k > 0 { below[k - 1] } else { 0.0 } - below[k]);
+                }
+            }
+            total.iter_mut().zip(below).for_each(|(total, part)| *total += part);
+        }
+        total
+    }
+
+    #[test]
+    fn the_bent_rule_meets_its_tolerance_on_random_pools() {
+        let mut draws = Draws::pseudo(generator(1, 0));
+        for case in 0..600 {
+            let size = [1, 2, 5, 30, 125][case % 5];
+            let (level, most) = (1e-6_f64.powf(draws.uniform()), 0.995 * draws.uniform());
+            let (spread, least) = ([1.0, 10.0, 1e3][case % 3], [most, most, 0.0, -most][case % 4]);
+            let name = |_| {
+                let hazard = (level * f64::powf(spread, draws.uniform())).min(20.0);
+                let loading = least + (most - least) * draws.uniform();
+                let scale = residual(loading).recip();
+                (normal_quantile(-(-hazard).exp_m1()) * scale, loading * scale, 1)
+            };
+            let names: Vec<_> = (0..size).map(name).collect();
+            let step = 0.7 * safe_step(names.iter().map(|name| name.1), 1e-14);
+            let even = (0..(17.0 / step) as u32).map(|k| f64::from(k) * step - 8.5);
+            let fine: Vec<_> = even.map(|x| (x, step * normal_pdf(x))).collect();
+            let exact = distribution(&names, &fine);
+            for tolerance in [1e-2, 1e-4, 1e-7, 1e-11] {
+                let rule = one_factor(names.iter().copied(), tolerance).unwrap();
+                for (value, exact) in distribution(&names, &rule).iter().zip(&exact) {
+                    assert!((value - exact).abs() < 0.5 * tolerance, "{case} at {tolerance}");
+                }
+            }
+        }
+    }
 }

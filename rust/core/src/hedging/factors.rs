@@ -4,8 +4,9 @@ use fearless_simd::Level;
 
 use crate::error::require;
 use crate::factor::{residual, trapezoid::safe_step};
-use crate::math::simd::{self, LANES, Lanes};
+use crate::math::simd::{LANES, Lanes};
 use crate::math::special::{normal_pdf, normal_quantile};
+use crate::math::vector;
 use crate::{Error, Result};
 
 const MOST_NODES: f64 = 4e6;
@@ -86,8 +87,8 @@ impl<'a> Factors<'a> {
                     q[name] = (score * -self.per_residual[name]).map(|d| d.clamp(-37.0, 37.0));
                     slopes[name] = Lanes::splat(-self.per_residual[name]);
                 }
-                simd::times_normal_pdf(Level::new(), slopes, q);
-                simd::normal_cdf(Level::new(), q);
+                vector::times_normal_pdf(Level::new(), slopes, q);
+                vector::normal_cdf(Level::new(), q);
             }
             // Fermanian and Vigneron, equation 30.
             Copula::Clayton { theta } => {

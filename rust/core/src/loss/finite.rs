@@ -177,12 +177,16 @@ fn on_lattice(
     let totals: Vec<_> = groups.totals().collect();
     let levels = lattice.values.len();
     problem.check_size(levels)?;
-    let negligible = problem.tolerance * 0.02 / plan.passes() as f64;
+    let negligible = problem.tolerance * 0.1 / plan.passes() as f64;
+    let top = lattice.values.iter().copied().fold(0.0, f64::max);
+    let ranges = lattice.squared_ranges(sum.sizes());
+    let beyond = top + (-0.5 * ranges * (1e-3 * problem.tolerance).ln()).sqrt();
     let integrand = |_| ConditionalLaw {
         recursion: Recursion::new(&plan),
         totals: &totals,
         levels,
         negligible,
+        beyond,
     };
     let later = problem.expect_rows(groups, &problem.each_date()[1..], integrand)?;
     let (mut later, mut rows) = (later.into_iter(), Vec::with_capacity(problem.rows()));
@@ -235,6 +239,8 @@ struct ConditionalLaw<'a> {
     totals: &'a [f64],
     levels: usize,
     negligible: f64,
+    /// By Hoeffding's inequality, a law with a mean above this has no mass on the lattice.
+    beyond: f64,
 }
 
 impl Integrand for ConditionalLaw<'_> {
@@ -244,7 +250,11 @@ impl Integrand for ConditionalLaw<'_> {
 
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
         let q = since_origin(probabilities, self.totals.len());
-        sums.add(self.levels, &[weighted_sum(q, self.totals), Lanes::ONE]);
+        let mean = weighted_sum(q, self.totals);
+        sums.add(self.levels, &[mean, Lanes::ONE]);
+        if mean.0.iter().all(|&mean| mean > self.beyond) {
+            return;
+        }
         // An unlikely node may be cut harder.
         let negligible = sums.importance().map(|weight| (self.negligible / weight).min(1e-5));
         let (first, masses) = self.recursion.run(Level::new(), q, negligible);

@@ -40,6 +40,14 @@ impl Lattice {
         size.map_or(Step { levels: 0, spill: 0.0 }, |size| self.steps[size])
     }
 
+    /// The sum of the squares of the most that each of `sizes` can add.
+    pub fn squared_ranges(&self, sizes: &Groups) -> f64 {
+        let most = |g: usize| {
+            sizes.amounts[g] + if self.steps[g].spill > 0.0 { self.values[1] } else { 0.0 }
+        };
+        (0..sizes.len()).map(|g| most(g).powi(2) * sizes.counts[g] as f64).sum()
+    }
+
     /// For one group, a level for each number of defaults.
     pub fn counting(names: usize) -> Self {
         Self { steps: vec![Step { levels: 1, spill: 0.0 }], values: multiples(1.0, names + 1) }

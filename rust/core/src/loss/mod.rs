@@ -20,7 +20,13 @@ pub use problem::Problem;
 use crate::math::simd::Lanes;
 
 fn weighted_sum(probabilities: &[Lanes], amounts: &[f64]) -> Lanes {
-    probabilities.iter().zip(amounts).fold(Lanes::ZERO, |sum, (&q, &amount)| sum + q * amount)
+    // Two sums, so that each addition need not wait for the last.
+    let ((pairs, odd), (of_pairs, of_odd)) = (probabilities.as_chunks(), amounts.as_chunks());
+    let first = odd.iter().zip(of_odd).fold(Lanes::ZERO, |_, (&q, &amount)| q * amount);
+    let terms = pairs.iter().zip(of_pairs);
+    let (even, odd) = terms
+        .fold((first, Lanes::ZERO), |sums, (&[p, q], &[a, b])| (sums.0 + p * a, sums.1 + q * b));
+    even + odd
 }
 
 /// The last `count` conditional probabilities, less those of the origin if they come first.

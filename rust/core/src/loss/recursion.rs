@@ -13,6 +13,8 @@ use super::lattice::{Lattice, Step};
 use crate::math::simd::{LANES, Lanes};
 
 const MOST_NAMES_A_PASS: usize = 8;
+/// Levels convolved together, whose sums fill the floating-point pipelines.
+const BLOCK: usize = 4;
 const SMALLEST_BINOMIAL: usize = 24;
 
 /// One convolution. `stride` is the number of levels that one default adds.
@@ -73,7 +75,7 @@ impl Plan {
                 }
             }
         }
-        Self { passes, levels, padding }
+        Self { passes, levels, padding: padding + BLOCK }
     }
 
     /// For groups whose default falls in one of `bands` bands, with one of `steps` for each.
@@ -132,6 +134,9 @@ impl<'a> Recursion<'a> {
     fn run_with<S: Simd>(&mut self, simd: S, q: &[Lanes], negligible: Lanes) {
         for pass in &self.plan.passes {
             match *pass {
+                Pass::Names { ref groups, stride: 1 } if groups.len() == MOST_NAMES_A_PASS => {
+                    self.add_eight(simd, q, groups);
+                }
                 Pass::Names { ref groups, stride } => match groups.len() {
                     1 => self.add_names::<S, 2>(simd, q, groups, stride),
                     2 => self.add_names::<S, 3>(simd, q, groups, stride),
@@ -158,6 +163,41 @@ impl<'a> Recursion<'a> {
                 }
             }
             self.trim(simd, negligible.load(simd));
+        }
+    }
+
+    /// The usual pass: eight names of one level each. Neighbouring levels share their loads.
+    #[inline(always)]
+    fn add_eight<S: Simd>(&mut self, simd: S, q: &[Lanes], groups: &[usize]) {
+        let one = f64x4::splat(simd, 1.0);
+        let mut names = [[one; 2]; 8];
+        for (name, &group) in names.iter_mut().zip(groups) {
+            *name = [one - q[group].load(simd), q[group].load(simd)];
+        }
+        let [a, b, c, d, e, f, g, h] = names;
+        let low = product::<S, 3, 3, 5>(product(a, b), product(c, d));
+        let high = product::<S, 3, 3, 5>(product(e, f), product(g, h));
+        let masses = product::<S, 5, 5, 9>(low, high);
+
+        self.window.end = (self.window.end + 8).min(self.law.len());
+        // The last block may reach below the window, where zeros stay zeros.
+        let from = self.window.end - self.window.len().next_multiple_of(BLOCK) - 8;
+        let mut law = &mut self.law[from..self.window.end];
+        while let Some(block) = law.last_chunk_mut::<{ BLOCK + 8 }>() {
+            let mut sums = [one; BLOCK];
+            for k in 0..BLOCK {
+                sums[k] = masses[8] * block[k].load(simd);
+            }
+            for term in (0..8).rev() {
+                for k in 0..BLOCK {
+                    sums[k] = masses[term].mul_add(block[k + 8 - term].load(simd), sums[k]);
+                }
+            }
+            for k in 0..BLOCK {
+                block[8 + k] = Lanes::store(sums[k]);
+            }
+            let rest = law.len() - BLOCK;
+            law = &mut law[..rest];
         }
     }
 
@@ -251,18 +291,41 @@ impl<'a> Recursion<'a> {
     #[inline(always)]
     fn trim<S: Simd>(&mut self, simd: S, negligible: f64x4<S>) {
         let Range { mut start, mut end } = self.window;
-        while start + 1 < end && self.law[end - 1].load(simd).simd_le(negligible).all_true() {
+        if start == end {
+            return;
+        }
+        let mut last = self.law[end - 1].load(simd);
+        while start + 1 < end && last.simd_le(negligible).all_true() {
             end -= 1;
-            let mass = std::mem::take(&mut self.law[end]);
-            self.law[end - 1] += mass;
+            self.law[end] = Lanes::ZERO;
+            last += self.law[end - 1].load(simd);
         }
-        while start + 1 < end && self.law[start].load(simd).simd_le(negligible).all_true() {
-            let mass = std::mem::take(&mut self.law[start]);
+        self.law[end - 1] = Lanes::store(last);
+        let mut first = self.law[start].load(simd);
+        while start + 1 < end && first.simd_le(negligible).all_true() {
+            self.law[start] = Lanes::ZERO;
             start += 1;
-            self.law[start] += mass;
+            first += self.law[start].load(simd);
         }
+        self.law[start] = Lanes::store(first);
         self.window = start..end;
     }
+}
+
+/// The product of two polynomials, which has `C = A + B − 1` terms.
+#[inline(always)]
+fn product<S: Simd, const A: usize, const B: usize, const C: usize>(
+    a: [f64x4<S>; A],
+    b: [f64x4<S>; B],
+) -> [f64x4<S>; C] {
+    let mut terms = [a[0]; C];
+    for i in 0..A {
+        for j in 0..B {
+            let is_first = i == 0 || j == B - 1;
+            terms[i + j] = if is_first { a[i] * b[j] } else { a[i].mul_add(b[j], terms[i + j]) };
+        }
+    }
+    terms
 }
 
 /// Writes the binomial law into the zeroed `masses`, and returns the range that it filled.
@@ -323,7 +386,7 @@ mod tests {
     fn every_kind_of_pass_matches_the_textbook_recursion_on_every_instruction_set() {
         let mut pool = vec![(0, 0.4, 2), (1, 0.0, 3), (1, 0.0, 60), (2, 0.7, 3), (900, 0.0, 1)];
         pool.extend((1..=9).map(|names| (names + 1, 0.0, names)));
-        pool.push((3, 0.0, 30));
+        pool.extend([(3, 0.0, 30), (1, 0.0, 19)]);
         let steps: Vec<_> = pool.iter().map(|&(levels, spill, _)| Step { levels, spill }).collect();
         let counts: Vec<_> = pool.iter().map(|group| group.2).collect();
         let q: Vec<_> = (0..pool.len())

@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use super::roots::root;
+
 /// Interpolation at `N` points.
 pub struct Chebyshev<const N: usize> {
     /// `cosines[k][j]` is the k-th Chebyshev polynomial at the j-th point.
@@ -46,6 +48,7 @@ impl<const N: usize> Chebyshev<N> {
 }
 
 /// A smooth function as polynomials on equal pieces. Outside them it keeps its end values.
+#[derive(Clone)]
 pub struct Piecewise<const N: usize> {
     from: f64,
     per_width: f64,
@@ -82,5 +85,29 @@ pub fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
 
 #[inline(always)]
 pub fn derivative<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
-    (1..N).rev().fold(0.0, |value, k| value * x + k as f64 * coefficients[k])
+    let (mut parts, square) = ([0.0; 2], x * x);
+    for k in (1..N).rev() {
+        let term = k as f64 * coefficients[k];
+        parts[k % 2] = if k + 2 < N { parts[k % 2] * square + term } else { term };
+    }
+    parts[1] + x * parts[0]
+}
+
+/// Where a falling polynomial on [−1, 1] takes `value`, or the nearer end if it never does.
+pub fn falls_to<const N: usize>(coefficients: &[f64; N], value: f64) -> f64 {
+    // The pieces of a table are nearly straight, so Newton's method seldom needs the bracket.
+    let excess = |t| polynomial(coefficients, t) - value;
+    let mut t = (value - coefficients[0]) / coefficients[1];
+    for _ in 0..5 {
+        let step = excess(t) / derivative(coefficients, t);
+        t -= step;
+        if step.abs() < 1e-7 && t.abs() <= 1.0 {
+            return t;
+        }
+    }
+    match (excess(-1.0), excess(1.0)) {
+        (near, _) if near <= 0.0 => -1.0,
+        (_, far) if far >= 0.0 => 1.0,
+        (near, far) => root(excess, (-1.0, near), (1.0, far), 1e-13),
+    }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::chebyshev::{Chebyshev, polynomial};
+use super::chebyshev::{Chebyshev, falls_to, polynomial};
 use super::kronrod::{self, FIFTEEN};
 use super::law::{Distribution, Law};
-use super::roots::root;
+use super::simd::{LANES, Lanes};
 
 const POINTS: usize = 16;
 const STRETCHES: usize = 40;
@@ -17,6 +17,8 @@ struct Piece {
     from: f64,
     to: f64,
     coefficients: [f64; POINTS],
+    /// Its value at `to`.
+    last: f64,
 }
 
 /// A variable with its positive weight in the sum.
@@ -52,12 +54,20 @@ impl SymmetricSum {
         }
         edges.retain(|edge| edge.abs() <= reach);
         edges.sort_unstable_by(f64::total_cmp);
-        let mut total = 0.0;
+        let (mut total, per_b) = (0.0, b.recip());
         let converged = edges.windows(2).try_for_each(|edge| {
             // The estimate is of the Gauss rule's error, several digits above the Kronrod rule's.
             kronrod::bisect(edge[0], edge[1], 1e3 * tolerance, |from, to, allowed| {
-                let f = |x: f64| narrow.pdf(x) * wide.cdf(-(distance + a * x) / b);
-                let (value, error) = FIFTEEN.estimate(from, to, f);
+                let mut below = [Lanes::ZERO; 4];
+                for (k, point) in FIFTEEN.on(from, to).enumerate() {
+                    below[k / LANES].0[k % LANES] = -(distance + a * point.x) * per_b;
+                }
+                wide.cdf_in_place(&mut below);
+                let (mut value, mut error) = (0.0, 0.0);
+                for (k, point) in FIFTEEN.on(from, to).enumerate() {
+                    let f = narrow.pdf(point.x) * below[k / LANES].0[k % LANES];
+                    (value, error) = (value + point.weight * f, error + point.excess * f);
+                }
                 let accepted = error.abs() <= allowed;
                 total += if accepted { value } else { 0.0 };
                 Ok(accepted)
@@ -79,7 +89,8 @@ impl SymmetricSum {
                 if fit.last_term * size > 1e-11 && half > 0.01 {
                     pending.extend([(middle, to), (from, middle)]);
                 } else {
-                    pieces.push(Piece { from, to, coefficients: fit.coefficients });
+                    let last = polynomial(&fit.coefficients, 1.0);
+                    pieces.push(Piece { from, to, coefficients: fit.coefficients, last });
                 }
             }
             pieces
@@ -93,12 +104,10 @@ impl SymmetricSum {
         }
         let target = tail.max(SMALLEST_TAIL).ln();
         for piece in (0..STRETCHES).flat_map(|index| self.stretch(index)) {
-            let excess = |t| polynomial(&piece.coefficients, t) - target;
-            let t = match excess(1.0) {
-                far if far > 0.0 => continue,
+            let t = match piece.last {
+                far if far > target => continue,
                 far if far.is_nan() => break,
-                _ if excess(-1.0) <= 0.0 => -1.0,
-                far => root(excess, (-1.0, excess(-1.0)), (1.0, far), 1e-13),
+                _ => falls_to(&piece.coefficients, target),
             };
             return self.width * (piece.from + 0.5 * (t + 1.0) * (piece.to - piece.from)).sinh();
         }

@@ -20,15 +20,16 @@ pub fn normal_inverse_gaussian(alpha: f64, beta: f64) -> Result<Table> {
     let (delta, b) = (gamma * (gamma / alpha).powi(2), beta / gamma);
     // With a = (x − μ)/δ = sinh θ and b = sinh θ₀, the exponent is −δγ(cosh(θ − θ₀) − 1). Unlike
     // the textbook form, this does not cancel as the law nears the normal.
+    let cosh_of = |sinh: f64| (1.0 + sinh * sinh).sqrt();
     let log_density = |x: f64| {
         let a = b + x / delta;
-        let (cosh_a, cosh_b) = (a.hypot(1.0), b.hypot(1.0));
+        let (cosh_a, cosh_b) = (cosh_of(a), cosh_of(b));
         let sinh = if a * b > 0.0 {
             x / delta * (a + b) / (a * cosh_b + b * cosh_a)
         } else {
             a * cosh_b - b * cosh_a
         };
-        let exponent = -delta * gamma * sinh * sinh / (1.0 + sinh.hypot(1.0));
+        let exponent = -delta * gamma * sinh * sinh / (1.0 + cosh_of(sinh));
         (scaled_bessel_k1(alpha * delta * cosh_a) / cosh_a, exponent)
     };
     let width = delta.min(1.0);

@@ -2,8 +2,9 @@
 
 use fearless_simd::Level;
 
-use super::simd::{self, Lanes};
+use super::simd::Lanes;
 use super::special;
+use super::vector;
 
 /// A distribution function and its inverse.
 pub trait Distribution: Send + Sync {
@@ -42,7 +43,7 @@ impl Law for Normal {
     }
 
     fn cdf_in_place(&self, values: &mut [Lanes]) {
-        simd::normal_cdf(Level::new(), values);
+        vector::normal_cdf(Level::new(), values);
     }
 
     fn peak(&self) -> (f64, f64) {

@@ -11,3 +11,4 @@ pub mod simd;
 pub mod sobol;
 pub mod special;
 pub mod table;
+pub mod vector;

@@ -3,11 +3,10 @@
 //! Each side of the peak holds its own tail probability as a piecewise polynomial. Pieces widen in
 //! proportion to their distance, so the bits of a float give the piece with no search.
 
-use fearless_simd::{Level, dispatch, f64x4, prelude::*};
+use fearless_simd::{Level, dispatch, f64x4, prelude::*, u64x4};
 
-use super::chebyshev::{Chebyshev, derivative, polynomial};
+use super::chebyshev::{Chebyshev, derivative, falls_to, polynomial};
 use super::law::{Distribution, Law};
-use super::roots::root;
 use super::simd::{LANES, Lanes};
 use crate::{Error, Result};
 
@@ -24,8 +23,9 @@ type Piece = [f64; 8];
 pub struct Table {
     centre: f64,
     width: f64,
-    /// Left, then right. Each ends in a piece of zeros, which serves everything beyond.
-    sides: [Vec<Piece>; 2],
+    per_width: f64,
+    /// Outwards from the centre, left and right. The last are zeros, and serve everything beyond.
+    pieces: Vec<[Piece; 2]>,
 }
 
 /// The value of 1 + distance/width at which a piece begins.
@@ -39,7 +39,7 @@ impl Table {
     pub fn new(density: impl Fn(f64) -> f64, centre: f64, width: f64) -> Result<Self> {
         let chebyshev = Chebyshev::<7>::default();
         let (mut total, mut error) = (0.0, 0.0);
-        let mut sides = [-width, width].map(|outwards| {
+        let sides = [-width, width].map(|outwards| {
             let (mut pieces, mut mass) = (Vec::<Piece>::new(), 0.0);
             loop {
                 let (from, to) = (edge(pieces.len()), edge(pieces.len() + 1));
@@ -65,48 +65,63 @@ impl Table {
                 tail = polynomial(piece, -1.0);
             }
             total += tail;
-            pieces.push([0.0; 8]);
             pieces
         });
         if !(total > 0.0 && error <= 1e-8 * total) {
             let text = "the model's parameters are too extreme for its laws to be tabulated";
             return Err(Error::Accuracy(text.into()));
         }
-        sides.iter_mut().flatten().flatten().for_each(|coefficient| *coefficient /= total);
-        Ok(Self { centre, width, sides })
+        let piece =
+            |side: &Vec<Piece>, k| side.get(k).map_or([0.0; 8], |p: &Piece| p.map(|c| c / total));
+        let count = sides[0].len().max(sides[1].len());
+        let pieces = (0..=count).map(|k| sides.each_ref().map(|side| piece(side, k))).collect();
+        Ok(Self { centre, width, per_width: width.recip(), pieces })
     }
 
     /// Whether `x` is right of the centre, its piece's number and polynomial, and its place there.
     #[inline(always)]
     fn locate(&self, x: f64) -> (bool, usize, &Piece, f64) {
-        let distance = (x - self.centre) / self.width;
+        let distance = (x - self.centre) * self.per_width;
         let bits = (1.0 + distance.abs()).to_bits() - 1.0_f64.to_bits();
-        let pieces = &self.sides[usize::from(distance > 0.0)];
-        let index = ((bits >> LOW_BITS) as usize).min(pieces.len() - 1);
+        let index = ((bits >> LOW_BITS) as usize).min(self.pieces.len() - 1);
         let within = f64::from_bits(2.0_f64.to_bits() | (bits << PIECE_BITS) & FRACTION);
-        (distance > 0.0, index, &pieces[index], within - 3.0)
+        (distance > 0.0, index, &self.pieces[index][usize::from(distance > 0.0)], within - 3.0)
     }
 
-    /// `cdf` on four values at once.
+    /// `cdf` on four values at a time. Finding all the pieces first keeps the loads from waiting.
     #[inline(always)]
-    fn cdf_vector<S: Simd>(&self, simd: S, x: Lanes, per_width: f64) -> Lanes {
-        let distance = (x.load(simd) - self.centre) * per_width;
-        let bits = (distance.abs() + 1.0).to_bits() - 1.0_f64.to_bits();
-        let t = f64x4::from_bits((bits << PIECE_BITS) & FRACTION | 2.0_f64.to_bits()) - 3.0;
-        let square = t * t;
-        let (indices, fourth) = ((bits >> LOW_BITS).to_array(), (square * square).to_array());
-        // Each lane folds its own coefficients down to a cubic. Transposed, they finish together.
-        let mut cubics = [t; LANES];
-        for (lane, distance) in distance.to_array().into_iter().enumerate() {
-            let pieces = &self.sides[usize::from(distance > 0.0)];
-            let piece = &pieces[(indices[lane] as usize).min(pieces.len() - 1)];
-            let upper = f64x4::from_slice(simd, &piece[4..]);
-            cubics[lane] = upper.mul_add(fourth[lane], f64x4::from_slice(simd, &piece[..4]));
+    fn cdf_vector<S: Simd>(&self, simd: S, values: &mut [Lanes]) {
+        let (pieces, end) = (self.pieces.as_flattened(), edge(self.pieces.len() - 1));
+        let mut places = [[0; LANES]; 32];
+        for values in values.chunks_mut(places.len()) {
+            for (value, places) in values.iter_mut().zip(&mut places) {
+                let distance = (value.load(simd) - self.centre) * self.per_width;
+                let bits = (distance.abs() + 1.0).min(end).to_bits() - 1.0_f64.to_bits();
+                let t = f64x4::from_bits((bits << PIECE_BITS) & FRACTION | 2.0_f64.to_bits()) - 3.0;
+                *value = Lanes::store(t);
+                *places = ((bits >> LOW_BITS << 1) | (!distance.to_bits() >> 63)).to_array();
+            }
+            for (value, places) in values.iter_mut().zip(&places) {
+                // Each lane folds its coefficients down to a cubic. Transposed, they finish together.
+                let t = value.load(simd);
+                let square = t * t;
+                let (fourth, mut cubics) = ((square * square).to_array(), [t; LANES]);
+                for lane in 0..LANES {
+                    let (lower, upper) = pieces[places[lane] as usize].split_at(4);
+                    cubics[lane] = f64x4::from_slice(simd, upper)
+                        .mul_add(fourth[lane], f64x4::from_slice(simd, lower));
+                }
+                let (a, b) = cubics[0].interleave(cubics[2]);
+                let (c, d) = cubics[1].interleave(cubics[3]);
+                let ((c0, c1), (c2, c3)) = (a.interleave(c), b.interleave(d));
+                *value = Lanes::store(c3.mul_add(t, c2).mul_add(square, c1.mul_add(t, c0)));
+            }
+            for (value, &places) in values.iter_mut().zip(&places) {
+                let (tail, is_left) =
+                    (value.load(simd).abs(), (u64x4::load_array(simd, places) & 1).simd_eq(0));
+                *value = Lanes::store(is_left.select(tail, f64x4::splat(simd, 1.0) - tail));
+            }
         }
-        let ((a, b), (c, d)) = (cubics[0].interleave(cubics[2]), cubics[1].interleave(cubics[3]));
-        let ((c0, c1), (c2, c3)) = (a.interleave(c), b.interleave(d));
-        let tail = c3.mul_add(t, c2).mul_add(square, c1.mul_add(t, c0)).abs();
-        Lanes::store(distance.simd_gt(0.0).select(f64x4::splat(simd, 1.0) - tail, tail))
     }
 }
 
@@ -119,23 +134,18 @@ impl Distribution for Table {
     }
 
     fn quantile(&self, p: f64) -> f64 {
-        let right = p > polynomial(&self.sides[0][0], -1.0);
+        let right = p > polynomial(&self.pieces[0][0], -1.0);
         let (tail, outwards) = if right { (1.0 - p, self.width) } else { (p, -self.width) };
         if tail <= 0.0 {
             return outwards * f64::INFINITY;
         }
-        let pieces = &self.sides[usize::from(right)];
+        let (pieces, side) = (&self.pieces, usize::from(right));
         // The constant term is the tail at mid-piece, which finds the piece to within one.
-        let mut index = pieces.partition_point(|piece| piece[0] > tail);
-        if index > 0 && polynomial(&pieces[index], -1.0) < tail {
+        let mut index = pieces.partition_point(|piece| piece[side][0] > tail);
+        if index > 0 && polynomial(&pieces[index][side], -1.0) < tail {
             index -= 1;
         }
-        let excess = |t| polynomial(&pieces[index], t) - tail;
-        let t = match (excess(-1.0), excess(1.0)) {
-            (near, _) if near <= 0.0 => -1.0,
-            (_, far) if far >= 0.0 => 1.0,
-            (near, far) => root(excess, (-1.0, near), (1.0, far), 1e-12),
-        };
+        let t = falls_to(&pieces[index][side], tail);
         let (from, to) = (edge(index), edge(index + 1));
         self.centre + outwards * (from - 1.0 + 0.5 * (t + 1.0) * (to - from))
     }
@@ -144,14 +154,14 @@ impl Distribution for Table {
 impl Law for Table {
     fn pdf(&self, x: f64) -> f64 {
         let (_, index, piece, t) = self.locate(x);
-        derivative(piece, t).abs() * 2.0 / (self.width * (edge(index + 1) - edge(index)))
+        // Two over the piece's length, which is a power of two.
+        let doublings = (index >> PIECE_BITS) as u64;
+        let per_half = f64::from_bits((1024 + u64::from(PIECE_BITS) - doublings) << 52);
+        derivative(piece, t).abs() * per_half * self.per_width
     }
 
     fn cdf_in_place(&self, values: &mut [Lanes]) {
-        let per_width = self.width.recip();
-        dispatch!(Level::new(), simd => for value in values {
-            *value = self.cdf_vector(simd, *value, per_width);
-        });
+        dispatch!(Level::new(), simd => self.cdf_vector(simd, values));
     }
 
     fn peak(&self) -> (f64, f64) {

@@ -49,11 +49,17 @@ impl Laplace {
     }
 
     pub fn score(&self, value: f64) -> f64 {
+        let (log, sign) = self.log_tail(value);
+        sign * normal_quantile(log.exp())
+    }
+
+    /// The log of the probability beyond `value`, with 1 if that is the left tail and −1 if not.
+    pub fn log_tail(&self, value: f64) -> (f64, f64) {
         let excess = value - self.location;
         if excess < 0.0 {
-            normal_quantile((self.log_sides[0] + excess / self.left).exp())
+            (self.log_sides[0] + excess / self.left, 1.0)
         } else {
-            -normal_quantile((self.log_sides[1] - excess / self.right).exp())
+            (self.log_sides[1] - excess / self.right, -1.0)
         }
     }
 }

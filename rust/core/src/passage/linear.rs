@@ -16,8 +16,9 @@ use crate::error::require;
 use crate::factor::{FactorModel, Node, Request, Rule, Scenarios, panels, residual};
 use crate::math::law::Normal;
 use crate::math::random::{Draws, generator};
-use crate::math::simd::{self, LANES, Lanes};
+use crate::math::simd::{LANES, Lanes};
 use crate::math::special::normal_quantile;
+use crate::math::vector;
 use crate::simulation::{DefaultModel, Sampler};
 
 pub struct Linear {
@@ -143,7 +144,7 @@ impl Scenarios for States<'_> {
             *out = (trend * time + start) * scale;
             reflected.push((Lanes::splat(start) - trend * time) * scale);
         }
-        simd::hitting_probability(Level::new(), out, &reflected);
+        vector::hitting_probability(Level::new(), out, &reflected);
     }
 }
 

@@ -4,6 +4,7 @@
 //! only on κ = x₀/√(Vt). So the kinks of min(h, cap) come from a table, and fixed Gauss panels
 //! between them need no error control.
 
+use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use fearless_simd::{Level, dispatch};
@@ -15,8 +16,9 @@ use crate::factor::{FactorModel, residual};
 use crate::math::chebyshev::Piecewise;
 use crate::math::kronrod;
 use crate::math::roots::root;
-use crate::math::simd::{self, Lanes};
+use crate::math::simd::Lanes;
 use crate::math::special::{normal_cdf, normal_pdf, normal_quantile};
+use crate::math::vector;
 use crate::run::Context;
 
 /// The range of ln κ in the tables. Outside it their functions have reached their limits.
@@ -40,7 +42,21 @@ static GUIDES: LazyLock<[Crossing; 3]> =
     LazyLock::new(|| [1.0 - 1e-11, 0.97, 1e-8].map(Crossing::new));
 
 /// The y = (x₀ + Mt)/√(Vt) at which h takes one value.
+#[derive(Clone)]
 struct Crossing(Piecewise<8>);
+
+/// The crossings of ascending `levels`. A calibration asks for the same ones again and again.
+fn crossings(levels: &[f64]) -> Vec<Crossing> {
+    thread_local! {
+        static LATEST: RefCell<(Vec<f64>, Vec<Crossing>)> = RefCell::default();
+    }
+    LATEST.with_borrow_mut(|latest| {
+        if latest.0 != levels {
+            *latest = (levels.to_vec(), levels.iter().map(|&level| Crossing::new(level)).collect());
+        }
+        latest.1.clone()
+    })
+}
 
 impl Crossing {
     fn new(level: f64) -> Self {
@@ -66,7 +82,11 @@ struct Slice<'a> {
     time: f64,
     /// How many parts each panel is cut into.
     parts: usize,
+    /// The end of the inner factor's range, and the probability beyond it.
+    reach: f64,
+    unreached: f64,
     edges: Vec<f64>,
+    signs: Vec<f64>,
     /// For each panel, its side of the trend's law.
     sides: Vec<[f64; 3]>,
     work: [Vec<Lanes>; 4],
@@ -74,36 +94,50 @@ struct Slice<'a> {
 
 impl Slice<'_> {
     /// E[min(h, cap)] for each cap and then E[h], given the outer factor.
-    fn given(&mut self, outer: f64, result: &mut [f64]) {
+    fn given(&mut self, outer: f64, volatility: f64, result: &mut [f64]) {
         let Self { model, time, .. } = *self;
-        let spread = model.volatility(outer) * time.sqrt();
+        let spread = volatility * time.sqrt();
         let kappa = model.starts[0] / spread;
-        let log = kappa.ln();
-        let at = |crossing: &Crossing| {
-            let trend = (crossing.0.at(log) * (1.0 + 1.0 / kappa) - kappa) * spread / time;
-            model.inner(outer, model.trend.score(trend))
-        };
-        // Below the first edge every name defaults. Above the last too few do to matter.
-        let reach = if self.parts == 1 { 6.0 } else { 7.5 };
-        let (first, few) = (at(&GUIDES[0]).clamp(-reach, reach), at(&GUIDES[2]));
-        let last = if self.parts == 1 { few.clamp(first, reach) } else { reach };
+        let (log, unscale, per_time) = (kappa.ln(), 1.0 + 1.0 / kappa, spread / time);
         self.edges.clear();
-        self.edges.extend(GUIDES[1..2].iter().chain(self.crossings).map(at));
-        self.edges.extend([few, model.inner(outer, model.trend.kink)]);
+        self.signs.clear();
+        for crossing in GUIDES[..2].iter().chain(self.crossings.iter().rev()).chain(&GUIDES[2..]) {
+            let trend = (crossing.0.at(log) * unscale - kappa) * per_time;
+            // A tail below this puts the edge out of reach at any outer factor.
+            let (log, sign) = model.trend.log_tail(trend);
+            self.edges.push(log.max(-70.0).exp());
+            self.signs.push(sign);
+        }
+        vector::normal_quantile(Level::new(), &mut self.edges);
+        let (at_zero, per_score) = (model.inner(outer, 0.0), model.inner(0.0, 1.0));
+        for (edge, sign) in self.edges.iter_mut().zip(&self.signs) {
+            *edge = at_zero + per_score * sign * *edge;
+        }
+        // Below the first edge every name defaults. Above the last too few do to matter.
+        let reach = self.reach;
+        let first = self.edges[0].clamp(-reach, reach);
+        let last = if self.parts == 1 {
+            self.edges[self.edges.len() - 1].clamp(first, reach)
+        } else {
+            reach
+        };
+        self.edges.push(model.inner(outer, model.trend.kink));
         self.edges.retain(|&edge| edge > first && edge < last);
-        self.edges.extend([first, last]);
+        // The edges are then nearly in order, which the sort is quick to finish.
+        self.edges.insert(0, first);
+        self.edges.push(last);
         self.edges.sort_unstable_by(f64::total_cmp);
         for panel in (1..self.edges.len()).rev() {
             let (from, to) = (self.edges[panel - 1], self.edges[panel]);
-            let count = ((to - from) / WIDEST).ceil();
-            self.edges.splice(
-                panel..panel,
-                (1..count as u32).map(|k| from + (to - from) * f64::from(k) / count),
-            );
+            let cuts = ((to - from) / WIDEST) as u32;
+            for k in (1..=cuts).rev() {
+                self.edges.insert(panel, from + (to - from) * f64::from(k) / f64::from(cuts + 1));
+            }
         }
 
+        let certain = if first > -reach { normal_cdf(first) } else { self.unreached };
         let scales = [kappa, time / spread, model.rho * outer];
-        dispatch!(Level::new(), _simd => self.integrate(scales, normal_cdf(first), result));
+        dispatch!(Level::new(), _simd => self.integrate(scales, certain, result));
     }
 
     /// The panels between the edges. Below them, with probability `certain`, every name defaults.
@@ -132,7 +166,7 @@ impl Slice<'_> {
             }
             self.sides.push(side);
         }
-        simd::log_normal_cdf(Level::new(), hit);
+        vector::log_normal_cdf(Level::new(), hit);
         let panels = hit.chunks_mut(2 * self.parts).zip(reflected.chunks_mut(2 * self.parts));
         for ((hit, reflected), [offset, scale, _]) in panels.zip(&self.sides) {
             for (hit, reflected) in hit.iter_mut().zip(reflected) {
@@ -140,8 +174,8 @@ impl Slice<'_> {
                 (*hit, *reflected) = (shift + kappa, Lanes::splat(kappa) - shift);
             }
         }
-        simd::hitting_probability(Level::new(), hit, reflected);
-        simd::times_normal_pdf(Level::new(), weights, inner);
+        vector::hitting_probability(Level::new(), hit, reflected);
+        vector::times_normal_pdf(Level::new(), weights, inner);
         for (result, &cap) in result.iter_mut().zip(self.caps.iter().chain(&[1.0])) {
             let mut sum = Lanes::ZERO;
             for (h, &weight) in hit.iter().zip(&*weights) {
@@ -162,7 +196,7 @@ pub fn capped(
 ) -> Result<Vec<f64>> {
     let zeros = caps.partition_point(|&cap| cap <= 0.0);
     let inner = &caps[zeros..caps.partition_point(|&cap| cap < 1.0 - 1e-14).max(zeros)];
-    let crossings: Vec<_> = inner.iter().map(|&cap| Crossing::new(cap)).collect();
+    let crossings = crossings(inner);
     // Errors are measured on the slices between caps, as they are on tranches.
     let levels: Vec<_> = [&[0.0], inner, &[1.0]].concat();
     let error = |values: &[f64]| {
@@ -174,6 +208,11 @@ pub fn capped(
     };
     let edges = model.outer_edges(tolerance).unwrap_or_default();
     let parts = 1 + usize::from(tolerance < 1e-6) + 2 * usize::from(tolerance < 1e-9);
+    let reach = if parts == 1 { 6.0 } else { 7.5 };
+    // Every date starts on the same outer nodes.
+    let node = |outer: f64| [outer, model.volatility(outer), normal_pdf(outer)];
+    let points = edges.windows(2).flat_map(|edge| kronrod::FIFTEEN.on(edge[0], edge[1]));
+    let known: Vec<_> = points.map(|point| node(point.x)).collect();
     let at = |time: f64| {
         let work = Default::default();
         let mut slice = Slice {
@@ -182,13 +221,18 @@ pub fn capped(
             crossings: &crossings,
             time,
             parts,
+            reach,
+            unreached: normal_cdf(-reach),
             edges: Vec::new(),
+            signs: Vec::new(),
             sides: Vec::new(),
             work,
         };
         let given = |slice: &mut Slice, outer: f64, out: &mut Vec<f64>| {
-            slice.given(outer, out);
-            Ok(normal_pdf(outer))
+            let place = known.binary_search_by(|node| node[0].total_cmp(&outer));
+            let [_, volatility, density] = place.map_or_else(|_| node(outer), |k| known[k]);
+            slice.given(outer, volatility, out);
+            Ok(density)
         };
         let edges = if time > 0.0 { &edges[..] } else { &[] };
         kronrod::integrate_vector(

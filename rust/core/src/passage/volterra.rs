@@ -5,7 +5,8 @@
 
 use fearless_simd::{Level, dispatch};
 
-use crate::math::simd::{self, Lanes};
+use crate::math::simd::Lanes;
+use crate::math::vector;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kernel {
@@ -41,9 +42,9 @@ impl Solver {
             dispatch!(Level::new(), _simd => self.sources(kernel, barrier, start, step));
             if kernel == Kernel::Paper {
                 self.scores.iter_mut().for_each(|score| *score = *score * -1.0);
-                simd::normal_cdf(Level::new(), &mut self.scores);
+                vector::normal_cdf(Level::new(), &mut self.scores);
             } else {
-                simd::hitting_probability(Level::new(), &mut self.scores, &self.reflected);
+                vector::hitting_probability(Level::new(), &mut self.scores, &self.reflected);
             }
             let earlier = self.gains.iter().zip(&self.scores[1..]);
             let excess = earlier.fold(self.scores[0], |sum, (&gain, &weight)| sum - gain * weight);

@@ -1,0 +1,386 @@
+//! Special functions of many values, on the best instruction set found at run time.
+
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+
+use super::simd::Lanes;
+use super::special;
+
+/// The vectors that go through several passes together.
+const BATCH: usize = 24;
+/// The normal tail beyond this is below 2e-33, and is returned as zero.
+const LAST_SCORE: f64 = 12.0;
+
+// A minimax rational fit of Φ(−x) exp(x²/2) on [0, 12], with relative error 7e-15.
+const TAIL_NUMERATOR: [f64; 8] = [
+    0.5,
+    0.622_456_802_878_482_5,
+    0.383_823_129_311_504_6,
+    0.146_125_751_637_762_45,
+    0.036_636_563_027_790_57,
+    0.006_029_235_246_879_544_6,
+    0.000_605_460_998_418_741_9,
+    2.898_914_095_742_369_5e-5,
+];
+const TAIL_DENOMINATOR: [f64; 9] = [
+    1.0,
+    2.042_798_166_559_166_4,
+    1.897_563_376_577_806_2,
+    1.050_850_461_352_895_3,
+    0.381_254_503_830_243_7,
+    0.093_351_691_584_772_08,
+    0.015_185_725_279_275_253,
+    0.001_517_665_440_800_071_9,
+    7.266_500_289_656_452e-5,
+];
+// A Chebyshev fit of 2^r on [−½, ½], with error 2e-16.
+#[expect(clippy::approx_constant, reason = "a fitted coefficient, close to ln 2 but not equal")]
+const EXP2: [f64; 11] = [
+    1.0,
+    0.693_147_180_559_95,
+    0.240_226_506_959_100_97,
+    0.055_504_108_664_447_72,
+    0.009_618_129_107_606_888,
+    0.001_333_355_823_016_497_4,
+    0.000_154_035_304_417_360_5,
+    1.525_265_726_020_083_7e-5,
+    1.321_544_258_792_169e-6,
+    1.020_869_029_995_830_6e-7,
+    7.072_585_949_269_223e-9,
+];
+
+// A minimax rational fit of Φ(−x)^(1/32) on [0, 9].
+const ROOT_NUMERATOR: [f64; 6] = [
+    0.978_572_062_087_700_1,
+    0.149_600_253_240_041_03,
+    0.020_744_341_629_984_727,
+    -0.005_015_908_933_660_779,
+    0.000_298_882_628_526_071_6,
+    -7.122_780_046_047_185e-6,
+];
+const ROOT_DENOMINATOR: [f64; 7] = [
+    1.0,
+    0.177_809_964_337_381_72,
+    0.035_268_420_115_135_174,
+    -0.001_642_926_091_573_232_1,
+    0.000_538_576_739_897_185_2,
+    -2.557_153_725_172_770_8e-5,
+    2.080_175_274_868_878_2e-6,
+];
+// A minimax rational fit of −Φ⁻¹(p) in √(−2 ln p) − √(2 ln 2), with absolute error 7e-15.
+const QUANTILE_NUMERATOR: [f64; 10] = [
+    0.0,
+    1.475_664_626_634_630_3,
+    3.644_682_798_365_545_7,
+    3.654_010_660_398_817,
+    1.948_420_428_494_378,
+    0.602_246_986_287_978_9,
+    0.107_670_579_093_890_91,
+    0.010_274_550_515_549_218,
+    0.000_439_047_959_661_082_34,
+    5.762_373_801_977_856e-6,
+];
+const QUANTILE_DENOMINATOR: [f64; 9] = [
+    1.0,
+    2.633_902_595_579_556_3,
+    2.814_275_745_758_888_3,
+    1.592_931_724_000_806_3,
+    0.520_282_036_646_175_6,
+    0.098_061_713_022_066_29,
+    0.009_800_670_274_529_59,
+    0.000_432_304_299_685_484_1,
+    5.762_259_151_004_895_5e-6,
+];
+/// That fit ends here.
+const SMALLEST_TAIL: f64 = 1e-33;
+
+/// The error of `rough_normal_cdf`, over the square root of the smaller tail.
+pub const ROUGH_ERROR: f64 = 4e-10;
+
+/// A coarser `normal_cdf`, at half the cost.
+pub fn rough_normal_cdf(level: Level, values: &mut [Lanes]) {
+    dispatch!(level, simd => {
+        apply(simd, values, &[], #[inline(always)] |z, _| {
+            let size = z.abs().min(9.0);
+            let root = polynomial(simd, size, &ROOT_NUMERATOR) / polynomial(simd, size, &ROOT_DENOMINATOR);
+            size.simd_lt(9.0).select(root, f64x8::splat(simd, 0.0)).copysign(z)
+        });
+        apply(simd, values, &[], #[inline(always)] |root, _| {
+            let mut tail = root;
+            for _ in 0..5 {
+                tail *= tail;
+            }
+            by_side(simd, root, tail)
+        });
+    });
+}
+
+/// `tail` where `z` has its sign bit set, and its complement elsewhere.
+#[inline(always)]
+fn by_side<S: Simd>(simd: S, z: f64x8<S>, tail: f64x8<S>) -> f64x8<S> {
+    (z.to_bits() >> 63).simd_eq(0).select(f64x8::splat(simd, 1.0) - tail, tail)
+}
+
+/// Replaces each probability by its normal score, to 5e-14.
+pub fn normal_quantile(level: Level, values: &mut [f64]) {
+    dispatch!(level, simd => for chunk in values.chunks_mut(8) {
+        let mut given = [0.5; 8];
+        match chunk.first_chunk() {
+            Some(whole) => given = *whole,
+            None => given[..chunk.len()].copy_from_slice(chunk),
+        }
+        let p = f64x8::load_array(simd, given);
+        let tail = p.min(f64x8::splat(simd, 1.0) - p);
+        let size = score_of_log_tail(simd, log(simd, tail.max(SMALLEST_TAIL)));
+        let scores = p.simd_lt(0.5).select(-size, size).to_array();
+        if let Some(whole) = chunk.first_chunk_mut()
+            && tail.simd_ge(SMALLEST_TAIL).all_true()
+        {
+            *whole = scores;
+            continue;
+        }
+        for (value, score) in chunk.iter_mut().zip(scores) {
+            let fitted = (SMALLEST_TAIL..1.0).contains(value);
+            *value = if fitted { score } else { special::normal_quantile(*value) };
+        }
+    });
+}
+
+/// −Φ⁻¹(p) from ln p, for p from `SMALLEST_TAIL` to ½.
+#[inline(always)]
+fn score_of_log_tail<S: Simd>(simd: S, log: f64x8<S>) -> f64x8<S> {
+    let excess = (log * -2.0).sqrt() - 1.177_410_022_515_474_7;
+    polynomial(simd, excess, &QUANTILE_NUMERATOR) / polynomial(simd, excess, &QUANTILE_DENOMINATOR)
+}
+
+/// Replaces each value by its normal distribution function, to 5e-14 relative.
+pub fn normal_cdf(level: Level, values: &mut [Lanes]) {
+    dispatch!(level, simd => cdf_within(simd, values, LAST_SCORE, 0.0));
+}
+
+/// With the tail beyond `last` taken as `beyond`.
+#[inline(always)]
+fn cdf_within<S: Simd>(simd: S, values: &mut [Lanes], last: f64, beyond: f64) {
+    let mut gaussians = [Lanes::ZERO; BATCH];
+    for values in values.chunks_mut(BATCH) {
+        let gaussians = &mut gaussians[..values.len()];
+        apply(
+            simd,
+            gaussians,
+            values,
+            #[inline(always)]
+            |_, z| exp_half(simd, (-z * z).max(-last * last)),
+        );
+        apply(
+            simd,
+            values,
+            gaussians,
+            #[inline(always)]
+            |z, gaussian| {
+                let x = z.abs().min(last);
+                let tail = x
+                    .simd_lt(last)
+                    .select(gaussian * scaled_tail(simd, x), f64x8::splat(simd, beyond));
+                by_side(simd, z, tail)
+            },
+        );
+    }
+}
+
+/// Multiplies each value by the normal density at its `score`, which must be of moderate size.
+pub fn times_normal_pdf(level: Level, values: &mut [Lanes], scores: &[Lanes]) {
+    dispatch!(level, simd => apply(simd, values, scores, #[inline(always)] |value, z| {
+        exp_half(simd, -z * z) * value * special::normal_pdf(0.0)
+    }));
+}
+
+/// Replaces each value by the logarithm of its normal distribution function, to 1e-12.
+pub fn log_normal_cdf(level: Level, values: &mut [Lanes]) {
+    dispatch!(level, simd => {
+        cdf_within(simd, values, 30.0, 4.9e-198);
+        apply(simd, values, &[], #[inline(always)] |p, _| log(simd, p));
+    });
+}
+
+/// The logarithm of a positive normal number, as 2 atanh((m − 1)/(m + 1)) for its mantissa m.
+#[inline(always)]
+fn log<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
+    const SERIES: [f64; 8] =
+        [2.0, 2.0 / 3.0, 0.4, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0];
+    const TWO_52: f64 = 4_503_599_627_370_496.0;
+    // The biased exponent that leaves m between √½ and √2.
+    let biased = (x * std::f64::consts::SQRT_2).to_bits() >> 52;
+    let m = f64x8::from_bits(x.to_bits() + 1.0_f64.to_bits() - (biased << 52));
+    let exponent = f64x8::from_bits(biased | TWO_52.to_bits()) - (TWO_52 + 1023.0);
+    let ratio = (m - 1.0) / (m + 1.0);
+    exponent.mul_add(std::f64::consts::LN_2, ratio * polynomial(simd, ratio * ratio, &SERIES))
+}
+
+/// Replaces each y by Φ(−y) + exp((b² − y²)/2) Φ(−b), to 1e-10, b being its `reflected`.
+///
+/// With y + b ≥ 0 that is the chance of having hit a straight barrier.
+pub fn hitting_probability(level: Level, values: &mut [Lanes], reflected: &[Lanes]) {
+    let [mut gaussians, mut images, mut evers] = [[Lanes::ZERO; BATCH]; 3];
+    dispatch!(level, simd => for (values, reflected) in values.chunks_mut(BATCH).zip(reflected.chunks(BATCH)) {
+        let (gaussians, images) = (&mut gaussians[..values.len()], &mut images[..values.len()]);
+        apply(simd, gaussians, values, #[inline(always)] |_, y| exp_half(simd, (-y * y).max(-1300.0)));
+        apply(simd, images, reflected, #[inline(always)] |_, b| scaled_tail(simd, b.abs().min(1e30)));
+        for k in 0..values.len() {
+            images[k] = images[k] * gaussians[k];
+        }
+        // Only a drift away from the barrier makes b negative.
+        if reflected.iter().any(|b| b.load(simd).simd_lt(0.0).any_true()) {
+            let evers = &mut evers[..values.len()];
+            evers.copy_from_slice(values);
+            apply(simd, evers, reflected, #[inline(always)] |y, b| exp_half(simd, ((b - y) * (b + y)).max(-1300.0).min(0.0)));
+            for k in 0..values.len() {
+                let (b, image) = (reflected[k].load(simd), images[k].load(simd));
+                images[k] = Lanes::store(b.simd_lt(0.0).select(evers[k].load(simd) - image, image));
+            }
+        }
+        apply(simd, values, gaussians, #[inline(always)] |y, gaussian| {
+            by_side(simd, -y, gaussian * scaled_tail(simd, y.abs().min(1e30)))
+        });
+        for k in 0..values.len() {
+            values[k] += images[k];
+        }
+    });
+}
+
+/// Maps two vectors a step. `others` is as long as `values`, or empty if `f` does not read it.
+///
+/// Several short passes beat one long one, whose chain of dependent steps stalls the processor.
+#[inline(always)]
+fn apply<S: Simd>(
+    simd: S,
+    values: &mut [Lanes],
+    others: &[Lanes],
+    f: impl Fn(f64x8<S>, f64x8<S>) -> f64x8<S>,
+) {
+    let (pairs, odd) = values.as_chunks_mut();
+    for (k, [low, high]) in pairs.iter_mut().enumerate() {
+        let x = low.load(simd).combine(high.load(simd));
+        let other = others.as_chunks().0.get(k);
+        let y =
+            if let Some([low, high]) = other { low.load(simd).combine(high.load(simd)) } else { x };
+        let (first, second) = f(x, y).split();
+        (*low, *high) = (Lanes::store(first), Lanes::store(second));
+    }
+    if let [last] = odd {
+        let (x, y) = (last.load(simd), others.last().unwrap_or(last).load(simd));
+        *last = Lanes::store(f(x.combine(x), y.combine(y)).split().0);
+    }
+}
+
+/// exp(x/2), for x from −1400 to 0.
+#[inline(always)]
+fn exp_half<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
+    // Adding 1.5 · 2^52 rounds to an integer, which then sits in the low bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    let power = x * (0.5 * std::f64::consts::LOG2_E);
+    let rounded = power + ROUNDER;
+    let mantissa = polynomial(simd, power - (rounded - ROUNDER), &EXP2);
+    f64x8::from_bits(mantissa.to_bits() + (rounded.to_bits() << 52))
+}
+
+/// Φ(−x) exp(x²/2) for x ≥ 0. Beyond the range of the fit it stays within 2e-7 of itself.
+#[inline(always)]
+fn scaled_tail<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
+    polynomial(simd, x, &TAIL_NUMERATOR) / polynomial(simd, x, &TAIL_DENOMINATOR)
+}
+
+/// Horner's rule on the even and odd terms apart, which halves the chain of dependent steps.
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(simd: S, x: f64x8<S>, coefficients: &[f64; N]) -> f64x8<S> {
+    let square = x * x;
+    let mut parts = [f64x8::splat(simd, 0.0); 2];
+    for k in (0..N).rev() {
+        parts[k % 2] = if k + 2 < N {
+            parts[k % 2].mul_add(square, coefficients[k])
+        } else {
+            f64x8::splat(simd, coefficients[k])
+        };
+    }
+    parts[1].mul_add(x, parts[0])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_vector_hitting_probability_agrees_with_the_scalar_one() {
+        for (level, kappa) in [Level::new(), Level::baseline()]
+            .into_iter()
+            .flat_map(|level| (-20..40).map(move |k| (level, 1.5_f64.powi(k))))
+        {
+            let ys: Vec<_> = (-50..51)
+                .map(|k| Lanes::from_fn(|i| (0.1 * f64::from(k) + 0.02 * i as f64).sinh()))
+                .collect();
+            let reflected: Vec<_> = ys.iter().map(|&y| Lanes::splat(2.0 * kappa) - y).collect();
+            let mut values = ys.clone();
+            hitting_probability(level, &mut values, &reflected);
+            for (y, value) in ys.iter().zip(values) {
+                let exact = y.map(|y| crate::passage::hitting_probability(kappa, y - kappa, 1.0));
+                assert!(
+                    (value - exact).0.iter().all(|e| e.abs() < 1e-10 + 2e-16 * kappa),
+                    "{kappa} {y:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn the_rough_normal_distribution_keeps_to_its_error_on_every_instruction_set() {
+        let mut scores: Vec<_> = (-1200..1200)
+            .map(|k| Lanes([0.0, 0.0031, 0.0052, 0.0077]) + f64::from(k) * 0.01)
+            .collect();
+        scores.push(Lanes([f64::NEG_INFINITY, -0.0, 1e300, f64::INFINITY]));
+        for level in [Level::new(), Level::baseline()] {
+            let mut values = scores.clone();
+            rough_normal_cdf(level, &mut values);
+            for (z, value) in scores.iter().zip(&values).flat_map(|(z, v)| z.0.into_iter().zip(v.0))
+            {
+                let allowed = ROUGH_ERROR * special::normal_cdf(-z.abs()).sqrt() + 2e-16;
+                assert!((value - special::normal_cdf(z)).abs() < allowed, "{z}");
+            }
+            assert_eq!([values[2400].0[0], values[2400].0[3]], [0.0, 1.0]);
+        }
+    }
+
+    #[test]
+    fn the_vector_normal_quantile_agrees_with_the_scalar_one_on_every_instruction_set() {
+        let tails = (0..9001).map(|k| 0.5 * 0.99_f64.powi(k));
+        let given: Vec<_> = tails.flat_map(|p| [p, 1.0 - p]).chain([0.0, 1e-310, 1.0]).collect();
+        for level in [Level::new(), Level::baseline()] {
+            let mut scores = given.clone();
+            normal_quantile(level, &mut scores);
+            for (&p, score) in given.iter().zip(scores) {
+                let exact = special::normal_quantile(p);
+                assert!(score == exact || (score - exact).abs() < 5e-14, "{p}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_vector_normal_distribution_agrees_with_erfc_on_every_instruction_set() {
+        let scores: Vec<_> = (0..2391)
+            .map(|k| Lanes::from_fn(|lane| f64::from(k - 1195) * 0.01 + lane as f64 * 0.0023))
+            .collect();
+        for level in [Level::new(), Level::baseline()] {
+            let mut values = scores.clone();
+            normal_cdf(level, &mut values);
+            for (z, value) in scores.iter().zip(&values).flat_map(|(z, v)| z.0.into_iter().zip(v.0))
+            {
+                assert!((value / special::normal_cdf(z) - 1.0).abs() < 5e-14, "{z}");
+            }
+            let mut logs = scores.clone();
+            log_normal_cdf(level, &mut logs);
+            let gaps =
+                logs.iter().zip(&values).flat_map(|(&log, value)| (log - value.map(f64::ln)).0);
+            assert!(gaps.map(f64::abs).all(|gap| gap < 1e-12));
+            let mut ends = [Lanes([f64::NEG_INFINITY, -1e300, 1e300, f64::INFINITY])];
+            normal_cdf(level, &mut ends);
+            assert_eq!(ends[0].0, [0.0, 0.0, 1.0, 1.0]);
+        }
+    }
+}
