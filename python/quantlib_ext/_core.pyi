@@ -7,6 +7,8 @@ __all__ = [
     "Barriers",
     "Chain",
     "Curves",
+    "Declined",
+    "Team",
     "Diffusion",
     "Directions",
     "EuropeanBasket",
@@ -202,3 +204,13 @@ class GammaProcess:
     def first_passage(
         self, curves: Curves, rows: Sequence[int], threads: int
     ) -> tuple[Model, Floats]: ...
+
+class Declined(Exception): ...
+
+@final
+class Team:
+    def __new__(cls, threads_each: int) -> Self: ...
+    def join(self) -> None: ...
+    @staticmethod
+    def leave() -> None: ...
+    def stop(self) -> None: ...

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._checks import Floats, check_seed, choice, instance, items, number, shown
+from .._overlap import overlapped
 from .._progress import reporter
 from ..engines.base import Engine
 from ..engines.monte_carlo import MonteCarloEngine
@@ -85,7 +86,7 @@ def calibrate(
                 report(f"{stage}: {trials} trials, best error {lowest:.4g}", 1)
                 return result
 
-            return Problem(residuals, goal.order, difference)
+            return Problem(residuals, goal.order, difference, engine._threads)
 
         starts = _candidates(problem(-1, "searching"), space.start, effort, seed)
         polish = problem(0, "polishing")
@@ -107,7 +108,9 @@ def _candidates(problem: Problem, start: Floats, effort: float, seed: int) -> li
     points = problem.explore(start, max(5, round(effort * 8 * size)), 2 * size, seed)
     points = points[: max(1, round(effort * 3 * size))]
     while len(points) > 2:
-        points = [p if p.converged else problem.descend(p.x, 6, stall=1e-4) for p in points]
+        points = overlapped(
+            lambda p: p if p.converged else problem.descend(p.x, 6, stall=1e-4), points, problem.threads
+        )
         points = sorted(points, key=lambda point: point.value)[: max(2, len(points) // 2)]
     return [point.x for point in points] or [start]
 

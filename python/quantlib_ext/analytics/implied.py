@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import flag
+from .._checks import Floats, flag
 from ..engines.factor import FactorEngine
 from ..engines.large_pool import LargePoolEngine
 from ..engines.recursion import RecursionEngine
+from ..engines.skew import bases
 from ..errors import AccuracyError, InputError
 from ..instruments.forward import ForwardTranche
 from ..instruments.tranche import Tranche
@@ -104,11 +105,8 @@ def _engine(
     discount: Any, recovery: StochasticRecovery | None, large_pool: bool, threads: int | None
 ) -> FactorEngine:
     kind = LargePoolEngine if flag("large_pool", large_pool) else RecursionEngine
-    return kind(_flat(0.0, recovery), discount, threads=threads)._quiet()
-
-
-def _flat(correlation: float, recovery: StochasticRecovery | None) -> BaseCorrelation:
-    return BaseCorrelation(detachments=[1.0], correlations=[correlation], recovery=recovery)
+    skew = BaseCorrelation(detachments=[1.0], correlations=[0.0], recovery=recovery)
+    return kind(skew, discount, threads=threads)
 
 
 class _Bootstrap:
@@ -117,7 +115,7 @@ class _Bootstrap:
     def __init__(self, engine: FactorEngine, recovery: StochasticRecovery | None) -> None:
         self._engine, self._recovery, self._today = engine, recovery, Today.read()
         self._found: dict[float, float] = {}
-        self._bases: dict[object, LegValues] = {}
+        self._bases: dict[object, Floats] = {}
 
     def run(self, trades: Sequence[Tranche]) -> dict[float, float]:
         waiting = sorted(trades, key=lambda trade: (trade._detachment, trade._attachment))
@@ -151,29 +149,17 @@ class _Bootstrap:
         ends = (trade._attachment, trade._detachment)
         return [k for k in ends if low + 1e-12 < k < high - 1e-12 and not self._is_known(k)]
 
-    def _base(self, trade: Tranche, strike: float, correlation: float) -> LegValues:
-        key = (trade._terms, strike, correlation)
-        if key not in self._bases:
-            engine = self._engine._under(_flat(correlation, self._recovery))
-            legs = trade._terms.legs(self._today, engine._discount)
-            assert legs is not None
-            values = LegValues(0.0, 0.0, 0.0, None)
-            if strike > 0.0:
-                (values,) = engine._leg_values(
-                    [trade._between(0.0, strike)], [legs], self._today.date
-                )
-            self._bases[key] = values
-        return self._bases[key]
-
     def _value(self, trade: Tranche, skew: dict[float, float]) -> Valuation:
-        strikes, correlations = np.array(sorted(skew.items()) or [(1.0, 0.0)]).T
-        low, high = (
-            np.array(self._base(trade, k, min(float(np.interp(k, strikes, correlations)), 1.0))[:3])
-            for k in (trade._attachment, trade._detachment)
-        )
-        legs = trade._terms.legs(self._today, self._engine._discount)
+        strikes, correlations = zip(*sorted(skew.items()) or [(1.0, 0.0)], strict=True)
+        legs, total = trade._terms.legs(self._today, self._engine._discount), np.zeros(3)
         assert legs is not None
-        loss, protection, annuity = ((high - low) * trade._notional / trade._width).tolist()
+        for weight, strike in bases(trade):
+            correlation = min(float(np.interp(strike, strikes, correlations)), 1.0)
+            if (key := (legs, strike, correlation)) not in self._bases:
+                flat, base = self._engine._flat(correlation), trade._between(0.0, strike)
+                self._bases[key] = flat._leg_replicates([base], [legs], self._today.date)[0][0, :, 0]
+            total += weight * self._bases[key]
+        loss, protection, annuity = total.tolist()
         values = LegValues(loss, protection, annuity, None)
         return trade._valuation(values, legs, trade.outstandingNotional())
 

@@ -58,9 +58,9 @@ def near(function: Callable[[float], float], guess: float, enough: float) -> flo
     for _ in range(10):
         if abs(points[-1][1]) <= enough:
             return points[-1][0]
-        if not 0.0 < x < 1.0 or any(function(x) == value for _, value in points):
+        if not 0.0 < x < 1.0 or (latest := function(x)) in (value for _, value in points):
             break
-        points = [*points[-3:], (x, function(x))]
+        points = [*points[-3:], (x, latest)]
         x = sum(
             place * math.prod(other / (other - value) for _, other in points if other != value)
             for place, value in points

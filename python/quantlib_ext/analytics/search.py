@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
+from .._overlap import overlapped
 
 #: None where the residuals cannot be had.
 Residuals = Callable[[Floats], Floats | None]
@@ -20,9 +21,10 @@ class Point(NamedTuple):
 
 
 class Problem:
-    def __init__(self, residuals: Residuals, order: int, difference: float) -> None:
+    def __init__(self, residuals: Residuals, order: int, difference: float, threads: int) -> None:
         """`order` is that of the norm, 1 or 2, and `difference` the step that measures slopes."""
         self._residuals, self._order, self._difference = residuals, order, difference
+        self.threads = threads
 
     def value(self, x: Floats) -> float:
         return self._norm(self._residuals(x))
@@ -86,15 +88,14 @@ class Problem:
         return np.inf if residuals is None else float(np.linalg.norm(residuals, self._order))
 
     def _slopes(self, x: Floats, residuals: Floats) -> Floats:
-        slopes = np.zeros((len(residuals), len(x)))
-        for axis, unit in enumerate(np.eye(len(x))):
-            for step in (
-                s for s in (self._difference, -self._difference) if 0.0 <= x[axis] + s <= 1.0
-            ):
-                if (moved := self._residuals(x + step * unit)) is not None:
-                    slopes[:, axis] = (moved - residuals) / step
-                    break
-        return slopes
+        def slope(axis: int) -> Floats:
+            for step in (self._difference, -self._difference):
+                moved = x + step * (np.arange(len(x)) == axis)
+                if 0.0 <= moved[axis] <= 1.0 and (other := self._residuals(moved)) is not None:
+                    return (other - residuals) / step
+            return np.zeros_like(residuals)
+
+        return np.column_stack(overlapped(slope, range(len(x)), self.threads))
 
     def _step(self, residuals: Floats, slopes: Floats, low: Floats, high: Floats) -> Floats:
         from scipy.optimize import linprog, lsq_linear

@@ -13,6 +13,7 @@ import QuantLib as ql
 
 from .. import _core, _sobol
 from .._checks import Floats, cores, instance, items
+from .._overlap import overlapped
 from ..errors import InputError
 from ..instruments.base import Instrument, PricingEngine
 from ..instruments.option import TrancheOption
@@ -23,6 +24,9 @@ from ..market.curves import DiscountCurve
 from ..market.dates import DateLike, Today, python_date, serial
 from ..market.pool import Pool
 from ..models.base import Grid, Model
+
+# Fewer batches than this do not repay the start of a thread.
+_WORTH_A_TEAM = 6
 
 
 class LawOutlook(Outlook, Protocol):
@@ -159,13 +163,20 @@ class Engine(PricingEngine):
             else:
                 key = (trade._pool, trade._origin(today.date), self._family(trade, legs))
                 batches[key].append((index, legs, outstanding))
-        for batch in batches.values():
-            for first in range(0, len(batch), self._batch_size):
-                part = batch[first : first + self._batch_size]
-                members = [trades[index] for index, _, _ in part]
-                values = self._leg_values(members, [legs for _, legs, _ in part], today.date)
-                for (index, legs, outstanding), value in zip(part, values, strict=True):
-                    results[index] = trades[index]._valuation(value, legs, outstanding)
+        size = self._batch_size
+        parts = [b[first : first + size] for b in batches.values() for first in range(0, len(b), size)]
+
+        def valued(part: list[tuple[int, Legs, float]]) -> list[Valuation]:
+            members = [trades[index] for index, _, _ in part]
+            values = self._leg_values(members, [legs for _, legs, _ in part], today.date)
+            return [
+                trade._valuation(value, legs, outstanding)
+                for trade, value, (_, legs, outstanding) in zip(members, values, part, strict=True)
+            ]
+
+        threads = self._threads if len(parts) >= _WORTH_A_TEAM else 1
+        for part, valuations in zip(parts, overlapped(valued, parts, threads), strict=True):
+            results.update(zip((index for index, _, _ in part), valuations, strict=True))
         return [results[index] for index in range(len(trades))]
 
     def _family(self, trade: Instrument, legs: Legs) -> Hashable:

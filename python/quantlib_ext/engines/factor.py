@@ -28,6 +28,8 @@ class FactorEngine(Engine):
     _smooth = True
     #: Multiplies the tolerance of quadrature.
     _scale = 1.0
+    #: Replaces the model's default tolerance.
+    _default: float | None = None
 
     def __init__(
         self,
@@ -52,7 +54,7 @@ class FactorEngine(Engine):
         return other
 
     def _precision(self, points: int | None = None) -> Precision:
-        tolerance = self._tolerance or self._model._default_tolerance()
+        tolerance = self._tolerance or self._default or self._model._default_tolerance()
         tolerance = min(max(tolerance * self._scale, 1e-12), max(tolerance, 1e-3))
         return Precision(tolerance, self._smooth, self._seed, points or self._paths)
 
@@ -67,20 +69,16 @@ class FactorEngine(Engine):
     ) -> LawOutlook:
         if dates[0] > today:
             self._model._require_joint_law("a forward contract")
-        return self._seen(pool, self._grid(today, dates), self._precision(points))
-
-    def _seen(self, pool: Pool, grid: Grid, precision: Precision) -> LawOutlook:
-        view, levels = self._view(pool, grid, precision), self._model._recovery_levels()
+        view = self._view(pool, self._grid(today, dates), self._precision(points))
+        levels = self._model._recovery_levels()
         return view if levels is None else BandedOutlook(view, levels, pool._survivors.notionals)
 
-    def _flat(self, model: BaseCorrelation, pool: Pool, today: int) -> skew.Flat:
-        def outlook(correlation: float, dates: tuple[int, ...]) -> LawOutlook:
-            if dates[0] > today:
-                model._require_joint_law("a forward contract")
-            engine = self._under(model._copula(correlation))
-            return engine._seen(pool, self._grid(today, dates), self._precision())
-
-        return outlook
+    def _flat(self, correlation: float) -> Self:
+        """Under base correlation, the engine of one base tranche."""
+        assert isinstance(self._model, BaseCorrelation)
+        other = self._under(self._model._copula(correlation))
+        other._default = self._model._default_tolerance()
+        return other
 
     def _family(self, trade: Instrument, legs: Legs) -> Hashable:
         # Each maturity has its own skew, so there is no work to share.
@@ -89,15 +87,14 @@ class FactorEngine(Engine):
     def _law(self, pool: Pool, dates: tuple[int, ...]) -> tuple[Floats, Floats, Floats | None]:
         if not isinstance(model := self._model, BaseCorrelation):
             return super()._law(pool, dates)
-        return *skew.law(model, self._flat(model, pool, dates[0]), pool, dates), None
+        return *skew.law(model, self._flat, pool, dates), None
 
     def _expectations(
         self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int
     ) -> Projection:
         """Samples more factor points until the standard error meets a tolerance that was given."""
         if isinstance(model := self._model, BaseCorrelation):
-            flat = self._flat(model, trades[0]._pool, today)
-            result = skew.project(model, flat, trades, grid, today)
+            result = skew.project(model, self._flat, trades, grid, today)
             if self._warns:
                 skew.flag(trades, result.loss[0], grid)
             return result

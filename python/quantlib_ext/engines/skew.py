@@ -1,12 +1,11 @@
 """Tranches under base correlation, as differences of base tranches."""
 
-import functools
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
 from .._checks import Floats
+from .._overlap import warn
 from ..errors import ArbitrageWarning
 from ..instruments.base import Instrument
 from ..instruments.outlook import RandomRecovery
@@ -14,14 +13,21 @@ from ..instruments.tranche import Tranche
 from ..market.dates import python_date
 from ..market.pool import Pool
 from ..models.base_correlation import BaseCorrelation
-from .base import LawOutlook, Projection
+from .base import Engine, Projection
 
 #: An arbitrage below this fraction of notional is taken for numerical error.
 NOTICED = 1e-6
 _MOST_LEVELS = 512
 
-#: The pool's future on some dates, at a flat correlation.
-Flat = Callable[[float, tuple[int, ...]], LawOutlook]
+#: The engine at a flat correlation.
+Flat = Callable[[float], Engine]
+
+
+def bases(trade: Tranche) -> list[tuple[float, float]]:
+    """The weight and strike of each base tranche in it. A base tranche is its share of the pool."""
+    scale = trade._notional / trade._width
+    ends = ((scale, trade._detachment), (-scale, trade._attachment))
+    return [(weight, strike) for weight, strike in ends if strike > 0.0]
 
 
 def project(
@@ -32,30 +38,22 @@ def project(
     today: int,
 ) -> Projection:
     """Each base tranche is projected alone, so that a price does not depend on its batch."""
-    examples: dict[Hashable, Tranche] = {}
-
-    @functools.cache
-    def base(strike: float, correlation: float, terms: Hashable) -> Floats:
-        if strike == 0.0:
-            return np.zeros((2, 1, len(grid)))
-        trade = examples[terms]._between(0.0, strike)
-        return np.array(Tranche._project([trade], flat(correlation, grid), today))[..., 0]
-
-    columns = []
-    for trade in trades:
+    if grid[0] > today:
+        model._require_joint_law("a forward contract")
+    known: dict[Hashable, Floats] = {}
+    columns = np.zeros((2, 1, len(grid), len(trades)))
+    for column, trade in enumerate(trades):
         if not isinstance(trade, Tranche):
             model._require_joint_law("a basket")
             continue
-        past, maturity = trade._past_defaults(today), trade._terms.maturity
-        terms = (trade._terms.conventions.amortizes_recovery, *map(id, past))
-        examples[terms] = trade
-        low, high = (
-            base(strike, model._at(strike, maturity), terms)
-            for strike in (trade._attachment, trade._detachment)
-        )
-        columns.append((high - low) * (trade._notional / trade._width))
-    loss, outstanding = np.stack(columns, axis=-1)
-    return Projection(loss, outstanding, None)
+        terms = (trade._terms.conventions.amortizes_recovery, *map(id, trade._past_defaults(today)))
+        for weight, strike in bases(trade):
+            correlation = model._at(strike, trade._terms.maturity)
+            if (key := (strike, correlation, terms)) not in known:
+                base = flat(correlation)._expectations([trade._between(0.0, strike)], grid, today)
+                known[key] = np.array(base[:2])[..., 0]
+            columns[..., column] += weight * known[key]
+    return Projection(columns[0], columns[1], None)
 
 
 def flag(trades: Sequence[Instrument], losses: Floats, grid: tuple[int, ...]) -> None:
@@ -83,7 +81,7 @@ def law(
 ) -> tuple[Floats, Floats]:
     """Second differences of the base tranches' losses, each date taking its own skew."""
     amounts, total = pool._survivors.losses, pool.notional
-    levels = flat(0.0, dates[:2]).law(amounts)[0]
+    levels = flat(0.0)._outlook(pool, dates[0], dates[:2]).law(amounts)[0]
     if len(levels) > _MOST_LEVELS:
         levels = np.linspace(0.0, levels[-1], _MOST_LEVELS)
     lost = pool._lost
@@ -94,7 +92,7 @@ def law(
     for row, date in enumerate(dates[1:], 1):
         correlations = np.interp((lost + levels) / total, model.detachments, model._skew(date))
         for correlation in np.unique(correlations):
-            outlook = flat(float(min(correlation, 1.0)), (dates[0], date))
+            outlook = flat(float(min(correlation, 1.0)))._outlook(pool, dates[0], (dates[0], date))
             caps = levels[correlations == correlation]
             losses = outlook.losses if isinstance(outlook, RandomRecovery) else amounts
             values = outlook.capped(losses, dict.fromkeys(caps, total / 100))
@@ -111,4 +109,4 @@ def law(
 
 
 def _warn(problem: str) -> None:
-    warnings.warn(f"the base correlations imply arbitrage: {problem}", ArbitrageWarning, 2)
+    warn(ArbitrageWarning(f"the base correlations imply arbitrage: {problem}"))

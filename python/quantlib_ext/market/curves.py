@@ -61,9 +61,10 @@ class Days:
 
     def reader(self, source: Any, method: str) -> tuple[Any, Any, list[Any]]:
         """The quickest function, object and dates with which to call a method at each date."""
-        if compiled := _compiled(type(source), method):
+        kind: type = type(source)
+        if compiled := _compiled(kind, method):
             return compiled, source.this, self.pointers
-        return getattr(type(source), method), source, self.dates
+        return getattr(kind, method), source, self.dates
 
 
 class _Watched(ABC):

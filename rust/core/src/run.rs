@@ -16,6 +16,7 @@ use crate::{Error, Result};
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// Waking a thread costs tens of microseconds, so shorter jobs stay on the calling thread.
 const WORTH_SHARING: Duration = Duration::from_micros(150);
+const BRIEF: Duration = Duration::from_millis(25);
 
 /// The threads that one calculation may use, and the means to stop it.
 pub struct Context<'a> {
@@ -24,6 +25,7 @@ pub struct Context<'a> {
     should_stop: &'a (dyn Fn() -> bool + Sync),
     last_poll: Mutex<Instant>,
     stopped: AtomicBool,
+    is_brief: bool,
 }
 
 impl<'a> Context<'a> {
@@ -35,11 +37,13 @@ impl<'a> Context<'a> {
             should_stop,
             last_poll: Mutex::new(Instant::now()),
             stopped: AtomicBool::new(false),
+            is_brief: false,
         }
     }
 
-    pub fn uninterrupted(threads: usize) -> Self {
-        Self::new(threads, &|| false)
+    /// It stops as soon as the work looks longer than `BRIEF`, and at the latest when first polled.
+    pub fn brief(threads: usize) -> Self {
+        Self { is_brief: true, ..Self::new(threads, &|| true) }
     }
 
     /// Fails once the caller has asked to stop. Long loops call it every millisecond or so.
@@ -64,9 +68,14 @@ impl<'a> Context<'a> {
         let mut results = Vec::with_capacity(count);
         while results.len() < count {
             let (done, left) = (results.len() as f64, (count - results.len()) as f64);
+            let elapsed = started.elapsed();
+            let exceeds = |limit: Duration| done > 0.0 && elapsed.mul_f64(left) > limit.mul_f64(done);
+            // A very short trial says little.
+            if self.is_brief && elapsed > 4 * WORTH_SHARING && exceeds(BRIEF) {
+                return Err(Error::Interrupted);
+            }
             // With few tasks, one may be too large a share of the job to spend on timing it.
-            let long = count <= 2
-                || started.elapsed().mul_f64(left) > WORTH_SHARING.mul_f64(done) && done > 0.0;
+            let long = count <= 2 || exceeds(WORTH_SHARING);
             if self.threads > 1 && left > 1.0 && long {
                 results.extend(self.share(results.len(), count, &task)?);
             } else {
@@ -155,18 +164,26 @@ mod tests {
     fn results_come_in_task_order() {
         let expected: Vec<_> = (0..50).map(|i| i * i).collect();
         for threads in [1, 2, 5] {
-            let results = Context::uninterrupted(threads).map(50, |i| Ok(slow_square(i)));
+            let results = Context::new(threads, &|| false).map(50, |i| Ok(slow_square(i)));
             assert_eq!(results.as_ref(), Ok(&expected));
         }
     }
 
     #[test]
     fn the_first_failure_is_reported() {
-        let result = Context::uninterrupted(3).map(50, |i| match slow_square(i) {
+        let result = Context::new(3, &|| false).map(50, |i| match slow_square(i) {
             square if square < 400 => Ok(()),
             square => Err(Error::Input(square.to_string())),
         });
         assert_eq!(result, Err(Error::Input("400".into())));
+    }
+
+    #[test]
+    fn a_brief_context_gives_up_on_long_work() {
+        let started = AtomicUsize::new(0);
+        let task = |i| Ok(slow_square(i) + started.fetch_add(1, Relaxed));
+        assert_eq!(Context::brief(1).map(10_000, task), Err(Error::Interrupted));
+        assert!(started.into_inner() < 10);
     }
 
     #[test]

@@ -13,6 +13,8 @@ use quantlib_ext_core::math::sobol;
 use quantlib_ext_core::run::Context;
 use quantlib_ext_core::{self as core, curves};
 
+use crate::team::{Declined, Team};
+
 mod raised {
     pyo3::import_exception!(quantlib_ext.errors, Error);
     pyo3::import_exception!(quantlib_ext.errors, InputError);
@@ -51,8 +53,12 @@ pub fn compute<T: Send>(
     let signal = OnceLock::new();
     let should_stop =
         || Python::attach(|py| py.check_signals().map_err(|e| signal.set(e)).is_err());
-    let outcome =
-        py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&Context::new(threads, &should_stop)))));
+    let share = Team::share()?;
+    let context = match share {
+        Some(share) => Context::brief(threads.min(share)),
+        None => Context::new(threads, &should_stop),
+    };
+    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&context))));
     if let Some(error) = signal.into_inner() {
         return Err(error);
     }
@@ -61,7 +67,10 @@ pub fn compute<T: Send>(
         let text = text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
         raised::Error::new_err(format!("a bug in quantlib-ext stopped the calculation: {text}"))
     })?;
-    result.map_err(exception)
+    result.map_err(|error| match error {
+        core::Error::Interrupted if share.is_some() => Declined::new_err(()),
+        error => exception(error),
+    })
 }
 
 /// Default probabilities of shape (names, times). Defaults before the first time are ignored.

@@ -9,6 +9,7 @@ mod loss;
 mod models;
 mod passage;
 mod simulation;
+mod team;
 
 use pyo3::prelude::*;
 
@@ -34,4 +35,6 @@ mod _core {
     };
     #[pymodule_export]
     use crate::simulation::SimulatedPool;
+    #[pymodule_export]
+    use crate::team::{Declined, Team};
 }

@@ -8,6 +8,7 @@ import numpy as np
 from ..._checks import Floats
 from ...engines.base import Engine
 from ...engines.recursion import RecursionEngine
+from ...engines.skew import bases
 from ...instruments.base import Instrument
 from ...instruments.terms import Legs
 from ...instruments.tranche import Tranche
@@ -58,29 +59,29 @@ def effects(
     # By kind of amount, date and name: each move's slope, the jump, and the slope in the amount.
     sums = np.zeros((2, *alive.shape, len(moves) + 2))
     kinds = ((names.losses, -POINT), (names.notionals * names.recoveries, POINT))
-    for sign, part, model in _parts(trade, engine.model):
+    for weight, part, model in _parts(trade, engine.model):
         for total, (amounts, shift), (low, high, _) in zip(
             sums, kinds, part._slices(today), strict=True
         ):
-            caps = [(cap, w) for cap, w in ((high, sign), (low, -sign)) if cap > 0.0 and low < high]
+            caps = [(cap, w) for cap, w in ((high, 1.0), (low, -1.0)) if cap > 0.0 and low < high]
             most = amounts.sum()
-            if linear := sum(weight for cap, weight in caps if cap >= most):
+            if linear := weight * sum(sign for cap, sign in caps if cap >= most):
                 total[..., :-2] += linear * amounts[:, None]
                 total[..., -2] += linear * amounts * alive
                 total[..., -1] += linear
-            if inner := [(cap, weight) for cap, weight in caps if cap < most]:
+            if inner := [(cap, sign) for cap, sign in caps if cap < most]:
                 precision = engine._precision()._replace(tolerance=tolerance)
                 core = engine._under(model)._factor_pool(
                     part._pool, engine._grid(today, grid), precision
                 )
-                total += core.slopes(
+                total += weight * core.slopes(
                     amounts, inner, moves, shift * names.notionals.mean() if recovery else None
                 )
 
     _, protection, annuity = legs.on(grid)
-    scale, coupon = trade._notional / trade._width, trade._coupon * annuity
+    coupon = trade._coupon * annuity
     lost, recovered = (
-        trade._sign * scale * np.array([protection + coupon, coupon])[..., None, None] * sums
+        trade._sign * np.array([protection + coupon, coupon])[..., None, None] * sums
     )
     both = lost + recovered
     by_amount = ((recovered[..., -1] - lost[..., -1]) * moves[-1].T).sum(axis=0)
@@ -88,17 +89,16 @@ def effects(
         slopes=both[..., :-2].transpose(2, 1, 0),
         recovery=POINT * names.notionals * by_amount,
         jump=both[..., -2].sum(axis=0),
-        paid=scale * sums[0, 0, :, -2],
-        written=scale * sums[:, 0, :, -2].sum(axis=0),
+        paid=sums[0, 0, :, -2],
+        written=sums[:, 0, :, -2].sum(axis=0),
     )
 
 
 def _parts(trade: Tranche, model: Model) -> Iterator[tuple[float, Tranche, Model]]:
-    """Tranches under copulas, whose signed sum is the trade."""
+    """Tranches under copulas, whose weighted sum is the trade."""
     if not isinstance(model, BaseCorrelation):
-        yield 1.0, trade, model
+        yield trade._notional / trade._width, trade, model
         return
-    for sign, strike in ((1.0, trade._detachment), (-1.0, trade._attachment)):
-        if strike > 0.0:
-            copula = model._copula(model._at(strike, trade._terms.maturity))
-            yield sign, trade._between(0.0, strike), copula
+    for weight, strike in bases(trade):
+        copula = model._copula(model._at(strike, trade._terms.maturity))
+        yield weight, trade._between(0.0, strike), copula

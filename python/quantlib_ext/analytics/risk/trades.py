@@ -44,11 +44,8 @@ def trade_risk(
     today, rows = Today.read(), []
     markets: dict[object, tuple[int, list[Pool]]] = {}
     for trade, own in with_engines(trades, engine):
-        if isinstance(own.model, BaseCorrelation):
-            # Pricing it once reports any arbitrage.
-            own._value([trade], today)
-        pricer = own._quiet()
-        base = legs_value(trade, pricer, today)
+        # Only the unmoved market reports arbitrage.
+        base, pricer = legs_value(trade, own, today), own._quiet()
         found = {"rate_dv01": _rate(trade, pricer, today, base)}
         if is_live(trade, today):
             found |= _spread(trade, pricer, today, markets)

@@ -33,7 +33,7 @@ fn sinh_cosh(y: f64) -> (f64, f64) {
 
 /// A probability too small to matter at this tolerance.
 fn negligible(tolerance: f64) -> f64 {
-    (tolerance * 0.02).max(1e-15)
+    (tolerance * 1e-3).max(1e-15)
 }
 
 /// Edges, in y, of panels that cover all but a negligible part of a law.

@@ -184,8 +184,7 @@ fn nodes(spacing: &Spacing, ends: [f64; 2], low: f64, high: f64) -> Vec<(f64, f6
             (sinh + (rise * sinh + sideways * cosh), cosh + (rise * cosh + sideways * sinh));
     }
     let mass: f64 = nodes.iter().map(|node| node.1).sum();
-    nodes.iter_mut().for_each(|node| node.1 /= mass);
-    nodes
+    nodes.into_iter().map(|(x, weight)| (x, weight / mass)).collect()
 }
 
 #[cfg(test)]
