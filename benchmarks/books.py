@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from harness import row, slower
+from harness import Timer, row, slower
 
 POOLS, NAMES = 20, 125
 # Linux gives a child its parent's ru_maxrss, so the child reads its own peak where it can.
@@ -34,8 +34,7 @@ def write_market(folder: Path) -> None:
     pl.DataFrame({"pool": np.arange(count) // NAMES, "name": names}).write_csv(folder / "pools.csv")
 
 
-def valued(folder: Path, count: int) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
+def write_trades(folder: Path, count: int) -> None:
     random = np.random.default_rng(1)
     low = random.integers(0, 200, count) / 1000
     dates = [f"{year}-{month}-20" for year in range(2025, 2034) for month in ("06", "12")]
@@ -48,19 +47,32 @@ def valued(folder: Path, count: int) -> tuple[float, float]:
     }
     terms = {"product": "tranche", "side": "buyer", "coupon_bp": 100, "notional": 1e7}
     pl.DataFrame(trades | terms).write_csv(folder / "trades.csv")
-    files = [f"--{name}={folder / name}.csv" for name in ("trades", "spreads", "pools", "out")]
-    market = ["--rate=0.03", "--as-of=2024-03-20", "--correlation=0.3", "--threads=1"]
-    started = time.perf_counter()
-    command = [sys.executable, "-c", _COMMAND, "value", *files, *market]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return time.perf_counter() - started, int(output.split()[-1]) / 1024
 
 
-def report(reference: Callable[[str], float]) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        write_market(Path(name))
-        (seconds, peak), (longer, _) = valued(Path(name), 10_000), valued(Path(name), 100_000)
-    job = "10,000 tranches on 20 pools, files to file, against FinancePy's standard job"
-    slower(job, seconds, reference("tranches"), 30)
-    row("Its peak memory", f"{peak:.0f} MB", "", "", "under 1,000", met=peak < 1000)
-    slower("100,000 tranches, against 10,000", longer, seconds, 12)
+class Command:
+    """A timer of the command on a folder's files, which keeps its peak memory."""
+
+    def __init__(self, folder: Path, threads: int = 1) -> None:
+        files = [f"--{name}={folder / name}.csv" for name in ("trades", "spreads", "pools", "out")]
+        market = ["--rate=0.03", "--as-of=2024-03-20", "--correlation=0.3", f"--threads={threads}"]
+        self._words = [sys.executable, "-c", _COMMAND, "value", *files, *market]
+        self.megabytes = 0.0
+
+    def __call__(self) -> float:
+        started = time.perf_counter()
+        output = subprocess.run(self._words, capture_output=True, text=True, check=True).stdout
+        self.megabytes = int(output.split()[-1]) / 1024
+        return time.perf_counter() - started
+
+
+def report(reference: Callable[[str], Timer]) -> None:
+    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
+        for folder, count in ((Path(first), 10_000), (Path(second), 100_000)):
+            write_market(folder)
+            write_trades(folder, count)
+        book, longer = Command(Path(first)), Command(Path(second))
+        job = "10,000 tranches on 20 pools, files to file, against FinancePy's standard job"
+        slower(job, book, reference("tranches"), 30, 3)
+        peak = book.megabytes
+        row("Its peak memory", f"{peak:.0f} MB", "", "", "under 1,000", met=peak < 1000)
+        slower("100,000 tranches, against 10,000", longer, book, 12, 1)

@@ -1,7 +1,6 @@
 """The dynamic models: McLeish and Metzler's against NumPy, and the loading tree."""
 
 import itertools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from scipy import special
 
 import jobs
 import quantlib_ext as qx
-from harness import faster, median_time, slower
+from harness import faster, slower, timer
+from jobs import repricing
 
 Floats = NDArray[np.float64]
 DAYS = ql.Actual360()
@@ -58,7 +58,7 @@ def panels(edges: Floats, points: int) -> tuple[Floats, Floats]:
     return nodes, (half * w).reshape(nodes.shape) * np.exp(-0.5 * nodes**2) / (2 * np.pi) ** 0.5
 
 
-def numpy_linear(_: None = None) -> Floats:
+def numpy_linear() -> Floats:
     """Capped default fractions by date, on 3,600 nodes in panels that end at the strikes."""
     kinks = [special.ndtri(law[2] / (law[1] + law[2])) for law in (VARIANCE, TREND)]
     z, outer = panels(np.sort([-6.5, -3.5, -1.75, 2.5, 4, 6.5, kinks[0]]), 10)
@@ -126,7 +126,7 @@ def quarters(years: int) -> Any:
     return ql.Schedule([jobs.TODAY + 90 * k for k in range(4 * years + 1)])
 
 
-def report(repricing: Callable[..., float]) -> None:
+def report() -> None:
     pool = qx.Pool.homogeneous(125, jobs.curves(125)[60])
     discount, buyer = ql.FlatForward(jobs.TODAY, 0.05, DAYS), ql.Protection.Buyer
     terms = qx.Conventions.plain(DAYS, pays_at_default_time=False)
@@ -138,7 +138,7 @@ def report(repricing: Callable[..., float]) -> None:
         for pair, conventions in layers
     ]
 
-    def linear(_: None = None) -> Floats:
+    def linear() -> Floats:
         model = qx.LinearFirstPassage(
             x0=jobs.fresh(X0), rho=RHO, trend=qx.Laplace(*TREND), log_variance=qx.Laplace(*VARIANCE)
         )
@@ -147,18 +147,18 @@ def report(repricing: Callable[..., float]) -> None:
 
     baseline = 0.6 * np.diff(numpy_linear()[[19, 27, 39]], prepend=0) / np.diff(jobs.STRIKES)
     np.testing.assert_allclose(linear(), baseline, rtol=2e-4)
-    ours, theirs = (median_time(job, lambda: None) for job in (linear, numpy_linear))
-    faster("The linear model's 21 quotes, against NumPy", ours, theirs, 8)
+    faster("The linear model's 21 quotes, against NumPy", timer(linear), timer(numpy_linear), 8)
 
     engine = qx.LargePoolEngine(DIFFUSION, discount, paths=8192, threads=1)
     losses = qx.price(quotes, engine)["expected_loss_fraction"]
     np.testing.assert_allclose(losses[20], 0.6 * numpy_diffusion(8192)[39, -1], rtol=0.06)
-    ours = median_time(lambda _: qx.price(quotes, engine), lambda: None) / 8192
+    ours = timer(lambda: qx.price(quotes, engine), 8192)
     faster(
         "One diffusion path, against NumPy",
         ours,
-        median_time(numpy_diffusion, lambda: 4096) / 4096,
+        timer(lambda: numpy_diffusion(4096), 4096),
         8,
+        5,
     )
 
     def tree() -> qx.LoadingTree:

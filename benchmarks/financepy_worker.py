@@ -14,6 +14,7 @@ import numpy as np
 with contextlib.redirect_stdout(None):  # Its banner would be read as a result.
     from financepy.market.curves.cds_curve import CDSCurve
     from financepy.market.curves.flat_discount_curve import FlatDiscountCurve
+    from financepy.models.gauss_copula_onefactor import loss_dbn_recursion_gcd
     from financepy.products.credit.cds import CDS
     from financepy.products.credit.cds_basket import CDSBasket
     from financepy.products.credit.cds_tranche import CDSTranche
@@ -41,8 +42,11 @@ def main() -> None:
     tranches = [CDSTranche(TODAY, MATURITY, *STRIKES[k : k + 2]) for k in range(6)]
     basket = CDSBasket(TODAY, MATURITY)
     matrix, loadings = 0.3 + 0.7 * np.eye(10), np.full(10, 0.3**0.5)
+    chances = -np.expm1(-np.outer(np.arange(1, 21) / 4, np.geomspace(0.002, 0.05, 125)))
+    units, betas = np.ones(125), np.full(125, 0.3**0.5)
     jobs: dict[str, Callable[[], object]] = {
         "tranches": lambda: [t.value_bc(TODAY, index, 0.0, 0.01, 0.3, 0.3, 50) for t in tranches],
+        "kernel": lambda: [loss_dbn_recursion_gcd(125, p, units, betas, 50) for p in chances],
         "baskets": lambda: [
             basket.value_1f_gaussian_homo(TODAY, rank, ten, loadings, DISCOUNT, 50)
             for rank in (1, 2, 3)

@@ -14,21 +14,41 @@ HERE = Path(__file__).parent
 T = TypeVar("T")
 
 
-def median_time(job: Callable[[T], object], prepare: Callable[[], T], budget: float = 1.0) -> float:
-    """Seconds for `job`, which gets a fresh result of `prepare` each time, outside the timing."""
-    times: list[float] = []
-    deadline = time.perf_counter() + budget
-    while len(times) < 4 or time.perf_counter() < deadline:
-        argument = prepare()
-        started = time.perf_counter()
-        job(argument)
-        times.append(time.perf_counter() - started)
-    return statistics.median(times[1:])
+#: Takes one measurement, in seconds.
+Timer = Callable[[], float]
+_BURST, _ROUNDS = 0.1, 11
+
+
+def timer(job: Callable[[], object], units: float = 1) -> Timer:
+    """The time of `job`, for each of the `units` that it handles."""
+    return prepared(lambda _: job(), lambda: None, units)
+
+
+def prepared(job: Callable[[T], object], prepare: Callable[[], T], units: float = 1) -> Timer:
+    """Likewise, where `job` gets a fresh result of `prepare` each time, outside the timing."""
+
+    def burst() -> float:
+        times: list[float] = []
+        deadline = time.perf_counter() + _BURST
+        while time.perf_counter() < deadline:
+            argument = prepare()
+            started = time.perf_counter()
+            job(argument)
+            times.append(time.perf_counter() - started)
+        return statistics.median(times) / units
+
+    return burst
+
+
+def medians(*timers: Timer, rounds: int = _ROUNDS) -> list[float]:
+    """The timers take turns, so that a busy spell on the machine slows them all."""
+    times = [[measure() for measure in timers] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
 @contextlib.contextmanager
-def financepy(python: Path | None) -> Iterator[Callable[[str], float]]:
-    """Gives a function from a job of financepy_worker.py to its median time."""
+def financepy(python: Path | None) -> Iterator[Callable[[str], Timer]]:
+    """Gives a function from a job of financepy_worker.py to its timer."""
     if python is None:
         # FinancePy is under the GPL, so it lives in an environment of its own and is only called.
         home = HERE.parent / ".venv-financepy"
@@ -46,8 +66,11 @@ def financepy(python: Path | None) -> Iterator[Callable[[str], float]]:
             print(job, file=worker.stdin, flush=True)
             return float(worker.stdout.readline())
 
-        # The first run compiles.
-        yield lambda job: statistics.median([once(job) for _ in range(8)][1:])
+        def compiled(job: str) -> Timer:
+            once(job)
+            return lambda: once(job)
+
+        yield compiled
 
 
 def duration(seconds: float) -> str:
@@ -61,18 +84,23 @@ def row(*cells: str, met: bool = True) -> None:
     print(f"| {' | '.join(cells)}{'' if met else ' (MISSED)'} |", flush=True)
 
 
-def faster(job: str, ours: float, theirs: float, target: float) -> None:
-    ratio = theirs / ours
-    cells = (
-        duration(ours),
-        duration(theirs),
-        f"{ratio:.{0 if ratio > 20 else 1}f} times faster",
-        f"at least {target:g}",
-    )
-    row(job, *cells, met=ratio >= target)
+def heading(*cells: str) -> None:
+    row(*cells)
+    row(*["---"] * len(cells))
 
 
-def slower(job: str, ours: float, base: float, target: float) -> None:
-    ratio = ours / base
-    cells = (duration(ours), duration(base), f"{ratio:.1f} times as long", f"at most {target:g}")
-    row(job, *cells, met=ratio <= target)
+def faster(
+    job: str, ours: Timer, theirs: Timer, target: float | None = None, rounds: int = _ROUNDS
+) -> None:
+    times = medians(ours, theirs, rounds=rounds)
+    ratio = times[1] / times[0]
+    result = f"{ratio:.{0 if ratio > 20 else 1 if ratio > 3 else 2}f} times faster"
+    goal = f"at least {target:g}" if target else ""
+    row(job, *map(duration, times), result, goal, met=ratio >= (target or 0))
+
+
+def slower(job: str, ours: Timer, base: Timer, target: float, rounds: int = _ROUNDS) -> None:
+    times = medians(ours, base, rounds=rounds)
+    ratio = times[0] / times[1]
+    cells = (f"{ratio:.1f} times as long", f"at most {target:g}")
+    row(job, *map(duration, times), *cells, met=ratio <= target)

@@ -1,12 +1,14 @@
 """The standard job: 125 names, five years quarterly, six tranches."""
 
 import itertools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 import quantlib_ext as qx
+from harness import Timer, timer
 
 TODAY, MATURITY = ql.Date(20, 3, 2024), ql.Date(20, 3, 2029)
 STRIKES = [0.0, 0.03, 0.07, 0.1, 0.15, 0.3, 1.0]
@@ -29,8 +31,8 @@ def pool(handles: list[Any]) -> qx.Pool:
     return qx.Pool(qx.Obligor(str(i), curve, recovery=0.4) for i, curve in enumerate(handles))
 
 
-def tranches(handles: list[Any]) -> list[qx.Tranche]:
-    names, dates = pool(handles), qx.standard_schedule(TODAY, MATURITY)
+def tranches(handles: list[Any], maturity: Any = MATURITY) -> list[qx.Tranche]:
+    names, dates = pool(handles), qx.standard_schedule(TODAY, maturity)
     strikes = itertools.pairwise(STRIKES)
     return [qx.Tranche(ql.Protection.Buyer, names, *pair, dates, 0.01) for pair in strikes]
 
@@ -49,3 +51,16 @@ def fresh(value: float) -> float:
 
 def gaussian() -> qx.GaussianCopula:
     return qx.GaussianCopula(correlation=fresh(0.3))
+
+
+def repricing(
+    trades: Sequence[Any], model: Callable[[], Any] = gaussian, threads: int = 1
+) -> Timer:
+    """`qx.price` under a new model and engine, with the curves already sampled."""
+    rates = discount()
+    return timer(lambda: qx.price(trades, qx.RecursionEngine(model(), rates, threads=threads)))
+
+
+def simulation(trades: Sequence[Any], paths: int, threads: int = 1, units: int = 1) -> Timer:
+    engine = qx.MonteCarloEngine(gaussian(), discount(), paths=paths, threads=threads)
+    return timer(lambda: qx.price(trades, engine), units)

@@ -1,25 +1,25 @@
 """Risk by name, and the hedging drift."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import jobs
 import quantlib_ext as qx
-from harness import median_time, slower
+from harness import Timer, slower, timer
+from jobs import repricing
 
 
-def report(repricing: Callable[..., float]) -> None:
+def report() -> None:
     trade, discount = jobs.tranches(jobs.curves(125))[1], jobs.discount()
 
-    def by_name(**options: Any) -> float:
-        def job(_: None) -> object:
+    def by_name(**options: Any) -> Timer:
+        def job() -> object:
             return qx.risk(
                 trade, qx.RecursionEngine(jobs.gaussian(), discount, threads=1), **options
             )
 
-        return median_time(job, lambda: None)
+        return timer(job)
 
     job = "Every name's cs01 in the 3-7% tranche, against its repricing"
     slower(job, by_name(measures=["cs01"]), repricing([trade]), 8)
@@ -33,9 +33,7 @@ def report(repricing: Callable[..., float]) -> None:
     }
     slower(
         "Its hedging drift, against its European price",
-        median_time(
-            lambda a: qx.break_even.drift(payoff, survival, loadings=a, **spreads), lambda: 0.3**0.5
-        ),
-        median_time(lambda a: qx.break_even.price(payoff, survival, loadings=a), lambda: 0.3**0.5),
+        timer(lambda: qx.break_even.drift(payoff, survival, loadings=0.3**0.5, **spreads)),
+        timer(lambda: qx.break_even.price(payoff, survival, loadings=0.3**0.5)),
         10,
     )

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 import jobs
 import quantlib_ext as qx
-from harness import faster, median_time
+from harness import faster, timer
 
 HAZARDS = np.array([80, 90, 100, 110, 120]) / 0.85e4
 
@@ -54,18 +54,18 @@ def report() -> None:
     chance = [name.curve.defaultProbability(5.0) for name in pool]
     sample = list(itertools.combinations(range(125), 2))[::31]
 
-    def calibrate(_: None = None) -> qx.TimeChangedThreshold:
+    def calibrate() -> qx.TimeChangedThreshold:
         fit = qx.TimeChangedThreshold.from_event_correlation
         return fit(pool, targets, horizon=5, threads=1)
 
-    def by_scipy(_: None = None) -> list[float]:
+    def by_scipy() -> list[float]:
         return [scipy_correlation(chance[i], chance[j], targets[i, j]) for i, j in sample]
 
     matrix = calibrate().correlation
     np.testing.assert_allclose([matrix[pair] for pair in sample], by_scipy(), atol=1e-9)
-    theirs = median_time(by_scipy, lambda: None) * 7750 / len(sample)
+    theirs = timer(by_scipy, len(sample) / 7750)
     job = "Threshold correlations of 7,750 pairs, against SciPy"
-    faster(job, median_time(calibrate, lambda: None), theirs, 30)
+    faster(job, timer(calibrate), theirs, 30)
 
     curves = (ql.FlatHazardRate(jobs.TODAY, ql.makeQuoteHandle(h), jobs.YEAR) for h in HAZARDS)
     five = qx.Pool(qx.Obligor(str(i), curve, recovery=0.15) for i, curve in enumerate(curves))
@@ -73,6 +73,9 @@ def report() -> None:
     trades = [qx.NthToDefault(ql.Protection.Buyer, five, k + 1, dates, 0.01) for k in range(5)]
     model = qx.TimeChangedThreshold(correlation=0.3, horizon=5)
     engine = qx.MonteCarloEngine(model, jobs.discount(), paths=paths, threads=1)
-    ours = median_time(lambda _: qx.price(trades, engine), lambda: None) / paths
-    theirs = median_time(numpy_default_months, lambda: 4096) / 4096
+    # The standard error of each sampled chance is under 0.003.
+    chances = qx.price(trades, engine)["expected_loss_fraction"] * 5 / 0.85
+    np.testing.assert_allclose(chances, (numpy_default_months(2**15) < 60).mean(axis=0), atol=0.01)
+    ours = timer(lambda: qx.price(trades, engine), paths)
+    theirs = timer(lambda: numpy_default_months(4096), 4096)
     faster("One threshold path of five names, against NumPy's monthly scheme", ours, theirs, 5)

@@ -66,7 +66,8 @@ def _in_team(
             with contextlib.suppress(Exception):
                 while True:
                     place, item = waiting.popleft()
-                    _local.held = held = []
+                    held: list[Warning] = []
+                    _local.held = held
                     with contextlib.suppress(_core.Declined):
                         done[place] = (task(item), held)
         finally:

@@ -109,7 +109,9 @@ def _candidates(problem: Problem, start: Floats, effort: float, seed: int) -> li
     points = points[: max(1, round(effort * 3 * size))]
     while len(points) > 2:
         points = overlapped(
-            lambda p: p if p.converged else problem.descend(p.x, 6, stall=1e-4), points, problem.threads
+            lambda p: p if p.converged else problem.descend(p.x, 6, stall=1e-4),
+            points,
+            problem.threads,
         )
         points = sorted(points, key=lambda point: point.value)[: max(2, len(points) // 2)]
     return [point.x for point in points] or [start]

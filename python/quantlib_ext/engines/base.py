@@ -164,7 +164,9 @@ class Engine(PricingEngine):
                 key = (trade._pool, trade._origin(today.date), self._family(trade, legs))
                 batches[key].append((index, legs, outstanding))
         size = self._batch_size
-        parts = [b[first : first + size] for b in batches.values() for first in range(0, len(b), size)]
+        parts = [
+            b[first : first + size] for b in batches.values() for first in range(0, len(b), size)
+        ]
 
         def valued(part: list[tuple[int, Legs, float]]) -> list[Valuation]:
             members = [trades[index] for index, _, _ in part]

@@ -69,7 +69,8 @@ impl<'a> Context<'a> {
         while results.len() < count {
             let (done, left) = (results.len() as f64, (count - results.len()) as f64);
             let elapsed = started.elapsed();
-            let exceeds = |limit: Duration| done > 0.0 && elapsed.mul_f64(left) > limit.mul_f64(done);
+            let exceeds =
+                |limit: Duration| done > 0.0 && elapsed.mul_f64(left) > limit.mul_f64(done);
             // A very short trial says little.
             if self.is_brief && elapsed > 4 * WORTH_SHARING && exceeds(BRIEF) {
                 return Err(Error::Interrupted);

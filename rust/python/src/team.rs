@@ -18,7 +18,7 @@ thread_local! {
     static JOINED: RefCell<Option<Team>> = const { RefCell::new(None) };
 }
 
-#[pyclass(frozen, skip_from_py_object, module = "quantlib_ext._core")]
+#[pyclass(frozen, module = "quantlib_ext._core")]
 #[derive(Clone)]
 pub struct Team {
     threads_each: usize,

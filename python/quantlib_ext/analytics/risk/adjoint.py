@@ -80,9 +80,7 @@ def effects(
 
     _, protection, annuity = legs.on(grid)
     coupon = trade._coupon * annuity
-    lost, recovered = (
-        trade._sign * np.array([protection + coupon, coupon])[..., None, None] * sums
-    )
+    lost, recovered = trade._sign * np.array([protection + coupon, coupon])[..., None, None] * sums
     both = lost + recovered
     by_amount = ((recovered[..., -1] - lost[..., -1]) * moves[-1].T).sum(axis=0)
     return Effects(

@@ -18,7 +18,6 @@ from ...market.curves import DiscountCurve
 from ...market.dates import Today
 from ...market.moved import shifted
 from ...market.pool import Pool
-from ...models.base_correlation import BaseCorrelation
 from ...models.gaussian import GaussianCopula
 from ...models.parameters import correlations, replaced
 from ..index import intrinsic_spread

@@ -2,7 +2,7 @@
 
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Open01, StandardNormal};
+use rand_distr::{Distribution, Open01, StandardNormal};
 
 use super::sobol::Walk;
 use super::special::normal_quantile;
@@ -55,7 +55,10 @@ impl Draws {
 
     pub fn normals(&mut self, out: &mut [f64]) {
         if self.sobol.is_none() {
-            out.fill_with(|| self.random.sample(StandardNormal));
+            for (value, normal) in out.iter_mut().zip(StandardNormal.sample_iter(&mut self.random))
+            {
+                *value = normal;
+            }
         } else {
             out.fill_with(|| self.normal());
         }

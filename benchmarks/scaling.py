@@ -1,0 +1,77 @@
+"""What a second thread gains, and how cost grows with the size of a job."""
+
+import functools
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import QuantLib as ql
+
+import books
+import calibration
+import jobs
+import quantlib_ext as qx
+from harness import Timer, duration, faster, heading, medians, row, timer
+from jobs import repricing
+
+
+def bespoke(seed: int) -> list[qx.Tranche]:
+    """The standard job with unequal notionals and recoveries."""
+    random, dates = np.random.default_rng(seed), qx.standard_schedule(jobs.TODAY, jobs.MATURITY)
+    terms = (random.choice([0.2, 0.25, 0.4], 125), random.choice([1, 2, 3], 125))
+    pool = qx.Pool(
+        qx.Obligor(str(place), curve, recovery=recovery, notional=size)
+        for place, (curve, recovery, size) in enumerate(zip(jobs.curves(125), *terms, strict=True))
+    )
+    strikes = zip(jobs.STRIKES, jobs.STRIKES[1:], strict=False)
+    return [qx.Tranche(ql.Protection.Buyer, pool, *pair, dates, 0.01) for pair in strikes]
+
+
+def threads() -> None:
+    def both(job: str, on: Callable[[int], Timer], target: float, rounds: int = 11) -> None:
+        faster(job, on(2), on(1), target, rounds)
+
+    heading("Job", "Two threads", "One thread", "Result", "Target")
+    standard = [trade for _ in range(20) for trade in jobs.tranches(jobs.curves(125))]
+    mixed = [trade for seed in range(20) for trade in bespoke(seed)]
+    both("One tranche", lambda count: repricing(standard[1:2], threads=count), 1)
+    both("A book of 20 standard jobs", lambda count: repricing(standard, threads=count), 1.7)
+    both("The same with unequal losses", lambda count: repricing(mixed, threads=count), 1.7)
+    with tempfile.TemporaryDirectory() as name:
+        books.write_market(Path(name))
+        books.write_trades(Path(name), 10_000)
+        both("10,000 tranches, files to file", functools.partial(books.Command, Path(name)), 1.7, 3)
+    both(
+        "Simulating the standard job", functools.partial(jobs.simulation, standard[:6], 2**17), 1.7
+    )
+    fit = calibration.linear_fit
+    both(
+        "The linear model's 2006 fit", lambda count: timer(lambda: fit("2006-11-01", count)), 1.7, 3
+    )
+
+
+def growth() -> None:
+    standard = jobs.tranches(jobs.curves(125))
+    pool, dates = standard[0].pool(), standard[0].schedule()
+
+    def many(count: int) -> list[qx.Tranche]:
+        lows = np.linspace(0, 0.27, count)
+        return [qx.Tranche(ql.Protection.Buyer, pool, k, k + 0.03, dates, 0.01) for k in lows]
+
+    def quarters(count: int) -> Timer:
+        return repricing(jobs.tranches(jobs.curves(125), f"{count // 4}Y"))
+
+    cases: dict[str, tuple[list[int], Callable[[int], Timer]]] = {
+        "Names": ([25, 125, 1250, 10_000], lambda n: repricing(jobs.tranches(jobs.curves(n)))),
+        "Quarterly dates": ([4, 20, 40, 120], quarters),
+        "Trades on the pool": ([6, 100, 1000, 10_000], lambda count: repricing(many(count))),
+        "Simulated paths": (
+            [2**k for k in (10, 13, 16, 19)],
+            lambda n: jobs.simulation(standard, n),
+        ),
+    }
+    heading("Changed in the standard job", "", "", "", "")
+    for name, (sizes, make) in cases.items():
+        times = medians(*map(make, sizes), rounds=5)
+        row(name, *(f"{n:,}: {duration(t)}" for n, t in zip(sizes, times, strict=True)))
