@@ -7,6 +7,8 @@ __all__ = [
     "Barriers",
     "Chain",
     "Curves",
+    "Slices",
+    "leg_values",
     "Declined",
     "Diffusion",
     "Directions",
@@ -214,3 +216,13 @@ class Team:
     @staticmethod
     def leave() -> None: ...
     def stop(self) -> None: ...
+
+@final
+class Slices:
+    def __new__(cls, slices: Sequence[tuple[float, float, float]], total: float) -> Self: ...
+    def caps(self) -> list[tuple[float, float]]: ...
+    def expected(self, capped: Floats) -> Floats: ...
+
+def leg_values(
+    loss: Floats, outstanding: Floats, weights: Sequence[Floats], chosen: Sequence[int]
+) -> Floats: ...

@@ -28,6 +28,9 @@ from ..models.base import Grid, Model
 # Fewer batches than this do not repay the start of a thread.
 _WORTH_A_TEAM = 6
 
+#: A trade that is still running: its place, itself, its legs and its outstanding notional.
+_Live = tuple[int, Instrument, Legs, float]
+
 
 class LawOutlook(Outlook, Protocol):
     #: Each replicate's share of the latest result, or None if nothing was sampled.
@@ -151,7 +154,7 @@ class Engine(PricingEngine):
 
     def _value(self, trades: Sequence[Any], today: Today) -> list[Valuation]:
         results: dict[int, Valuation] = {}
-        batches: defaultdict[Hashable, list[tuple[int, Legs, float]]] = defaultdict(list)
+        batches: defaultdict[Hashable, list[_Live]] = defaultdict(list)
         for index, trade in enumerate(trades):
             if isinstance(trade, TrancheOption):
                 results[index] = only_npv(0.0 if trade.isExpired() else self._option(trade, today))
@@ -162,23 +165,17 @@ class Engine(PricingEngine):
                 results[index] = self._finished(paid / trade.notional())
             else:
                 key = (trade._pool, trade._origin(today.date), self._family(trade, legs))
-                batches[key].append((index, legs, outstanding))
+                batches[key].append((index, trade, legs, outstanding))
+
+        def value(part: list[_Live]) -> None:
+            _, members, each_legs, _ = zip(*part, strict=True)
+            values = self._leg_values(members, each_legs, today.date)
+            for (index, trade, legs, outstanding), own in zip(part, values, strict=True):
+                results[index] = trade._valuation(own, legs, outstanding)
+
         size = self._batch_size
-        parts = [
-            b[first : first + size] for b in batches.values() for first in range(0, len(b), size)
-        ]
-
-        def valued(part: list[tuple[int, Legs, float]]) -> list[Valuation]:
-            members = [trades[index] for index, _, _ in part]
-            values = self._leg_values(members, [legs for _, legs, _ in part], today.date)
-            return [
-                trade._valuation(value, legs, outstanding)
-                for trade, value, (_, legs, outstanding) in zip(members, values, part, strict=True)
-            ]
-
-        threads = self._threads if len(parts) >= _WORTH_A_TEAM else 1
-        for part, valuations in zip(parts, overlapped(valued, parts, threads), strict=True):
-            results.update(zip((index for index, _, _ in part), valuations, strict=True))
+        parts = [b[k : k + size] for b in batches.values() for k in range(0, len(b), size)]
+        overlapped(value, parts, self._threads if len(parts) >= _WORTH_A_TEAM else 1)
         return [results[index] for index in range(len(trades))]
 
     def _family(self, trade: Instrument, legs: Legs) -> Hashable:
@@ -214,16 +211,12 @@ class Engine(PricingEngine):
     ) -> tuple[Floats, Floats | None]:
         """The first three of `LegValues`, of shape (replicates, 3, trades), and the shares."""
         distinct = {leg: place for place, leg in enumerate(dict.fromkeys(legs))}
-        grid = tuple(sorted({trades[0]._origin(today)}.union(*(leg.dates for leg in distinct))))
+        grid, origin = legs[0].dates, trades[0]._origin(today)
+        if len(distinct) > 1 or grid[0] != origin:
+            grid = tuple(sorted({origin}.union(*(leg.dates for leg in distinct))))
         loss, outstanding, shares = self._project(trades, grid, today)
-        weights = np.array([leg.on(grid) for leg in distinct]).transpose(1, 2, 0)
-        if len(distinct) > 1:
-            weights = weights.take([distinct[leg] for leg in legs], 2)
-
-        replicates = np.empty((max(len(loss), len(outstanding)), 3, len(trades)))
-        for row, amounts in enumerate((loss, loss, outstanding)):
-            replicates[:, row] = np.add.reduce(amounts * weights[row], axis=1)
-        return replicates, shares
+        weights = [leg.on(grid) for leg in distinct]
+        return _core.leg_values(loss, outstanding, weights, [distinct[leg] for leg in legs]), shares
 
     def _leg_values(
         self, trades: Sequence[Instrument], legs: Sequence[Legs], today: int

@@ -31,6 +31,15 @@ class _Period(NamedTuple):
         return float(self.coupon.accruedAmount(quantlib_date(date)))
 
 
+class _Step(NamedTuple):
+    """Defaults between two dates are taken to fall on a third, and are paid on a fourth."""
+
+    before: int
+    after: int
+    default: int
+    paid: int
+
+
 @dataclass(frozen=True, eq=False)
 class Legs:
     """Present values per unit, on one day and one discount curve."""
@@ -113,20 +122,18 @@ class Terms:
         pending = today.first_pending(discount.value_date(now))
         periods = [period for period in self._periods if period.payment >= pending]
 
+        cuts = [self._steps(period, now) for period in periods]
+        flows = sorted({p.payment for p in periods} | {s.paid for steps in cuts for s in steps})
+        factors = dict(zip(flows, discount.factors(now, flows), strict=True))
+
         weights: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
-        for period in periods:
-            first, count = max(period.start, now), rules.steps_per_period
-            days = max(period.end - first, 0)
-            steps = list(pairwise(sorted({first + days * k // count for k in range(count + 1)})))
-            defaults = [(before + after) // 2 for before, after in steps]
-            paid = defaults if rules.pays_at_default_time else [period.payment] * len(steps)
-            at_payment, *factors = discount.factors(now, [period.payment, *paid])
+        for period, steps in zip(periods, cuts, strict=True):
             owed = rules.pays_eve_coupon or period.payment > traded + 1 or period is periods[-1]
-            weights[period.payment][1] += owed * period.fraction * at_payment
-            for (before, after), default, factor in zip(steps, defaults, factors, strict=True):
-                earned = owed * self._earned(period, default) * factor
-                weights[before][0] -= factor
-                weights[after][0] += factor
+            weights[period.payment][1] += owed * period.fraction * factors[period.payment]
+            for before, after, default, paid in steps:
+                earned = owed * self._earned(period, default) * factors[paid]
+                weights[before][0] -= factors[paid]
+                weights[after][0] += factors[paid]
                 weights[before][1] += earned
                 weights[after][1] -= earned
 
@@ -145,6 +152,18 @@ class Terms:
             rebate=self.rebate(now),
             accrued=self.accrued(now),
         )
+
+    def _steps(self, period: _Period, now: int) -> list[_Step]:
+        """What is left of a period, in the conventions' number of steps."""
+        first, count = max(period.start, now), self.conventions.steps_per_period
+        days, steps = max(period.end - first, 0), []
+        for k in range(count):
+            before, after = first + days * k // count, first + days * (k + 1) // count
+            if before < after:
+                default = (before + after) // 2
+                paid = default if self.conventions.pays_at_default_time else period.payment
+                steps.append(_Step(before, after, default, paid))
+        return steps
 
     def _earned(self, period: _Period, default: int) -> float:
         """Years of coupon on notional that is written down at `default`."""

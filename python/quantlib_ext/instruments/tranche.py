@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .. import _core
 from .._checks import Floats, number
 from ..errors import InputError
 from ..market.conventions import Conventions
@@ -151,14 +152,5 @@ class Tranche(Instrument):
 def _expected(outlook: Outlook, amounts: Floats, slices: Sequence[_Slice]) -> Floats:
     """The expected part of the defaulters' summed `amounts` that falls in each slice."""
     total = float((amounts if amounts.ndim == 1 else amounts.max(axis=1)).sum())
-    ends = [(min(low, total), min(high, total)) for low, high, _ in slices]
-    widths: dict[float, float] = {}
-    for pair, (_, _, width) in zip(ends, slices, strict=True):
-        for cap in pair:
-            widths[cap] = min(width, widths.get(cap, width))
-    caps = dict(sorted(widths.items()))
-    column = {cap: index for index, cap in enumerate(caps)}
-    capped = outlook.capped(amounts, caps)
-    lower = capped.take([column[low] for low, _ in ends], axis=2)
-    upper = capped.take([column[high] for _, high in ends], axis=2)
-    return floored(upper - lower)
+    layers = _core.Slices(slices, total)
+    return layers.expected(outlook.capped(amounts, dict(layers.caps())))

@@ -82,7 +82,10 @@ class _Watched(ABC):
         self.source = source
         self.stamp = _Stamp()
         self._observer = ql.Observer(self.stamp.notified)
-        self._observer.registerWith(source)
+        if register := _compiled(ql.Observer, "registerWith"):
+            register(self._observer.this, source)
+        else:
+            self._observer.registerWith(source)
         self._memory: tuple[tuple[int, int], int, dict[int, float]] = ((-1, -1), 0, {})
         self._times: tuple[object, Floats] | None = None
 
@@ -142,21 +145,26 @@ class _Watched(ABC):
 class CreditCurve(_Watched):
     _kinds = (ql.DefaultProbabilityTermStructure, ql.DefaultProbabilityTermStructureHandle)
     _description = "a QuantLib default probability curve or its handle"
+    #: The first reading since it changed. Most curves get no second, so it is not indexed yet.
+    _first: tuple[tuple[int, int], Sequence[int], list[float]] | None = None
 
     def survival(self, what: str, days: Days) -> list[float]:
         """Survival probabilities at ascending `days`, the first being today."""
         today = days.serials[0]
         read, curve, dates = days.reader(self.source, "survivalProbability")
-        if self._memory[0] != (key := (self.stamp.value, today)):
+        key, first = (self.stamp.value, today), self._first
+        if first is None or first[0] != key:
             # A curve that can be read today has started. If one cannot, the loop says why.
             try:
                 result = list(map(read, itertools.repeat(curve), dates))
             except RuntimeError:
-                pass
+                self._first = (key, (), [])
             else:
-                self._memory = (key, today, dict(zip(days.serials, result, strict=True)))
+                self._first = (key, days.serials, result)
                 return result
         reference, known = self._recall(what, today)
+        if not known and first is not None and first[0] == key:
+            known.update(zip(first[1], first[2], strict=True))
         for day, date in zip(days.serials, dates, strict=True):
             if day not in known:
                 try:
@@ -214,10 +222,11 @@ class DiscountCurve(_Watched):
         reference, known = self._recall(self._what, today)
         start = max(today, reference)
         wanted = [start, *(max(date, start) for date in dates)]
-        for date in wanted:
-            if date not in known:
+        if missing := [date for date in dict.fromkeys(wanted) if date not in known]:
+            read, curve, days = Days(missing).reader(self.source, "discount")
+            for date, day in zip(missing, days, strict=True):
                 try:
-                    factor = self.source.discount(quantlib_date(date))
+                    factor = read(curve, day)
                 except RuntimeError as error:
                     raise self._unreadable(self._what, date, error) from None
                 if not 0.0 < factor < math.inf:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from .._checks import flag, instance, items, number, settle, whole
+from .._checks import flag, instance, items, number, settle, shown, whole
 from ..errors import InputError
 from .curves import CreditCurve
 from .dates import DateLike, python_date, serial
@@ -39,18 +39,20 @@ class Obligor:
 
     def __post_init__(self) -> None:
         instance("an obligor's name", self.name, str, "a string")
-        who = f"obligor {self.name!r}"
-        settle(
-            self,
-            recovery=number(f"{who}: recovery", self.recovery, 0, 1),
-            notional=number(f"{who}: notional", self.notional, 0, above=True),
-            defaulted=flag(f"{who}: defaulted", self.defaulted),
-        )
-        if self.default_date is not None:
-            day = python_date(serial(f"{who}: default_date", self.default_date))
-            settle(self, defaulted=True, default_date=day)
-        if not (self.defaulted and self.curve is None):
-            CreditCurve.check(f"{who}: curve", self.curve)
+        try:
+            settle(
+                self,
+                recovery=number("recovery", self.recovery, 0, 1),
+                notional=number("notional", self.notional, 0, above=True),
+                defaulted=flag("defaulted", self.defaulted),
+            )
+            if self.default_date is not None:
+                day = python_date(serial("default_date", self.default_date))
+                settle(self, defaulted=True, default_date=day)
+            if not (self.defaulted and self.curve is None):
+                CreditCurve.check("curve", self.curve)
+        except InputError as error:
+            raise InputError(f"obligor {self.name!r}: {error}") from None
 
 
 class Pool:
@@ -61,7 +63,8 @@ class Pool:
         if not self._obligors:
             raise InputError("a pool needs at least one obligor, but obligors is empty")
         for position, obligor in enumerate(self._obligors):
-            instance(f"obligors[{position}]", obligor, Obligor, "an Obligor")
+            if not isinstance(obligor, Obligor):
+                raise InputError(f"obligors[{position}] must be an Obligor, got {shown(obligor)}")
         name, count = Counter(obligor.name for obligor in self._obligors).most_common(1)[0]
         if count > 1:
             raise InputError(f"obligor {name!r} is in the pool {count} times; add up its notionals")

@@ -1,5 +1,6 @@
 """The names of a pool that can still default, as the arrays that the core reads."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -67,7 +68,7 @@ class Survivors:
     def _sample(self, today: int, dates: tuple[int, ...]) -> Floats:
         days = Days(dates if dates[0] == today else (today, *dates))
         rows = [curve.survival(what, days) for what, curve in self._curves]
-        survival = np.array(rows).reshape(len(rows), len(days.serials))
+        survival = np.fromiter(itertools.chain(*rows), float).reshape(len(rows), len(days.serials))
         falling = np.minimum.accumulate(np.minimum(survival, 1.0), axis=1)
         valid = (survival <= falling + _ROUNDING) & (survival >= 0.0) & (survival[:, :1] > 0.0)
         if not valid.all():

@@ -9,6 +9,7 @@ pub mod hedging;
 pub mod loss;
 pub mod math;
 pub mod passage;
+pub mod payoff;
 pub mod run;
 pub mod simulation;
 

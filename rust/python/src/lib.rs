@@ -8,6 +8,7 @@ mod hedging;
 mod loss;
 mod models;
 mod passage;
+mod payoff;
 mod simulation;
 mod team;
 
@@ -33,6 +34,8 @@ mod _core {
         Barriers, Start, randomized_first_passage, threshold_clock, threshold_distance,
         threshold_pairs, threshold_speed, time_changed_threshold, wedge,
     };
+    #[pymodule_export]
+    use crate::payoff::{Slices, leg_values};
     #[pymodule_export]
     use crate::simulation::SimulatedPool;
     #[pymodule_export]

@@ -16,6 +16,7 @@ use std::f64::consts::{FRAC_2_PI, PI};
 
 use fearless_simd::{Level, dispatch};
 
+use crate::math::simd::Lanes;
 use crate::math::special::{normal_pdf, normal_quantile};
 
 const LAST_NODE: f64 = 8.5;
@@ -65,7 +66,8 @@ struct Spacing {
 impl Spacing {
     /// The place of `x` among the nodes.
     fn index(&self, x: f64) -> f64 {
-        (self.bend * (x - self.centre)).asinh() / (self.bend * self.step)
+        let sinh = self.bend * (x - self.centre);
+        (sinh.abs() + (1.0 + sinh * sinh).sqrt()).ln().copysign(sinh) / (self.bend * self.step)
     }
 }
 
@@ -138,28 +140,47 @@ fn sparsest(cells: &[Cell; CELLS], steepest: f64, tolerance: f64, ends: [f64; 2]
     }
     // By cell: the exponent that the error must fall by, and one over the squared step that does it.
     let most = (normal_pdf(0.0) / tolerance).ln();
-    let exponents = middles.map(|x| greater(most - 0.5 * (x.abs() - 0.5 * CELL).powi(2), 0.0));
-    let needs: [f64; CELLS] = std::array::from_fn(|k| {
-        exponents[k] * (1.0 + information(near[k], steepest)) * (0.5 / (PI * PI))
-    });
-    let (moment, mass, finest) =
-        needs.iter().zip(middles).fold((0.0, 0.0, 0.0), |sums, (&n, x)| {
-            (sums.0 + n * n * x, sums.1 + n * n, greater(sums.2, n))
-        });
-    let centre = moment / mass;
-    let bent = |angle: f64| {
-        let bend = PI * angle * finest.sqrt() / most;
-        let stretched = (0..CELLS).map(|k| {
+    let [mut exponents, mut needs] = [[0.0; CELLS]; 2];
+    for k in 0..CELLS {
+        exponents[k] = greater(most - 0.5 * (middles[k].abs() - 0.5 * CELL).powi(2), 0.0);
+        needs[k] = exponents[k] * (1.0 + information(near[k], steepest)) * (0.5 / (PI * PI));
+    }
+    let (mut moment, mut mass) = (Lanes::ZERO, Lanes::ZERO);
+    for (&need, &middle) in needs.as_chunks().0.iter().zip(middles.as_chunks().0) {
+        let square = Lanes(need) * Lanes(need);
+        (moment, mass) = (moment + square * Lanes(middle), mass + square);
+    }
+    let (centre, finest) = (moment.sum() / mass.sum(), largest(&needs));
+    let mut best = (f64::INFINITY, Spacing { centre, bend: 1.0, step: 0.0 });
+    for angle in ANGLES {
+        let (bend, per_exponent) = (PI * angle * finest.sqrt() / most, angle / most);
+        let mut stretched = [0.0; CELLS];
+        for k in 0..CELLS {
             // The contour passes over x at sinh(bend · u) = bend · (x − centre)/cos(its angle).
-            let turn = (angle / most * exponents[k]).powi(2);
+            let turn = (per_exponent * exponents[k]).powi(2);
             let far = bend * ((middles[k] - centre).abs() + 0.5 * CELL);
-            needs[k] * (1.0 + far * far * (1.0 + turn * (1.0 + 0.85 * turn)))
-        });
-        let spacing = Spacing { centre, bend, step: stretched.fold(0.0, greater).sqrt().recip() };
-        (spacing.index(ends[1]) - spacing.index(ends[0]), spacing)
-    };
-    let [first, others @ ..] = ANGLES.map(bent);
-    others.into_iter().fold(first, |best, next| if next.0 < best.0 { next } else { best }).1
+            stretched[k] = needs[k] * (1.0 + far * far * (1.0 + turn * (1.0 + 0.85 * turn)));
+        }
+        let spacing = Spacing { centre, bend, step: largest(&stretched).sqrt().recip() };
+        let count = spacing.index(ends[1]) - spacing.index(ends[0]);
+        // The count has one minimum.
+        if count >= best.0 {
+            break;
+        }
+        best = (count, spacing);
+    }
+    best.1
+}
+
+#[inline(always)]
+fn largest(values: &[f64; CELLS]) -> f64 {
+    let mut most = [0.0; 4];
+    for four in values.as_chunks::<4>().0 {
+        for lane in 0..4 {
+            most[lane] = greater(most[lane], four[lane]);
+        }
+    }
+    greater(greater(most[0], most[1]), greater(most[2], most[3]))
 }
 
 /// The rule between two indices, with the nodes below `low` merged into one, as are those above
@@ -168,9 +189,9 @@ fn nodes(spacing: &Spacing, ends: [f64; 2], low: f64, high: f64) -> Vec<(f64, f6
     let Spacing { centre, bend, step } = *spacing;
     let (first, last) = (ends[0].floor(), ends[1].ceil());
     // The addition formulas step sinh and cosh on. This form of them does not gather rounding.
-    let (angle, rise) = (bend * step, 2.0 * (0.5 * bend * step).sinh().powi(2));
-    let (mut sinh, mut cosh, sideways) =
-        ((first * angle).sinh(), (first * angle).cosh(), angle.sinh());
+    let (half, mut sinh) = ((0.5 * bend * step).sinh(), (first * bend * step).sinh());
+    let (rise, sideways) = (2.0 * half * half, 2.0 * half * (1.0 + half * half).sqrt());
+    let mut cosh = (1.0 + sinh * sinh).sqrt();
     let mut nodes: Vec<(f64, f64)> = Vec::with_capacity((last - first) as usize + 1);
     for _ in 0..=(last - first) as usize {
         let x = centre + sinh / bend;

@@ -1,6 +1,8 @@
 //! Special functions of many values, on the best instruction set found at run time.
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
+
+use fearless_simd::{Level, dispatch, f64x8, mask64x8, prelude::*};
 
 use super::simd::Lanes;
 use super::special;
@@ -114,10 +116,16 @@ pub fn rough_normal_cdf(level: Level, values: &mut [Lanes]) {
     });
 }
 
-/// `tail` where `z` has its sign bit set, and its complement elsewhere.
+/// By the sign bit, so that −0 counts, as it does in `copysign`.
+#[inline(always)]
+fn is_negative<S: Simd>(x: f64x8<S>) -> mask64x8<S> {
+    (x.to_bits() >> 63).simd_eq(1)
+}
+
+/// `tail` where `z` is negative, and its complement elsewhere.
 #[inline(always)]
 fn by_side<S: Simd>(simd: S, z: f64x8<S>, tail: f64x8<S>) -> f64x8<S> {
-    (z.to_bits() >> 63).simd_eq(0).select(f64x8::splat(simd, 1.0) - tail, tail)
+    is_negative(z).select(tail, f64x8::splat(simd, 1.0) - tail)
 }
 
 /// Replaces each probability by its normal score, to 5e-14.
@@ -141,6 +149,20 @@ pub fn normal_quantile(level: Level, values: &mut [f64]) {
         for (value, score) in chunk.iter_mut().zip(scores) {
             let fitted = (SMALLEST_TAIL..1.0).contains(value);
             *value = if fitted { score } else { special::normal_quantile(*value) };
+        }
+    });
+}
+
+/// Replaces each ln p by the normal score of p, taking p as at least `SMALLEST_TAIL`.
+pub fn normal_quantile_of_log(level: Level, values: &mut [f64]) {
+    dispatch!(level, simd => for chunk in values.chunks_mut(8) {
+        let mut logs = [-LN_2; 8];
+        for (log, &value) in logs.iter_mut().zip(&*chunk) {
+            *log = if value > -LN_2 { (-value.exp_m1()).ln() } else { value };
+        }
+        let sizes = score_of_log_tail(simd, f64x8::load_array(simd, logs).max(SMALLEST_TAIL.ln()));
+        for (value, size) in chunk.iter_mut().zip(sizes.to_array()) {
+            *value = if *value > -LN_2 { size } else { -size };
         }
     });
 }
@@ -208,42 +230,29 @@ fn log<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
         [2.0, 2.0 / 3.0, 0.4, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0];
     const TWO_52: f64 = 4_503_599_627_370_496.0;
     // The biased exponent that leaves m between √½ and √2.
-    let biased = (x * std::f64::consts::SQRT_2).to_bits() >> 52;
+    let biased = (x * SQRT_2).to_bits() >> 52;
     let m = f64x8::from_bits(x.to_bits() + 1.0_f64.to_bits() - (biased << 52));
     let exponent = f64x8::from_bits(biased | TWO_52.to_bits()) - (TWO_52 + 1023.0);
     let ratio = (m - 1.0) / (m + 1.0);
-    exponent.mul_add(std::f64::consts::LN_2, ratio * polynomial(simd, ratio * ratio, &SERIES))
+    exponent.mul_add(LN_2, ratio * polynomial(simd, ratio * ratio, &SERIES))
 }
 
 /// Replaces each y by Φ(−y) + exp((b² − y²)/2) Φ(−b), to 1e-10, b being its `reflected`.
 ///
 /// With y + b ≥ 0 that is the chance of having hit a straight barrier.
 pub fn hitting_probability(level: Level, values: &mut [Lanes], reflected: &[Lanes]) {
-    let [mut gaussians, mut images, mut evers] = [[Lanes::ZERO; BATCH]; 3];
-    dispatch!(level, simd => for (values, reflected) in values.chunks_mut(BATCH).zip(reflected.chunks(BATCH)) {
-        let (gaussians, images) = (&mut gaussians[..values.len()], &mut images[..values.len()]);
-        apply(simd, gaussians, values, #[inline(always)] |_, y| exp_half(simd, (-y * y).max(-1300.0)));
-        apply(simd, images, reflected, #[inline(always)] |_, b| scaled_tail(simd, b.abs().min(1e30)));
-        for k in 0..values.len() {
-            images[k] = images[k] * gaussians[k];
-        }
+    dispatch!(level, simd => apply(simd, values, reflected, #[inline(always)] |y, b| {
+        let (zero, gaussian) = (f64x8::splat(simd, 0.0), exp_half(simd, (-y * y).max(-1300.0)));
+        let direct = scaled_tail(simd, y.abs().min(1e30)).copysign(y);
+        let image = scaled_tail(simd, b.abs().min(1e30)).copysign(b);
+        let mut rest = is_negative(y).select(f64x8::splat(simd, 1.0), zero);
         // Only a drift away from the barrier makes b negative.
-        if reflected.iter().any(|b| b.load(simd).simd_lt(0.0).any_true()) {
-            let evers = &mut evers[..values.len()];
-            evers.copy_from_slice(values);
-            apply(simd, evers, reflected, #[inline(always)] |y, b| exp_half(simd, ((b - y) * (b + y)).max(-1300.0).min(0.0)));
-            for k in 0..values.len() {
-                let (b, image) = (reflected[k].load(simd), images[k].load(simd));
-                images[k] = Lanes::store(b.simd_lt(0.0).select(evers[k].load(simd) - image, image));
-            }
+        if is_negative(b).any_true() {
+            let ever = exp_half(simd, ((b - y) * (b + y)).max(-1300.0).min(0.0));
+            rest += is_negative(b).select(ever, zero);
         }
-        apply(simd, values, gaussians, #[inline(always)] |y, gaussian| {
-            by_side(simd, -y, gaussian * scaled_tail(simd, y.abs().min(1e30)))
-        });
-        for k in 0..values.len() {
-            values[k] += images[k];
-        }
-    });
+        gaussian.mul_add(direct + image, rest)
+    }));
 }
 
 /// Maps two vectors a step. `others` is as long as `values`, or empty if `f` does not read it.
@@ -276,7 +285,7 @@ fn apply<S: Simd>(
 fn exp_half<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     // Adding 1.5 · 2^52 rounds to an integer, which then sits in the low bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
-    let power = x * (0.5 * std::f64::consts::LOG2_E);
+    let power = x * (0.5 * LOG2_E);
     let rounded = power + ROUNDER;
     let mantissa = polynomial(simd, power - (rounded - ROUNDER), &EXP2);
     f64x8::from_bits(mantissa.to_bits() + (rounded.to_bits() << 52))
@@ -354,6 +363,9 @@ mod tests {
         for level in [Level::new(), Level::baseline()] {
             let mut scores = given.clone();
             normal_quantile(level, &mut scores);
+            let mut logs: Vec<_> = given[..2000].iter().map(|p| p.ln()).collect();
+            normal_quantile_of_log(level, &mut logs);
+            assert!(logs.iter().zip(&scores).all(|(a, b)| (a - b).abs() < 1e-13));
             for (&p, score) in given.iter().zip(scores) {
                 let exact = special::normal_quantile(p);
                 assert!(score == exact || (score - exact).abs() < 5e-14, "{p}");

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::cmp::Ordering;
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, prelude::*};
 use rand::Rng;
 
 use super::bridge::{crosses, crossing_time};
@@ -61,8 +61,9 @@ impl Factors {
 
     /// Euler steps of equations B.5 and B.6, with V reflected at zero and trapezoidal integrals.
     #[inline(always)]
-    fn advance<const BLOCKS: usize>(
+    fn advance<S: Simd, const BLOCKS: usize>(
         &self,
+        simd: S,
         states: &mut [State; BLOCKS],
         length: f64,
         random: &mut impl Rng,
@@ -80,25 +81,33 @@ impl Factors {
         let (m, v, across) = (self.trend, self.log_variance, residual(self.rho));
         let (peak, floor) = (v.location.exp(), means[1] * v.right * v.left);
         let (above, below) = (v.right / (1.0 - v.right), v.left / (1.0 + v.left));
-        for block in (0..steps as usize * BLOCKS).map(|step| step % BLOCKS) {
-            let State { levels: [mut trend, mut variance], mut integrals } = states[block];
-            let [first, second] = [random.next_u64(), random.next_u64()].map(|bits| {
-                Lanes::from_fn(|lane| f64::from(shocks[usize::from((bits >> (16 * lane)) as u16)]))
-            });
-            let (gap, excess) = (trend - m.location, variance - peak);
-            let of_trend = gap.positive_part() * m.right
-                + (gap * -1.0).positive_part() * m.left
-                + m.right * m.left;
-            let of_variance =
-                excess.positive_part() * above + (excess * -1.0).positive_part() * below + floor;
-            let before = [trend, variance];
-            trend += (trend - means[0]) * -pulls[0] + (of_trend * sizes[0]).map(f64::sqrt) * first;
-            let shock = (of_variance * variance * sizes[1]).map(f64::sqrt)
-                * (first * self.rho + second * across);
-            variance = (variance + (variance - means[1]) * -pulls[1] + shock).map(f64::abs);
-            integrals[0] += (before[0] + trend) * (0.5 * dt);
-            integrals[1] += (before[1] + variance) * (0.5 * dt);
-            states[block] = State { levels: [trend, variance], integrals };
+        for _ in 0..steps as usize {
+            let mut drawn = [[Lanes::ZERO; 2]; BLOCKS];
+            for shock in drawn.as_flattened_mut() {
+                let bits = random.next_u64();
+                let place = |lane: usize| usize::from((bits >> (16 * lane)) as u16);
+                *shock = Lanes::from_fn(|lane| f64::from(shocks[place(lane)]));
+            }
+            for (State { levels, integrals }, [first, second]) in states.iter_mut().zip(drawn) {
+                let (trend, variance) = (levels[0].load(simd), levels[1].load(simd));
+                let (first, second) = (first.load(simd), second.load(simd));
+                let (gap, excess) = (trend - m.location, variance - peak);
+                let of_trend = (gap * m.right).max(gap * -m.left) + m.right * m.left;
+                let of_variance = (excess * above).max(excess * -below) + floor;
+                let shock = first * self.rho + second * across;
+                let next_trend = (of_trend * sizes[0])
+                    .sqrt()
+                    .mul_add(first, (trend - means[0]).mul_add(-pulls[0], trend));
+                let next_variance = (of_variance * (variance * sizes[1]))
+                    .sqrt()
+                    .mul_add(shock, (variance - means[1]).mul_add(-pulls[1], variance))
+                    .abs();
+                *levels = [Lanes::store(next_trend), Lanes::store(next_variance)];
+                let sums = [trend + next_trend, variance + next_variance];
+                for (integral, sum) in integrals.iter_mut().zip(sums) {
+                    *integral = Lanes::store(sum.mul_add(0.5 * dt, integral.load(simd)));
+                }
+            }
         }
     }
 
@@ -115,7 +124,7 @@ impl Factors {
         let mut barriers = std::array::from_fn(|_| Barrier::default());
         let halves = times.windows(2).flat_map(|span| [0.5 * (span[1] - span[0]); 2]);
         for length in std::iter::once(self.run_in).chain(halves) {
-            dispatch!(Level::new(), _simd => self.advance(&mut states, length, random));
+            dispatch!(Level::new(), simd => self.advance(simd, &mut states, length, random));
             for (barrier, state) in barriers.iter_mut().zip(&mut states) {
                 if barrier.trend.is_empty() {
                     state.integrals = [Lanes::ZERO; 2];

@@ -103,12 +103,12 @@ impl Slice<'_> {
         self.signs.clear();
         for crossing in GUIDES[..2].iter().chain(self.crossings.iter().rev()).chain(&GUIDES[2..]) {
             let trend = (crossing.0.at(log) * unscale - kappa) * per_time;
-            // A tail below this puts the edge out of reach at any outer factor.
             let (log, sign) = model.trend.log_tail(trend);
-            self.edges.push(log.max(-70.0).exp());
+            self.edges.push(log);
             self.signs.push(sign);
         }
-        vector::normal_quantile(Level::new(), &mut self.edges);
+        // A tail too small for this function puts the edge out of reach at any outer factor.
+        vector::normal_quantile_of_log(Level::new(), &mut self.edges);
         let (at_zero, per_score) = (model.inner(outer, 0.0), model.inner(0.0, 1.0));
         for (edge, sign) in self.edges.iter_mut().zip(&self.signs) {
             *edge = at_zero + per_score * sign * *edge;
