@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 import QuantLib as ql
 from hypothesis import HealthCheck, settings
@@ -20,3 +22,11 @@ def _evaluation_date():
     with ql.SavedSettings():
         ql.Settings.instance().evaluationDate = TODAY
         yield
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job inherits an ignored SIGINT, and a long run would then go on."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

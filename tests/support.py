@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import polars as pl
 import QuantLib as ql
 
 import quantlib_ext as qx
@@ -78,3 +79,8 @@ def expected_losses(pool, engine, strikes=STRIKES, years=5):
 
 def close(actual, expected, absolute=0.0, relative=0.0):
     np.testing.assert_allclose(actual, expected, atol=absolute, rtol=relative, equal_nan=False)
+
+
+def finite(frame):
+    """Whether every number that is not null is finite."""
+    return frame.select(pl.all_horizontal(pl.col(pl.Float64).is_finite().all())).item()

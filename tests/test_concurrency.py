@@ -1,14 +1,21 @@
 """Threads, processes, and memory over a long run."""
 
+import _thread
 import multiprocessing
 import subprocess
 import sys
+import threading
+import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
-from support import gaussian, pool_of, priced, schedule, structure
+import quantlib_ext as qx
+from quantlib_ext._overlap import overlapped
+from support import BUYER, at, gaussian, pool_of, priced, rate, schedule, structure
 
 
 def spread(correlation, trade=None):
@@ -22,6 +29,66 @@ def test_threads_that_share_a_pool():
     with ThreadPoolExecutor(8) as threads:
         together = list(threads.map(lambda correlation: spread(correlation, trade), correlations))
     assert together == [spread(correlation, trade) for correlation in correlations]
+
+
+BOOK = [
+    trade
+    for k in range(1, 10)
+    for trade in structure(pool_of(np.geomspace(0.002, 0.01 * k, 20)), schedule(k), [0, 0.1, 0.11])
+]
+GAUSSIAN = qx.GaussianCopula(correlation=0.3)
+STEEP = qx.BaseCorrelation(detachments=[0.1, 0.11], correlations=[0.1, 0.6])
+
+
+@pytest.mark.parametrize(
+    ("kind", "model"),
+    [(qx.RecursionEngine, GAUSSIAN), (qx.RecursionEngine, STEEP), (qx.MonteCarloEngine, GAUSSIAN)],
+)
+def test_a_book_has_the_same_prices_and_warnings_on_any_threads(kind, model):
+    def outcome(threads):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            frame = qx.price(BOOK, kind(model, rate(0.03), threads=threads))
+        return frame.rows(), [str(warning.message) for warning in caught]
+
+    alone = outcome(1)
+    assert outcome(2) == outcome(9) == alone
+    assert bool(alone[1]) == (model is STEEP)
+
+
+def test_a_book_reports_its_first_bad_trade_on_any_threads():
+    curve = ql.HazardRateCurve([at(0), at(1)], [0.01, 0.01], ql.Actual360())
+    pools = (qx.Pool([qx.Obligor(name, curve)]) for name in ("first", "second"))
+    first, second = (qx.Tranche(BUYER, pool, 0, 1, schedule(5), 0.01) for pool in pools)
+    for threads in (1, 4):
+        with pytest.raises(qx.InputError, match="'first' is too short"):
+            qx.price([*BOOK, first, second], gaussian(0.3, threads=threads))
+
+
+def test_a_calibration_is_the_same_on_any_threads():
+    start, spreads = qx.NIGCopula(correlation=0.3, alpha=1), [0.1, 0.03]
+    quotes = [
+        qx.quote(t.pool(), t.attachment(), t.detachment(), t.schedule(), spread=spread)
+        for t, spread in zip(BOOK[:2], spreads, strict=True)
+    ]
+    engines = (qx.RecursionEngine(start, rate(0.03), threads=threads) for threads in (1, 3))
+    alone, together = (qx.calibrate(engine, quotes, effort=0.3).model for engine in engines)
+    assert alone == together != start
+
+
+@pytest.mark.usefixtures("ctrl_c")
+def test_ctrl_c_ends_every_thread_of_a_team():
+    def endless(_):
+        while time.monotonic() < deadline:
+            qx.price(BOOK[:1], gaussian(0.3))
+
+    deadline = time.monotonic() + 60
+    threading.Timer(0.2, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        overlapped(endless, range(4), 3)
+    assert time.monotonic() < deadline
+    assert "quantlib-ext" not in [thread.name for thread in threading.enumerate()]
+    assert qx.price(BOOK, gaussian(0.3))["npv"].is_finite().all()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="fork")

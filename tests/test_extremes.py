@@ -4,12 +4,11 @@ import contextlib
 import os
 
 import numpy as np
-import polars as pl
 import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
-from support import BUYER, SELLER, TODAY, at, pool_of, rate, schedule
+from support import BUYER, PLAIN, SELLER, TODAY, at, finite, pool_of, rate, schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantlib_ext.ArbitrageWarning")
 
@@ -107,10 +106,6 @@ class Draws:
         return rate(self.one(-0.02, 0.0, 0.2))
 
 
-def finite(frame):
-    return frame.select(pl.all_horizontal(pl.col(pl.Float64).is_finite().all())).item()
-
-
 @pytest.mark.parametrize("seed", SEEDS)
 def test_prices(seed):
     draws = Draws(seed)
@@ -163,6 +158,32 @@ def test_fits(seed):
     with contextlib.suppress(qx.InputError, qx.AccuracyError):
         moves = {"volatility": draws.one(0, 0.5), "spread_correlation": draws.share()}
         assert np.isfinite(qx.break_even.drift(quote, loadings=draws.share(), **moves))
+
+
+@pytest.mark.parametrize("seed", SEEDS[::15])
+def test_first_passage_gamma(seed):
+    draws = Draws(seed)
+    model = qx.FirstPassageGamma(gamma=draws.one(0.01, 1, 10), common_share=draws.share())
+    trade = draws.trade(draws.pool())
+    with contextlib.suppress(qx.InputError, qx.AccuracyError):
+        result = qx.price([trade], qx.MonteCarloEngine(model, draws.discount(), paths=64))
+        assert finite(result)
+        assert 0 <= result["expected_loss_fraction"][0] <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("seed", SEEDS[::5])
+def test_options(seed):
+    draws = Draws(seed)
+    pool = pool_of([draws.one(0, 1e-8, 0.02, 5)] * draws.one(1, 7), draws.one(0, 0.4, 1))
+    low, kind = draws.one(0, 0.03, 0.9999), draws.one(qx.Tranche, qx.ForwardTranche)
+    terms = (low, min(low + draws.one(1e-4, 1), 1), schedule(30, 1, 29), draws.one(0, 0.05))
+    payer, receiver = (kind(side, pool, *terms, conventions=PLAIN) for side in (BUYER, SELLER))
+    copula = qx.GaussianCopula(correlation=draws.share())
+    model = qx.ChainedCopula(period_ends=[at(1), at(30)], copulas=copula)
+    trades = [qx.TrancheOption(payer), qx.TrancheOption(receiver), payer]
+    values = qx.price(trades, qx.RecursionEngine(model, draws.discount()))["npv"] / payer.notional()
+    assert values[:2].min() >= 0
+    assert values[0] - values[1] == pytest.approx(values[2], abs=1e-6)
 
 
 def test_ten_thousand_names_for_thirty_years():

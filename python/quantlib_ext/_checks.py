@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+import QuantLib as ql
 from numpy.typing import NDArray
 
 from .errors import InputError
@@ -110,6 +111,28 @@ def items(what: str, values: Iterable[T]) -> list[T]:
     if members is None or isinstance(values, str | bytes):
         raise InputError(f"{what} must be a list, got {shown(values)}")
     return list(members)
+
+
+def array(what: str, values: Any) -> Floats:
+    """A read-only copy of a non-empty array of finite numbers."""
+    try:
+        if isinstance(values, ql.Matrix):
+            values = [[values[i][j] for j in range(values.columns())] for i in range(values.rows())]
+        given = np.asarray(values)
+    except (TypeError, ValueError):
+        given = np.array(None)
+    if given.dtype.kind not in "fiu" or given.ndim == 0 or given.size == 0:
+        raise InputError(f"{what} must be an array of numbers, got {shown(values)}")
+    for place in np.argwhere(~np.isfinite(given)):
+        raise InputError(f"{what}{place.tolist()} must be finite, got {given[tuple(place)]}")
+    result = given.astype(np.float64, order="C")
+    result.flags.writeable = False
+    return result
+
+
+def is_array(value: Any) -> bool:
+    """True of lists, NumPy arrays, data frames and `ql.Matrix`, but not of numbers and quotes."""
+    return isinstance(value, list | tuple | ql.Matrix) or bool(getattr(value, "shape", ()))
 
 
 def settle(frozen: object, **fields: object) -> None:

@@ -99,6 +99,19 @@ def test_fixed_bounded_and_repeatable(capsys):
     close(first.model.factor_dof, 5, 1e-9)
 
 
+def test_a_model_with_fitted_starts_recovers_its_parameter():
+    def engine(rho):
+        laws = {"trend": qx.Laplace(0, 0.1, 0.1), "log_variance": qx.Laplace(-2, 0.3, 0.5)}
+        return qx.LargePoolEngine(qx.LinearFirstPassage(x0="fit", rho=rho, **laws), rate(0.03))
+
+    pool, dates = pool_of([0.02] * 3), schedule(5, step=1)
+    spreads = qx.price(structure(pool, dates, [0, 0.1, 0.3]), engine(0.5))["fair_spread"]
+    layers = zip(((0, 0.1), (0.1, 0.3)), spreads, strict=True)
+    quotes = [qx.quote(pool, *strikes, dates, spread=spread) for strikes, spread in layers]
+    fit = qx.calibrate(engine(0), quotes, fixed=["trend", "log_variance"], effort=0)
+    close(fit.model.rho, 0.5, 1e-3)
+
+
 def test_a_simulated_model_fits_baskets_and_is_checked_on_fresh_paths():
     pool = pool_of([0.03] * 5)
 

@@ -66,15 +66,17 @@ CASES = {
         lambda pool: qx.ForwardTranche(BUYER, pool, 0, 0.2, schedule(4, 1), 0.02),
         GAUSSIAN,
     ),
+    "large pool": (mezzanine, GAUSSIAN),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_risk_by_name_against_repricing(case):
     make, model = CASES[case]
-    engine = qx.RecursionEngine(model, RATE, tolerance=1e-9)
+    kind = qx.LargePoolEngine if case == "large pool" else qx.RecursionEngine
+    engine = kind(model, RATE, tolerance=1e-9)
     trade = priced(make(market()), engine)
-    ours, base = qx.risk(trade, qx.RecursionEngine(model, RATE)), trade.NPV()
+    ours, base = qx.risk(trade, kind(model, RATE)), trade.NPV()
     assert ours["name"].to_list() == [f"N{i}" for i in range(6)]
     close(
         ours.select(pl.sum_horizontal(f"cs01_{t}" for t in TENORS)).to_series(), ours["cs01"], 1e-8
@@ -99,6 +101,63 @@ def test_risk_by_name_against_repricing(case):
             settled = (after.expectedLoss(TODAY) - trade.expectedLoss(TODAY)) * trade.notional()
         expected = after.NPV() - base + (settled if trade.side() == BUYER else -settled)
         close(row["jump_to_default"], expected, 1e-5 * trade.notional())
+
+
+LAWS = {"trend": qx.Laplace(0, 0.1, 0.1), "log_variance": qx.Laplace(-2, 0.3, 0.5), "rho": 0.6}
+
+
+@pytest.mark.parametrize(
+    "engine",
+    [
+        qx.RecursionEngine(
+            qx.ChainedCopula(period_ends=[at(1), at(3)], copulas=GAUSSIAN), RATE, paths=2048
+        ),
+        qx.RecursionEngine(qx.LinearFirstPassage(x0="fit", **LAWS), RATE, tolerance=1e-4),
+    ],
+    ids=["chained", "linear"],
+)
+def test_bumped_risk_under_dynamic_models_against_repricing(engine):
+    def trade(**moved):
+        return priced(
+            qx.Tranche(SELLER, market(**moved), 0.1, 0.33, schedule(2, step=1), 0.03), engine
+        )
+
+    ours, base = qx.risk(trade(), measures=["cs01"]), trade().NPV()
+    for i, one in ((1, np.eye(6)[1]), (5, np.eye(6)[5])):
+        gain = trade(spreads=SPREADS + 1e-4 * one[:, None]).NPV() - base
+        close(ours["cs01"][i], gain, relative=0.01)
+        # The linear model reads the curves at five years, long after this trade has ended.
+        by_tenor = [
+            trade(spreads=SPREADS + 1e-4 * np.outer(one, k)).NPV() - base for k in np.eye(5)
+        ]
+        close([ours[f"cs01_{t}"][i] for t in TENORS], by_tenor, 0.01 * abs(gain))
+
+
+def test_risk_on_curves_that_end_at_the_models_horizon():
+    pool = qx.Pool(qx.Obligor(str(p), through([5], [p])) for p in (0.05, 0.1))
+    trade = qx.Tranche(BUYER, pool, 0, 0.3, schedule(1, step=1), 0.03)
+    engine = qx.RecursionEngine(qx.LinearFirstPassage(x0="fit", **LAWS), RATE, tolerance=1e-4)
+    ours = qx.risk(trade, engine, measures=["cs01"])
+    close(ours["cs01_5Y"], ours["cs01"], relative=0.1)
+    close(qx.trade_risk(trade, engine)["cs01"], ours["cs01"].sum(), relative=0.01)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        qx.TimeChangedThreshold(correlation=0, horizon=5),
+        qx.HullWhiteThreshold(correlation=0, dates=[at(k) for k in range(1, 7)]),
+    ],
+    ids=["time-changed", "hull-white"],
+)
+def test_a_bump_keeps_the_paths_of_a_threshold_model(model):
+    """With no correlation the recursion gives the answer."""
+    trade = qx.NthToDefault(BUYER, pool_of([0.01, 0.03]), 1, FIVE, 0.02)
+    exact = qx.risk(trade, gaussian(0))["cs01"].to_numpy()
+    ours = qx.risk(trade, qx.MonteCarloEngine(model, RATE, paths=2**18), measures=["cs01"])
+    assert (abs(ours["cs01"].to_numpy() - exact) < 4 * ours["cs01_error"].to_numpy()).all()
+    # On unrelated paths the error would exceed the answer.
+    assert (ours["cs01_error"].to_numpy() < 0.35 * exact).all()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import _thread
-import signal
 import subprocess
 import sys
 import threading
@@ -136,10 +135,8 @@ def test_a_finished_trade_has_no_error():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_run_that_would_take_an_hour(threads, request):
-    # A shell's background job inherits an ignored SIGINT, and the run would then go on.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+@pytest.mark.usefixtures("ctrl_c")
+def test_ctrl_c_stops_a_run_that_would_take_an_hour(threads):
     threading.Timer(0.2, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         qx.price(TRADES, simulation(paths=10**10, threads=threads))

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import QuantLib as ql
 
-from .._checks import instance
+from .._checks import array, instance
 from ..engines.recursion import RecursionEngine
 from ..engines.skew import NOTICED
 from ..errors import InputError
@@ -17,7 +17,6 @@ from ..market.conventions import Conventions
 from ..market.dates import DateLike, Today, python_date, rising_dates, serial
 from ..market.pool import Pool
 from ..models.base_correlation import BaseCorrelation
-from ..models.loadings import array
 from .price import price
 
 

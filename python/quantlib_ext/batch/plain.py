@@ -1,7 +1,8 @@
 """Markets and trades as plain data, which another process can rebuild. QuantLib's do not pickle."""
 
 import datetime
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
 
 import QuantLib as ql
 
@@ -15,6 +16,9 @@ from ..market.conventions import MARKET
 from ..market.dates import python_date, serial
 from ..market.pool import Obligor, Pool
 from ..market.schedule import parse_tenor, standard_schedule
+
+_Given = TypeVar("_Given")
+_Made = TypeVar("_Made")
 
 SIDES = {"buyer": ql.Protection.Buyer, "seller": ql.Protection.Seller}
 PRODUCTS: dict[str, Any] = {
@@ -60,15 +64,7 @@ class Builder:
         self._schedules: dict[object, Any] = {}
 
     def pool(self, names: tuple[Name, ...]) -> Pool:
-        obligors, faults = [], []
-        for name in names:
-            try:
-                obligors.append(self._obligor(name))
-            except InputError as error:
-                faults.append(f"{name.place}: {error}")
-        if faults:
-            raise summary(faults)
-        return Pool(obligors)
+        return Pool(each_name(self._obligor, names))
 
     def instrument(self, trade: Trade, pool: Pool) -> Instrument:
         try:
@@ -88,16 +84,19 @@ class Builder:
 
     def _obligor(self, name: Name) -> Obligor:
         key = (name.quotes, name.recovery)
-        if name.quotes and key not in self._curves:
-            self._curves[key] = self._bootstrapper.curve(name.name, *key)
-        return Obligor(
-            name.name,
-            self._curves.get(key),
-            recovery=name.recovery,
-            notional=name.notional,
-            defaulted=not name.quotes,
-            default_date=name.default_date,
-        )
+        try:
+            if name.quotes and key not in self._curves:
+                self._curves[key] = self._bootstrapper.curve(name.name, *key)
+            return Obligor(
+                name.name,
+                self._curves.get(key),
+                recovery=name.recovery,
+                notional=name.notional,
+                defaulted=not name.quotes,
+                default_date=name.default_date,
+            )
+        except InputError as error:
+            raise InputError(f"{name.place}: {error}") from None
 
     def _schedule(self, maturity: str, start: datetime.date | None) -> Any:
         if (maturity, start) not in self._schedules:
@@ -111,6 +110,15 @@ class Builder:
         return self._schedules[maturity, start]
 
 
-def summary(faults: list[str]) -> InputError:
-    more = f"; and {len(faults) - 3} more names" if len(faults) > 3 else ""
-    return InputError("; ".join(faults[:3]) + more)
+def each_name(make: Callable[[_Given], _Made], names: Iterable[_Given]) -> tuple[_Made, ...]:
+    """`make` of each, or one error that quotes the first few faults and counts the rest."""
+    made, faults = [], []
+    for name in names:
+        try:
+            made.append(make(name))
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        more = f"; and {len(faults) - 3} more names" if len(faults) > 3 else ""
+        raise InputError("; ".join(faults[:3]) + more)
+    return tuple(made)

@@ -3,7 +3,7 @@
 from .._checks import choice, number, shown
 from ..errors import InputError
 from . import tables
-from .plain import Name, summary
+from .plain import Name, each_name
 from .source import Source
 from .spreads import NAME_COLUMNS, Spreads
 from .tables import Row
@@ -27,6 +27,8 @@ class Pools:
             table.find("notional", "weight"),
         )
         table.require(["pool", self._name])
+        if table.find("notional") and table.find("weight"):
+            raise InputError(f"{table.name} has both notional and weight; keep the one to use")
         table.refuse_misspelt([*_OPTIONAL, "weight"])
         self._rows = table.grouped("pool", table.rows)
 
@@ -43,19 +45,21 @@ class Pools:
         return names
 
     def _members(self, rows: list[Row]) -> tuple[Name, ...]:
-        names: dict[str, Name] = {}
-        faults = []
-        for row in rows:
+        seen: set[str] = set()
+
+        def member(row: Row) -> Name:
             try:
                 name = self._member(row)
-                if names.setdefault(name.name, name) is not name:
-                    raise InputError(f"{name.name} is in the pool twice; add up its notionals")
             except InputError as error:
-                faults.append(str(row.error(error)))
-        if faults:
-            raise summary(faults)
+                raise row.error(error) from None
+            if name.name in seen:
+                raise row.error(f"{name.name} is in the pool twice; add up its notionals")
+            seen.add(name.name)
+            return name
+
+        names = each_name(member, rows)
         self._spreads.check_units()
-        return tuple(names.values())
+        return names
 
     def _member(self, row: Row) -> Name:
         name, notional = row.name(self._name), 1.0

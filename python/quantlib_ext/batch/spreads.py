@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..market.dates import python_date, serial
 from ..market.schedule import parse_tenor, standard_maturity
 from . import tables
-from .plain import Name, summary
+from .plain import Name, each_name
 from .source import Source, option
 from .tables import Row, Table
 
@@ -59,16 +59,9 @@ class Spreads:
 
     def every(self) -> tuple[Name, ...]:
         """Equally weighted."""
-        names, faults = [], []
-        for name in self._rows:
-            try:
-                names.append(self.of(name))
-            except InputError as error:
-                faults.append(str(error))
-        if faults:
-            raise summary(faults)
+        names = each_name(self.of, self._rows)
         self.check_units()
-        return tuple(names)
+        return names
 
     def check_units(self) -> None:
         if self._units_checked:

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, check_seed, number, whole
+from .._checks import Floats, array, check_seed, number, whole
 from ..errors import InputError
-from ..models.loadings import array
 from ._inputs import Payoff, by_name, volatilities
 from ._matrix import matrix
 

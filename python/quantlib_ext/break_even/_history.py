@@ -43,7 +43,7 @@ def survival_history(
     choice("gaps", gaps, ("error", "skip"))
     others = [table.titles[column] for column in table.columns if column != "date"]
     labels = others if names is None else items("names", names)
-    columns = [tables.key(label)[0] for label in labels]
+    columns = [tables.key(str(label))[0] for label in labels]
     table.require(["date", *columns])
     if len({"date", *columns}) <= len(columns) or not columns:
         raise InputError(

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._checks import Floats, items, number, whole
+from .._checks import Floats, array, is_array, items, number, whole
 from ..errors import InputError
 from ..instruments.base import Instrument
 from ..instruments.basket import NthToDefault
 from ..instruments.tranche import Tranche
 from ..market.dates import Today
-from ..models.loadings import array, is_array
 from ..models.matrices import ROUNDING, correlation_matrix
 
 _MOST_UNITS = 1_000_000

@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, whole
+from .._checks import Floats, array, is_array, whole
 from ..errors import InputError
-from ..models.loadings import array, is_array
 from ..models.matrices import correlation_matrix
 from ._european import score_density
 from ._inputs import by_name, spread_matrix, volatilities

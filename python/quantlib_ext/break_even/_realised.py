@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._checks import Floats, number, whole
+from .._checks import Floats, array, number, whole
 from ..analytics.roots import crossings, turning_points
 from ..errors import InputError
 from ..market.dates import DateLike, python_date
-from ..models.loadings import array
 from ._european import priced
 from ._hedging_error import SCAN
 from ._history import Gaps, survival_history

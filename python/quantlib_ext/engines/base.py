@@ -130,7 +130,7 @@ class Engine(PricingEngine):
 
     def _grid(self, today: int, dates: tuple[int, ...]) -> Grid:
         clock = functools.partial(self._discount.times, today)
-        return Grid(today, dates, clock(dates), clock)
+        return Grid(today, dates, clock(dates), clock, self._threads)
 
     def _curves(self, pool: Pool, grid: Grid) -> _core.Curves:
         return _core.Curves(grid.times, self._model._probabilities(pool, grid))

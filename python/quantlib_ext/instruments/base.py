@@ -1,6 +1,7 @@
 """What tranches and baskets share: their terms, their results and lazy recalculation."""
 
 import copy
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, Self
@@ -91,7 +92,8 @@ class Instrument(Priced, ABC):
         conventions: Conventions | None,
         trade_date: DateLike | None,
     ) -> None:
-        if isinstance(side, bool) or side not in (ql.Protection.Buyer, ql.Protection.Seller):
+        is_whole = isinstance(side, (int, numbers.Integral)) and not isinstance(side, bool)
+        if not is_whole or side not in (ql.Protection.Buyer, ql.Protection.Seller):
             raise InputError(f"side must be ql.Protection.Buyer or Seller, got {shown(side)}")
         super().__init__(pool)
         self._side, self._sign = int(side), 1.0 if side == ql.Protection.Buyer else -1.0

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 import QuantLib as ql
 
 from .._checks import choice, instance, items, number, settle, whole
@@ -157,7 +158,7 @@ class IndexStructure:
 
     def _each(self, what: str, value: Any) -> list[Any]:
         count = len(self.detachments)
-        several = isinstance(value, Iterable) and not isinstance(value, str)
+        several = np.iterable(value) and not isinstance(value, str)
         values = list(value) if several else [value] * count
         if len(values) != count:
             raise InputError(f"{what} needs one for each of {count} tranches, got {len(values)}")

@@ -7,7 +7,6 @@ so every contract and engine shares this arithmetic. It follows `ql.MidPointCdsE
 import weakref
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np

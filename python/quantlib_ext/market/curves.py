@@ -127,6 +127,11 @@ class _Watched(ABC):
             memory = self._times = (key, np.array(years[1:]) - years[0])
         return memory[1]
 
+    def last_date(self) -> int:
+        """The last on which it can be read."""
+        endless = self.source.allowsExtrapolation()
+        return int((ql.Date.maxDate() if endless else self.source.maxDate()).serialNumber())
+
     @abstractmethod
     def _touch(self, today: int) -> None:
         """Reads a value, which makes a bootstrapped curve announce its next change."""

@@ -7,6 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 from .._checks import Floats
+from .curves import CreditCurve
 from .pool import Obligor, Pool
 
 
@@ -21,10 +22,9 @@ class Snapshot:
     """A curve's flat hazards from today: between monthly nodes, its own, and the `needed` ones."""
 
     def __init__(self, name: Obligor, today: int, needed: Iterable[int], until: int) -> None:
-        source, last = name.curve, min(until, ql.Date.maxDate().serialNumber())
-        self._is_endless = source.allowsExtrapolation() or source.maxDate().serialNumber() >= last
-        if not self._is_endless:
-            last = source.maxDate().serialNumber()
+        source, until = name.curve, min(until, ql.Date.maxDate().serialNumber())
+        last = min(until, CreditCurve.of("curve", source).last_date())
+        self._is_endless = last == until
         own = (date.serialNumber() for date in getattr(source, "dates", tuple)())
         nodes = {*needed, *own, *range(today, last, 30), last}
         self.dates = tuple(sorted(date for date in nodes if today <= date <= last))

@@ -46,6 +46,8 @@ class Grid(NamedTuple):
     times: Floats
     #: Model time at any others.
     clock: Callable[[tuple[int, ...]], Floats]
+    #: For a model that must first be fitted to the curves.
+    threads: int
 
 
 class Precision(NamedTuple):
@@ -117,6 +119,10 @@ class Model(ABC):  # noqa: B024 - each capability is optional
     def _reads_curves(self) -> bool:
         """False if the model sets the names' default laws itself."""
         return True
+
+    def _last_reading(self, today: int, maturity: int) -> int:
+        """About the last date at which a trade of this maturity depends on the curves."""
+        return maturity
 
     def _has_factors(self) -> bool:
         return type(self)._factors is not Model._factors

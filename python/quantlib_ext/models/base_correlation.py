@@ -5,12 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._checks import Floats, instance, number, settle
+from .._checks import Floats, array, instance, number, settle
 from ..errors import InputError
 from ..market.dates import DateLike, rising_dates, serial
 from .base import Model, Search, model
 from .gaussian import GaussianCopula
-from .loadings import array
 from .recovery import StochasticRecovery
 
 

@@ -13,6 +13,7 @@ import QuantLib as ql
 from .. import _core, _sobol
 from .._checks import (
     Floats,
+    array,
     check_paths,
     check_seed,
     choice,
@@ -28,7 +29,6 @@ from ..market.dates import DateLike, Today
 from ..market.export import hazard_curve_from
 from ..market.pool import Pool
 from .base import Grid, Model, Parameter, Precision, Range, Search, build, model, timeline
-from .loadings import array
 
 _RUN_IN = 5.0
 _CURVE_PATHS = 2**15
@@ -84,7 +84,7 @@ class CommonTrend(Model):
         def clock(dates: tuple[int, ...]) -> Floats:
             return np.array([counter.yearFraction(ql.Date(today), ql.Date(d)) for d in dates])
 
-        grid = Grid(today, (today,), np.zeros(1), clock)
+        grid = Grid(today, (today,), np.zeros(1), clock, cores(None))
         values = np.broadcast_to(self._starts(pool, grid), len(alive)) if alive else np.zeros(0)
         return pl.DataFrame({"name": [pool[i].name for i in alive], "x0": values})
 
@@ -96,7 +96,9 @@ class CommonTrend(Model):
         The error is null, and `paths` and `seed` are unused, if nothing is sampled.
         """
         grid = _times(times)
-        values, errors = self._rates(self._start(), grid, check_paths(paths), check_seed(seed))
+        values, errors = self._rates(
+            self._start(), grid, check_paths(paths), check_seed(seed), cores(None)
+        )
         columns = {
             "time": grid,
             "probability": values[0],
@@ -116,7 +118,9 @@ class CommonTrend(Model):
         """That law as a `ql.HazardRateCurve`, with flat hazards between its nodes."""
 
         def survival(times: Floats) -> Floats:
-            rates, _ = self._rates(self._start(), times, check_paths(paths), check_seed(seed))
+            rates, _ = self._rates(
+                self._start(), times, check_paths(paths), check_seed(seed), cores(None)
+            )
             return 1.0 - rates.ravel()
 
         return hazard_curve_from(survival, reference_date, day_counter, years, self._curve_days())
@@ -141,7 +145,7 @@ class CommonTrend(Model):
 
     @abstractmethod
     def _rates(
-        self, starts: Floats, times: Floats, paths: int, seed: int
+        self, starts: Floats, times: Floats, paths: int, seed: int, threads: int
     ) -> tuple[Floats, Floats | None]:
         """Default probabilities by start and time, and their standard errors."""
 
@@ -172,6 +176,9 @@ class CommonTrend(Model):
     def _reads_curves(self) -> bool:
         return self._is_fitted()
 
+    def _last_reading(self, today: int, maturity: int) -> int:
+        return today + round(365.25 * self._read("fit_horizon"))
+
     def _is_fitted(self) -> bool:
         return isinstance(self.x0, str) and self.x0 == "fit"
 
@@ -197,7 +204,7 @@ class CommonTrend(Model):
             pool._survivors.curves(),
             pool._survivors.probabilities(grid.today, dates)[:, 0],
         )
-        starts = build(_fit_starts, self, self._state(), grid.clock(dates), targets)
+        starts = build(_fit_starts, self, self._state(), grid.clock(dates), targets, grid.threads)
         for name in np.flatnonzero(np.isnan(starts)):
             raise InputError(
                 f"no x0 gives {curves[name][0]} its default probability of {targets[name]:.6g} at "
@@ -236,11 +243,11 @@ class LinearFirstPassage(CommonTrend):
     def _built(self, starts: Floats, seed: int = 0, paths: int = 1) -> _core.Linear:
         return _core.Linear(starts, *self._laws())
 
-    def _rates(self, starts: Floats, times: Floats, paths: int, seed: int) -> tuple[Floats, None]:
+    def _rates(
+        self, starts: Floats, times: Floats, paths: int, seed: int, threads: int
+    ) -> tuple[Floats, None]:
         models = (self._built(start[None]) for start in starts)
-        return np.array(
-            [m.large_capped(times, [1.0], 1e-9, cores(None))[:, 0] for m in models]
-        ), None
+        return np.array([m.large_capped(times, [1.0], 1e-9, threads)[:, 0] for m in models]), None
 
     def _curve_days(self) -> int:
         return 1
@@ -313,10 +320,12 @@ class DiffusionFirstPassage(CommonTrend):
             (seed, _sobol.REPLICATES, math.ceil(paths / _sobol.REPLICATES)),
         )
 
-    def _rates(self, starts: Floats, times: Floats, paths: int, seed: int) -> tuple[Floats, Floats]:
+    def _rates(
+        self, starts: Floats, times: Floats, paths: int, seed: int, threads: int
+    ) -> tuple[Floats, Floats]:
         grid = np.append(0.0, times)
         curves = _core.Curves(grid, timeline(grid, len(starts)))
-        pool = _core.FactorPool(self._built(starts, seed, paths).model(), curves, 1e-7, cores(None))
+        pool = _core.FactorPool(self._built(starts, seed, paths).model(), curves, 1e-7, threads)
         rates = pool.marginals()[:, 1:]
         return rates.mean(axis=0).T, rates.std(axis=0, ddof=1).T / math.sqrt(len(rates))
 
@@ -331,12 +340,14 @@ def _times(times: Any) -> Floats:
     return grid
 
 
-def _fit_starts(model: CommonTrend, _state: Hashable, horizon: Floats, targets: Floats) -> Floats:
+def _fit_starts(
+    model: CommonTrend, _state: Hashable, horizon: Floats, targets: Floats, threads: int
+) -> Floats:
     """Brackets the targets by a scan, then interpolates x0 in the normal score. NaN if none."""
     from scipy import interpolate, special  # Slow to import, and rarely needed.
 
     def rates(logs: Floats) -> Floats:
-        return model._rates(np.exp(logs), horizon, _CURVE_PATHS, 0)[0][:, 0]
+        return model._rates(np.exp(logs), horizon, _CURVE_PATHS, 0, threads)[0][:, 0]
 
     spread = math.exp(model.log_variance.location / 2) * math.sqrt(horizon[0])
     typical = spread + (abs(model.trend.location) + model.trend.left) * horizon[0]

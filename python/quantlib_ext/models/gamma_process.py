@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from .. import _core
-from .._checks import Floats, cores, number
+from .._checks import Floats, number
 from ..errors import InputError
 from ..market.curves import CreditCurve
 from ..market.pool import Pool
@@ -104,7 +104,7 @@ class FirstPassageGamma(_GammaProcess):
         watched, steps = CreditCurve.of("curve", curve), _core.GammaProcess.STEPS_A_YEAR
         times = np.arange(round(number("years", years, 0.01, 100) * steps) + 1) / steps
         probabilities = np.maximum.accumulate([watched.default_by("curve", t) for t in times])
-        _, levels = _fit(*self._parameters(), times, probabilities[None], (0,))
+        _, levels = _fit(*self._parameters(), times, probabilities[None], (0,), 1)
         return pl.DataFrame({"time": times[1:] - 0.5 / steps, "barrier": levels})
 
     def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
@@ -112,14 +112,18 @@ class FirstPassageGamma(_GammaProcess):
         distinct, rows = np.unique(
             pool._survivors.probabilities(grid.today, dates), axis=0, return_inverse=True
         )
-        return build(
-            _fit, *self._parameters(), grid.clock(dates), distinct, tuple(rows.ravel().tolist())
-        )[0]
+        market = (grid.clock(dates), distinct, tuple(rows.ravel().tolist()))
+        return build(_fit, *self._parameters(), *market, grid.threads)[0]
 
 
 def _fit(
-    gamma: float, share: float, times: Floats, probabilities: Floats, rows: tuple[int, ...]
+    gamma: float,
+    share: float,
+    times: Floats,
+    probabilities: Floats,
+    rows: tuple[int, ...],
+    threads: int,
 ) -> tuple[_core.Model, Floats]:
     return _core.GammaProcess(gamma, share).first_passage(
-        _core.Curves(times, probabilities), rows, cores(None)
+        _core.Curves(times, probabilities), rows, threads
     )

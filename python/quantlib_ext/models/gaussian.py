@@ -3,12 +3,11 @@
 import numpy as np
 
 from .. import _core, _sobol
-from .._checks import Floats, instance, settle
+from .._checks import Floats, instance, is_array, settle
 from ..errors import InputError
 from ..market.pool import Pool
 from .base import Grid, Precision, build, model
 from .copulas import LoadedOneFactor
-from .loadings import is_array
 from .matrices import ROUNDING, correlation_matrix, matrix_loadings
 from .recovery import StochasticRecovery
 

@@ -8,12 +8,11 @@ import numpy as np
 import polars as pl
 
 from .. import _core
-from .._checks import Floats, check_seed, cores, flag, instance, settle, whole
+from .._checks import Floats, array, check_seed, cores, flag, instance, settle, whole
 from ..market.curves import CreditCurve
 from ..market.dates import DateLike, Today, covering, python_date, rising_dates, serial
 from ..market.pool import Obligor, Pool
 from .base import Grid, build, model
-from .loadings import array
 from .matrices import calibrated
 from .pairwise import Correlated, Pairs
 
@@ -152,6 +151,9 @@ class HullWhiteThreshold(Correlated):
             dates=self.dates,
             correlation_error=pairs.whole(solved[..., 1], diagonal=0.0),
         )
+
+    def _last_reading(self, today: int, maturity: int) -> int:
+        return covering("dates", self.dates, today, maturity)[-1]
 
     def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
         last = serial("dates", self.dates[-1])

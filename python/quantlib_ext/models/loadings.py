@@ -4,9 +4,8 @@ import math
 from typing import Any, ClassVar
 
 import numpy as np
-import QuantLib as ql
 
-from .._checks import Floats, settle, shown
+from .._checks import Floats, array, settle
 from ..errors import InputError
 from ..market.pool import Pool
 from .base import Model, Parameter, Range, Search, model
@@ -46,28 +45,6 @@ class Loaded(Model):
             return np.array([math.sqrt(self._read("correlation"))])
         rows: Floats = self.loadings[survivors_of("loadings", len(self.loadings), pool)]
         return rows
-
-
-def array(what: str, values: Any) -> Floats:
-    """A read-only copy of a non-empty array of finite numbers."""
-    try:
-        if isinstance(values, ql.Matrix):
-            values = [[values[i][j] for j in range(values.columns())] for i in range(values.rows())]
-        given = np.asarray(values)
-    except (TypeError, ValueError):
-        given = np.array(None)
-    if given.dtype.kind not in "fiu" or given.ndim == 0 or given.size == 0:
-        raise InputError(f"{what} must be an array of numbers, got {shown(values)}")
-    for place in np.argwhere(~np.isfinite(given)):
-        raise InputError(f"{what}{place.tolist()} must be finite, got {given[tuple(place)]}")
-    result = given.astype(np.float64, order="C")
-    result.flags.writeable = False
-    return result
-
-
-def is_array(value: Any) -> bool:
-    """True of lists, NumPy arrays, data frames and `ql.Matrix`, but not of numbers and quotes."""
-    return isinstance(value, list | tuple | ql.Matrix) or bool(getattr(value, "shape", ()))
 
 
 def survivors_of(what: str, rows: int, pool: Pool) -> list[int]:

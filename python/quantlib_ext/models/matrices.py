@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Floats, array
 from ..errors import InputError
 from ..market.pool import Pool
 from .base import build
-from .loadings import array, survivors_of
+from .loadings import survivors_of
 
 #: What rounding may do to a correlation, or to a sum of squared loadings.
 ROUNDING = 1e-12

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._checks import Floats, number, settle, whole
+from .._checks import Floats, is_array, number, settle, whole
 from ..errors import InputError
 from ..market.pool import Pool
 from .base import Model, Parameter, Range, Search, model
-from .loadings import is_array, survivors_of
+from .loadings import survivors_of
 from .matrices import correlation_matrix, matrix_loadings, symmetric
 
 

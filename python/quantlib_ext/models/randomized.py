@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from .. import _core
-from .._checks import Floats, choice, instance, items, number, settle
+from .._checks import Floats, array, choice, instance, is_array, items, number, settle
 from ..errors import InputError
 from ..market.dates import DateLike
 from ..market.export import hazard_curve_from
 from ..market.pool import Pool
 from .base import Grid, Precision, Search, build, model
-from .loadings import Loaded, array, is_array, survivors_of
+from .loadings import Loaded, survivors_of
 
 #: (weight, shape, rate) for each component, and the drift.
 _Law = tuple[tuple[tuple[float, float, float], ...], float]

@@ -174,6 +174,9 @@ class TimeChangedThreshold(Correlated):
         later = clocks[0] if math.isclose(*clocks, rel_tol=1e-15) else clocks[1]
         return _core.wedge((first, clocks[0]), (second, later), rho, survival), a, b
 
+    def _last_reading(self, today: int, maturity: int) -> int:
+        return max(maturity, today + round(365.25 * self._read("horizon")))
+
     def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
         at_risk = self._probabilities(pool, grid)[:, -1] > 0.0
         curves = zip(pool._survivors.curves(), at_risk, strict=True)

@@ -129,8 +129,9 @@ def _of_pool(
         return
     pool, horizon = book[0][0]._pool, max(trade._terms.maturity for trade, _ in book)
     spreads = None
-    if any(engine.model._reads_curves() for _, engine in book):
-        spreads = ParSpreads(pool, discount, today, ends.values(), horizon)
+    if readers := [(trade, e.model) for trade, e in book if e.model._reads_curves()]:
+        reach = max(m._last_reading(today.date, trade._terms.maturity) for trade, m in readers)
+        spreads = ParSpreads(pool, discount, today, ends.values(), horizon, reach)
     for trade, engine in book:
         own = spreads if engine.model._reads_curves() else None
         if isinstance(engine.model, BaseCorrelation):

@@ -1,5 +1,7 @@
 """Par spreads of any curves, and the hazards that a change in them would bootstrap to."""
 
+import bisect
+import contextlib
 import functools
 from collections.abc import Iterable
 
@@ -46,27 +48,23 @@ def standard_terms(today: int, maturity: int) -> Terms:
 
 
 class ParSpreads:
-    """Standard swaps on each surviving name, at the tenors that reach `horizon`.
+    """Standard swaps on each surviving name, at the tenors up to the trades' `horizon`, or to
+    the model's `reach` if that is later.
 
     A change in spreads adds a flat hazard between each two tenors, as a bootstrap would.
     """
 
     def __init__(
-        self, pool: Pool, discount: DiscountCurve, today: Today, ends: Iterable[int], horizon: int
+        self,
+        pool: Pool,
+        discount: DiscountCurve,
+        today: Today,
+        ends: Iterable[int],
+        horizon: int,
+        reach: int,
     ) -> None:
         self._names, self._discount, self._today = pool._survivors, discount, today
-        every = list(ends)
-        used = every[: int(np.searchsorted(every, horizon)) + 1]
-        try:
-            spreads, slopes, annuities = self._swaps(used, horizon)
-        except InputError:
-            # Curves may end with the trade, and then the last swap must be paid by that day.
-            last = max(
-                CALENDAR.adjust(ql.Date(horizon), ql.Preceding).serialNumber(), today.date + 1
-            )
-            spreads, slopes, annuities = self._swaps(
-                [*(end for end in used[:-1] if end < last), min(used[-1], last)], last
-            )
+        spreads, slopes, annuities = self._readable_swaps(list(ends), horizon, max(horizon, reach))
         jacobian = slopes[:, :-1] / annuities[:, :-1, None]
         #: False for a name with no par spread: it recovers everything, or is all but in default.
         self.valid = (np.einsum("nkk->nk", jacobian) > 1e-9).all(axis=1)
@@ -89,6 +87,20 @@ class ParSpreads:
         edges = np.array([self._today.date, *self.ends[:-1], np.inf])[:, None]
         result: Floats = (np.clip(dates, edges[:-1], edges[1:]) - edges[:-1]) / 365
         return result
+
+    def _readable_swaps(
+        self, ends: list[int], horizon: int, reach: int
+    ) -> tuple[Floats, Floats, Floats]:
+        used = ends[: bisect.bisect_left(ends, reach) + 1]
+        with contextlib.suppress(InputError):
+            return self._swaps(used, horizon)
+        # Curves may end where they are last needed. The last swap must then be paid by that day.
+        curves = [self._discount, *(curve for _, curve in self._names.curves())]
+        day = max(horizon, min(reach, *(curve.last_date() for curve in curves)))
+        last = CALENDAR.adjust(ql.Date(day), ql.Preceding).serialNumber()
+        last = max(last, self._today.date + 1)
+        shorter = [end for end in used[:-1] if end < last]
+        return self._swaps([*shorter, min(used[-1], last)], min(horizon, last))
 
     def _swaps(self, ends: list[int], horizon: int) -> tuple[Floats, Floats, Floats]:
         """By name and swap: the par spread, the value's slope in each bucket, and the annuity."""

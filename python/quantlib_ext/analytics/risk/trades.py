@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import QuantLib as ql
 
+from ..._progress import reporter
 from ...engines.base import Engine
 from ...engines.recursion import RecursionEngine
 from ...errors import Error
@@ -25,12 +26,20 @@ from .bumps import MovedPools, Sampled, is_live, legs_value, with_engines
 from .spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities, standard_terms
 
 COLUMNS = ("cs01", "delta", "gamma", "correlation01", "rate_dv01", "theta")
+#: Shared by like trades: the index's maturity, and the pool at 0, 1 and 2 bp more.
+_Markets = dict[object, tuple[int, list[Pool]]]
 
 
 def trade_risk(
-    trades: Iterable[Instrument] | Instrument, engine: Engine | None = None
+    trades: Iterable[Instrument] | Instrument,
+    engine: Engine | None = None,
+    *,
+    progress: bool | None = None,
 ) -> pl.DataFrame:
     """Each trade's risk as a whole, under `engine` or else its own. Gains are in currency.
+
+    Args:
+        progress: Whether to show it on standard error. None means if that is a terminal.
 
     Returns:
         A row for each trade. `cs01`: for 1 bp on every name's par spreads. `delta`: that over the
@@ -40,36 +49,45 @@ def trade_risk(
         `theta`: over a year with no defaults: the maturity a year shorter, and the coupons. Each
         has an `_error`, its standard error. What does not exist or is not sampled is null.
     """
-    today, rows = Today.read(), []
-    markets: dict[object, tuple[int, list[Pool]]] = {}
-    for trade, own in with_engines(trades, engine):
-        # Only the unmoved market reports arbitrage.
-        base, pricer = legs_value(trade, own, today), own._quiet()
-        found = {"rate_dv01": _rate(trade, pricer, today, base)}
-        if is_live(trade, today):
-            found |= _spread(trade, pricer, today, markets)
-            found |= _correlation(trade, pricer, today, base) | _theta(trade, pricer, today, base)
-        else:
-            found = dict.fromkeys(COLUMNS, Sampled(np.zeros(1))) | found
-        rows.append(
-            np.transpose([found[c].result() if c in found else (math.nan,) * 2 for c in COLUMNS])
-        )
+    today, book, rows = Today.read(), with_engines(trades, engine), []
+    markets: _Markets = {}
+    with reporter(progress, len(book)) as report:
+        for trade, own in book:
+            found = _of_trade(trade, own, today, markets)
+            results = [found[c].result() if c in found else (math.nan,) * 2 for c in COLUMNS]
+            rows.append(np.transpose(results))
+            report("risk by trade", 1)
     names = [*COLUMNS, *(f"{column}_error" for column in COLUMNS)]
     values = np.reshape(rows, (-1, len(names)))
     return pl.DataFrame(values, schema=names, orient="row").fill_nan(None)
 
 
+def _of_trade(
+    trade: Instrument, engine: Engine, today: Today, markets: _Markets
+) -> dict[str, Sampled]:
+    # Only the unmoved market reports arbitrage.
+    base, quiet = legs_value(trade, engine, today), engine._quiet()
+    found = {"rate_dv01": _rate(trade, quiet, today, base)}
+    if not is_live(trade, today):
+        return dict.fromkeys(COLUMNS, Sampled(np.zeros(1))) | found
+    found |= _spread(trade, quiet, today, markets)
+    return found | _correlation(trade, quiet, today, base) | _theta(trade, quiet, today, base)
+
+
 def _spread(
-    trade: Instrument, engine: Engine, today: Today, markets: dict[object, tuple[int, list[Pool]]]
+    trade: Instrument, engine: Engine, today: Today, markets: _Markets
 ) -> dict[str, Sampled]:
     if not engine.model._reads_curves():
         return {}
     pool, end, discount = trade._pool, trade._terms.maturity, engine._discount
     legs = trade._terms.legs(today, discount)
     assert legs is not None
-    key = (pool, discount, end, legs.dates)
+    reach = engine.model._last_reading(today.date, end)
+    key = (pool, discount, end, reach, legs.dates)
     if key not in markets:
-        spreads = ParSpreads(pool, discount, today, maturities(TENORS, today.date).values(), end)
+        spreads = ParSpreads(
+            pool, discount, today, maturities(TENORS, today.date).values(), end, reach
+        )
         moved = MovedPools(pool, spreads, today.date, legs.dates)
         # Both moves are upward, so that no hazard turns negative.
         markets[key] = (

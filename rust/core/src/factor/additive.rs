@@ -3,14 +3,14 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::panels::{self, atom};
 use super::{FactorModel, Node, OneFactor, Request, Rule, Scenarios, trapezoid};
 use crate::Result;
 use crate::error::require;
 use crate::math::law::{Distribution, Law};
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::vector;
 
 /// Stands in for a residual of zero: it makes the conditional probability a step without 0/0.
@@ -68,7 +68,7 @@ impl Additive {
             names.iter().zip(&scales).map(|(&n, s)| self.exposure(n).loading * s).collect();
         let mut scores = if self.gaussian {
             let mut scores = request.thresholds(|_, p| p)?;
-            vector::normal_quantile(Level::new(), &mut scores);
+            vector::normal_quantile(best_level(), &mut scores);
             scores
         } else {
             request.thresholds(|name, p| self.exposure(name).latent.quantile(p))?
@@ -164,13 +164,13 @@ impl Scenarios for States<'_> {
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
         let x = Lanes::from_fn(|lane| panels::value(&*self.model.factor, nodes[lane]));
         let groups = self.slopes.len().max(1);
-        dispatch!(Level::new(), _simd => for (out, scores) in out.chunks_mut(groups).zip(self.scores.chunks(groups)) {
+        dispatch!(best_level(), _simd => for (out, scores) in out.chunks_mut(groups).zip(self.scores.chunks(groups)) {
             for ((out, &score), &slope) in out.iter_mut().zip(scores).zip(&self.slopes) {
                 *out = Lanes::splat(score) - x * slope;
             }
         });
         if self.rough {
-            vector::rough_normal_cdf(Level::new(), out);
+            vector::rough_normal_cdf(best_level(), out);
         } else {
             self.model.noise.cdf_in_place(out);
         }

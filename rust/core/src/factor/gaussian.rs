@@ -115,6 +115,10 @@ impl Sampler for Paths<'_> {
         self.loadings.dimensions()
     }
 
+    fn is_regular(&self) -> bool {
+        true
+    }
+
     fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
         let latents = self.loadings.draw(&self.names, draws, work);
         for (name, (&latent, &threshold)) in latents.iter().zip(&self.thresholds).enumerate() {

@@ -1,11 +1,11 @@
 //! The expectation over the factors of a vector of conditional values.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::{FactorModel, Node, Panel, Request, Rule, Scenarios};
 use crate::Result;
 use crate::math::kronrod::{self, FIFTEEN};
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{LANES, Lanes, best_level};
 use crate::run::Context;
 
 /// A vector of values that depend on the names' conditional default probabilities.
@@ -49,7 +49,7 @@ impl Sums {
             }
         }
         let first = first + self.offset;
-        dispatch!(Level::new(), _simd => {
+        dispatch!(best_level(), _simd => {
             add_weighted(&mut self.totals[first..], self.weight, values);
             if !self.errors.is_empty() {
                 add_weighted(&mut self.errors[first..], self.excess, values);

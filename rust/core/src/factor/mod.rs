@@ -170,6 +170,10 @@ impl<T: OneFactor> Sampler for Paths<'_, T> {
         1 + self.thresholds.len()
     }
 
+    fn is_regular(&self) -> bool {
+        true
+    }
+
     fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
         draws.uniforms(work);
         let factor = self.model.factor(work[0]);

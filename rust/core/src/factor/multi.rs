@@ -3,7 +3,7 @@
 
 use std::cmp::Ordering;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::gaussian::Loadings;
 use super::sampling::{Points, Sampling};
@@ -11,7 +11,7 @@ use super::trapezoid::safe_step;
 use super::{FactorModel, Node, Request, Rule, Scenarios};
 use crate::Result;
 use crate::error::require;
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::special::{chi_squared_radius, normal_quantile};
 use crate::math::vector;
 
@@ -143,7 +143,7 @@ impl Scenarios for States<'_> {
                 }
             }
         }
-        dispatch!(Level::new(), _simd => self.scores(&factors, out));
-        vector::normal_cdf(Level::new(), out);
+        dispatch!(best_level(), _simd => self.scores(&factors, out));
+        vector::normal_cdf(best_level(), out);
     }
 }

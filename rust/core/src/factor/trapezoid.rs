@@ -14,9 +14,9 @@
 
 use std::f64::consts::{FRAC_2_PI, PI};
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 use crate::math::special::{normal_pdf, normal_quantile};
 
 const LAST_NODE: f64 = 8.5;
@@ -100,7 +100,7 @@ pub(super) fn one_factor(
     }
     let (low, high) = (greater(low, -reach), lesser(high, reach));
     let spacing =
-        dispatch!(Level::new(), _simd => sparsest(&cells, steepest, tolerance, [low, high]));
+        dispatch!(best_level(), _simd => sparsest(&cells, steepest, tolerance, [low, high]));
     let ends = [-LAST_NODE, LAST_NODE].map(|x| spacing.index(x));
     (ends[1] - ends[0] <= MOST_NODES).then(|| nodes(&spacing, ends, low, high))
 }

@@ -1,10 +1,8 @@
 //! The factors of a European basket, as nodes of a trapezoid rule.
 
-use fearless_simd::Level;
-
 use crate::error::require;
 use crate::factor::{residual, trapezoid::safe_step};
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::special::{normal_pdf, normal_quantile};
 use crate::math::vector;
 use crate::{Error, Result};
@@ -87,8 +85,8 @@ impl<'a> Factors<'a> {
                     q[name] = (score * -self.per_residual[name]).map(|d| d.clamp(-37.0, 37.0));
                     slopes[name] = Lanes::splat(-self.per_residual[name]);
                 }
-                vector::times_normal_pdf(Level::new(), slopes, q);
-                vector::normal_cdf(Level::new(), q);
+                vector::times_normal_pdf(best_level(), slopes, q);
+                vector::normal_cdf(best_level(), q);
             }
             // Fermanian and Vigneron, equation 30.
             Copula::Clayton { theta } => {

@@ -4,7 +4,7 @@
 
 mod factors;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 pub use factors::Copula;
 use factors::Factors;
@@ -12,7 +12,7 @@ use factors::Factors;
 use crate::error::require;
 use crate::loss::Step;
 use crate::loss::sweep::{Backward, advance, restart};
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 use crate::run::Context;
 use crate::{Error, Result};
 
@@ -209,7 +209,7 @@ fn average(
             context.check()?;
         }
         factors.given(block, &states, second, &mut q, &mut slopes);
-        dispatch!(Level::new(), _simd => {
+        dispatch!(best_level(), _simd => {
             given(&q, &slopes, &mut out);
             for (sum, &value) in sums.iter_mut().zip(&out) {
                 *sum += weight * value;

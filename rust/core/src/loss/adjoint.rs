@@ -3,7 +3,7 @@
 //! Given the factors the payoff is linear in each name's default probability. One sweep therefore
 //! gives every name's finite change exactly, and no copula needs a derivative of its own.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::Problem;
 use super::lattice::{Lattice, Step, quietest_unit};
@@ -11,7 +11,7 @@ use super::sweep::{Backward, advance, restart};
 use crate::curves::Curves;
 use crate::error::require;
 use crate::factor::{Groups, Integrand, Sums};
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 use crate::{Error, Result};
 
 const MOST_EXACT_LEVELS: usize = 1 << 13;
@@ -151,7 +151,7 @@ impl Integrand for Swept<'_> {
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
         self.q.clear();
         self.q.extend(self.groups.members().map(|group| probabilities[group]));
-        dispatch!(Level::new(), _simd => self.sweep(probabilities));
+        dispatch!(best_level(), _simd => self.sweep(probabilities));
         sums.add(0, &self.out);
     }
 }

@@ -1,7 +1,5 @@
 //! The loss of a finite pool: Zhang (2010) equation 2.9.
 
-use fearless_simd::Level;
-
 use super::lattice::{Lattice, MOST_LEVELS, quietest_unit};
 use super::law::{LossLaw, check_caps, same_level};
 use super::recursion::{Plan, Recursion};
@@ -9,7 +7,7 @@ use super::{Problem, since_origin, weighted_sum};
 use crate::curves::Curves;
 use crate::error::require;
 use crate::factor::{FactorModel, Groups, Integrand, Sums};
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 use crate::run::Context;
 use crate::{Error, Result};
 
@@ -257,7 +255,7 @@ impl Integrand for ConditionalLaw<'_> {
         }
         // An unlikely node may be cut harder.
         let negligible = sums.importance().map(|weight| (self.negligible / weight).min(1e-5));
-        let (first, masses) = self.recursion.run(Level::new(), q, negligible);
+        let (first, masses) = self.recursion.run(best_level(), q, negligible);
         sums.add(first, masses);
     }
 

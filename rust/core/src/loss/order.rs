@@ -4,7 +4,7 @@
 //! factors (Zhang 2010, section 3.4). The rate is taken over a short step around t rather than by a
 //! derivative, so models need no density, and names that default together come in random order.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::{Problem, since_origin};
 use crate::Result;
@@ -12,7 +12,7 @@ use crate::curves::at_flat_hazard;
 use crate::error::require;
 use crate::factor::{Groups, Integrand, Sums};
 use crate::math::kronrod::{self, SEVEN, add_scaled};
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 
 /// The half-width of a step, relative to its distance from the nearer grid date.
 const STEP: f64 = 1e-3;
@@ -174,7 +174,7 @@ impl Integrand for Crossing<'_> {
                 [*before, *after] = fractions.map(at);
             }
         }
-        dispatch!(Level::new(), _simd => self.sweep(before, after));
+        dispatch!(best_level(), _simd => self.sweep(before, after));
         let [start, end, _, rate, paid] = &self.work;
         for (index, &rank) in self.ranks.iter().enumerate() {
             // The midpoint rates only share out the exact probability, so ties are counted once.

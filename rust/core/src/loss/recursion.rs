@@ -396,7 +396,7 @@ mod tests {
             let plan =
                 Plan::new(&Lattice { steps: steps.clone(), values: vec![0.0; size] }, &counts);
             let mut recursion = Recursion::new(&plan);
-            for level in [Level::new(), Level::baseline()] {
+            for level in crate::math::simd::levels() {
                 let (first, masses) = recursion.run(level, &q, Lanes::splat(1e-20));
                 for lane in 0..LANES {
                     for (k, expected) in plain(&steps, &counts, &q, lane, size).iter().enumerate() {

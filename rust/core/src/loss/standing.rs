@@ -5,13 +5,13 @@
 //! E[N·1{D < m}] − E[N·1{fewer than m names reach T}]. One recursion of cost names × rank gives
 //! either term, which replaces the simulated correlation of Zhang (2010) equation 3.6.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::Problem;
 use super::order::{add_name, check_ranks};
 use crate::Result;
 use crate::factor::{Groups, Integrand, Sums};
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 
 /// For each row: by rank P(alive), then by rank E[N·1{alive}], then E[N] and E[N²].
 pub fn standing(problem: Problem, notionals: &[f64], ranks: &[usize]) -> Result<Vec<f64>> {
@@ -81,7 +81,7 @@ impl Integrand for Standing<'_> {
 
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
         let (at_start, now) = probabilities.split_at(self.groups.len());
-        let (mean, variance) = dispatch!(Level::new(), _simd => self.sweep(at_start, now));
+        let (mean, variance) = dispatch!(best_level(), _simd => self.sweep(at_start, now));
         let [defaults, by_defaults, starters, by_starters] = &self.work;
         let mut values = Vec::with_capacity(self.size());
         for (all, empty) in [(defaults, starters), (by_defaults, by_starters)] {

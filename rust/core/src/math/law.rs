@@ -1,8 +1,6 @@
 //! Continuous probability laws on the real line.
 
-use fearless_simd::Level;
-
-use super::simd::Lanes;
+use super::simd::{Lanes, best_level};
 use super::special;
 use super::vector;
 
@@ -43,7 +41,7 @@ impl Law for Normal {
     }
 
     fn cdf_in_place(&self, values: &mut [Lanes]) {
-        vector::normal_cdf(Level::new(), values);
+        vector::normal_cdf(best_level(), values);
     }
 
     fn peak(&self) -> (f64, f64) {

@@ -69,6 +69,11 @@ impl Draws {
         &mut self.random
     }
 
+    /// Moves to a stretch of the stream that is this path's alone.
+    pub fn seek(&mut self, path: usize) {
+        self.random.set_word_pos((path as u128) << 32);
+    }
+
     pub fn next_path(&mut self) {
         if let Some(walk) = &mut self.sobol {
             walk.advance();

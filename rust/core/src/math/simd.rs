@@ -1,10 +1,32 @@
-//! Four factor values at a time.
+//! Four factor values at a time, on the best instruction set found at run time.
 
 use std::ops::{Add, AddAssign, Mul, Sub};
 
-use fearless_simd::{f64x4, prelude::*};
+use std::sync::LazyLock;
+
+use fearless_simd::{Level, f64x4, prelude::*};
 
 pub const LANES: usize = 4;
+
+/// The processor's best, unless a test asks for the one that every processor of its kind has.
+pub fn best_level() -> Level {
+    static LEVEL: LazyLock<Level> = LazyLock::new(|| {
+        let baseline = std::env::var_os("QUANTLIB_EXT_BASELINE_SIMD").is_some();
+        if baseline { Level::baseline() } else { Level::new() }
+    });
+    *LEVEL
+}
+
+/// Every instruction set that this processor can run.
+#[cfg(test)]
+pub fn levels() -> impl Iterator<Item = Level> {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    let between =
+        [Level::new().as_avx2().map(Level::Avx2), Level::new().as_sse4_2().map(Level::Sse4_2)];
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    let between = [None];
+    [Level::new(), Level::baseline()].into_iter().chain(between.into_iter().flatten())
+}
 
 /// One number for each of four factor values.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

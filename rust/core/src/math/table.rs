@@ -3,11 +3,11 @@
 //! Each side of the peak holds its own tail probability as a piecewise polynomial. Pieces widen in
 //! proportion to their distance, so the bits of a float give the piece with no search.
 
-use fearless_simd::{Level, dispatch, f64x4, prelude::*, u64x4};
+use fearless_simd::{dispatch, f64x4, prelude::*, u64x4};
 
 use super::chebyshev::{Chebyshev, derivative, falls_to, polynomial};
 use super::law::{Distribution, Law};
-use super::simd::{LANES, Lanes};
+use super::simd::{LANES, Lanes, best_level};
 use crate::{Error, Result};
 
 /// Thirty-two pieces for each doubling of 1 + distance/width.
@@ -161,7 +161,7 @@ impl Law for Table {
     }
 
     fn cdf_in_place(&self, values: &mut [Lanes]) {
-        dispatch!(Level::new(), simd => self.cdf_vector(simd, values));
+        dispatch!(best_level(), simd => self.cdf_vector(simd, values));
     }
 
     fn peak(&self) -> (f64, f64) {

@@ -318,8 +318,7 @@ mod tests {
 
     #[test]
     fn the_vector_hitting_probability_agrees_with_the_scalar_one() {
-        for (level, kappa) in [Level::new(), Level::baseline()]
-            .into_iter()
+        for (level, kappa) in crate::math::simd::levels()
             .flat_map(|level| (-20..40).map(move |k| (level, 1.5_f64.powi(k))))
         {
             let ys: Vec<_> = (-50..51)
@@ -344,7 +343,7 @@ mod tests {
             .map(|k| Lanes([0.0, 0.0031, 0.0052, 0.0077]) + f64::from(k) * 0.01)
             .collect();
         scores.push(Lanes([f64::NEG_INFINITY, -0.0, 1e300, f64::INFINITY]));
-        for level in [Level::new(), Level::baseline()] {
+        for level in crate::math::simd::levels() {
             let mut values = scores.clone();
             rough_normal_cdf(level, &mut values);
             for (z, value) in scores.iter().zip(&values).flat_map(|(z, v)| z.0.into_iter().zip(v.0))
@@ -360,7 +359,7 @@ mod tests {
     fn the_vector_normal_quantile_agrees_with_the_scalar_one_on_every_instruction_set() {
         let tails = (0..9001).map(|k| 0.5 * 0.99_f64.powi(k));
         let given: Vec<_> = tails.flat_map(|p| [p, 1.0 - p]).chain([0.0, 1e-310, 1.0]).collect();
-        for level in [Level::new(), Level::baseline()] {
+        for level in crate::math::simd::levels() {
             let mut scores = given.clone();
             normal_quantile(level, &mut scores);
             let mut logs: Vec<_> = given[..2000].iter().map(|p| p.ln()).collect();
@@ -378,7 +377,7 @@ mod tests {
         let scores: Vec<_> = (0..2391)
             .map(|k| Lanes::from_fn(|lane| f64::from(k - 1195) * 0.01 + lane as f64 * 0.0023))
             .collect();
-        for level in [Level::new(), Level::baseline()] {
+        for level in crate::math::simd::levels() {
             let mut values = scores.clone();
             normal_cdf(level, &mut values);
             for (z, value) in scores.iter().zip(&values).flat_map(|(z, v)| z.0.into_iter().zip(v.0))

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::cmp::Ordering;
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{dispatch, prelude::*};
 use rand::Rng;
 
 use super::bridge::{crosses, crossing_time};
@@ -16,7 +16,7 @@ use crate::curves::{Curves, Event};
 use crate::error::require;
 use crate::factor::{FactorModel, Node, Request, Rule, Scenarios, residual};
 use crate::math::random::{Draws, generator};
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::special::normal_quantile;
 use crate::run::Context;
 use crate::simulation::{DefaultModel, Sampler};
@@ -124,7 +124,7 @@ impl Factors {
         let mut barriers = std::array::from_fn(|_| Barrier::default());
         let halves = times.windows(2).flat_map(|span| [0.5 * (span[1] - span[0]); 2]);
         for length in std::iter::once(self.run_in).chain(halves) {
-            dispatch!(Level::new(), simd => self.advance(simd, &mut states, length, random));
+            dispatch!(best_level(), simd => self.advance(simd, &mut states, length, random));
             for (barrier, state) in barriers.iter_mut().zip(&mut states) {
                 if barrier.trend.is_empty() {
                     state.integrals = [Lanes::ZERO; 2];

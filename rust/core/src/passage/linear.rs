@@ -5,8 +5,6 @@
 
 use std::cmp::Ordering;
 
-use fearless_simd::Level;
-
 use super::bridge::inverse_gaussian;
 use super::hitting_probability;
 use super::laplace::Laplace;
@@ -16,7 +14,7 @@ use crate::error::require;
 use crate::factor::{FactorModel, Node, Request, Rule, Scenarios, panels, residual};
 use crate::math::law::Normal;
 use crate::math::random::{Draws, generator};
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::special::normal_quantile;
 use crate::math::vector;
 use crate::simulation::{DefaultModel, Sampler};
@@ -144,7 +142,7 @@ impl Scenarios for States<'_> {
             *out = (trend * time + start) * scale;
             reflected.push((Lanes::splat(start) - trend * time) * scale);
         }
-        vector::hitting_probability(Level::new(), out, &reflected);
+        vector::hitting_probability(best_level(), out, &reflected);
     }
 }
 

@@ -7,7 +7,7 @@
 use std::cell::RefCell;
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::hitting_probability;
 use super::linear::Linear;
@@ -16,7 +16,7 @@ use crate::factor::{FactorModel, residual};
 use crate::math::chebyshev::Piecewise;
 use crate::math::kronrod;
 use crate::math::roots::root;
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 use crate::math::special::{normal_cdf, normal_pdf, normal_quantile};
 use crate::math::vector;
 use crate::run::Context;
@@ -108,7 +108,7 @@ impl Slice<'_> {
             self.signs.push(sign);
         }
         // A tail too small for this function puts the edge out of reach at any outer factor.
-        vector::normal_quantile_of_log(Level::new(), &mut self.edges);
+        vector::normal_quantile_of_log(best_level(), &mut self.edges);
         let (at_zero, per_score) = (model.inner(outer, 0.0), model.inner(0.0, 1.0));
         for (edge, sign) in self.edges.iter_mut().zip(&self.signs) {
             *edge = at_zero + per_score * sign * *edge;
@@ -137,7 +137,7 @@ impl Slice<'_> {
 
         let certain = if first > -reach { normal_cdf(first) } else { self.unreached };
         let scales = [kappa, time / spread, model.rho * outer];
-        dispatch!(Level::new(), _simd => self.integrate(scales, certain, result));
+        dispatch!(best_level(), _simd => self.integrate(scales, certain, result));
     }
 
     /// The panels between the edges. Below them, with probability `certain`, every name defaults.
@@ -166,7 +166,7 @@ impl Slice<'_> {
             }
             self.sides.push(side);
         }
-        vector::log_normal_cdf(Level::new(), hit);
+        vector::log_normal_cdf(best_level(), hit);
         let panels = hit.chunks_mut(2 * self.parts).zip(reflected.chunks_mut(2 * self.parts));
         for ((hit, reflected), [offset, scale, _]) in panels.zip(&self.sides) {
             for (hit, reflected) in hit.iter_mut().zip(reflected) {
@@ -174,8 +174,8 @@ impl Slice<'_> {
                 (*hit, *reflected) = (shift + kappa, Lanes::splat(kappa) - shift);
             }
         }
-        vector::hitting_probability(Level::new(), hit, reflected);
-        vector::times_normal_pdf(Level::new(), weights, inner);
+        vector::hitting_probability(best_level(), hit, reflected);
+        vector::times_normal_pdf(best_level(), weights, inner);
         for (result, &cap) in result.iter_mut().zip(self.caps.iter().chain(&[1.0])) {
             let mut sum = Lanes::ZERO;
             for (h, &weight) in hit.iter().zip(&*weights) {

@@ -195,6 +195,10 @@ impl Sampler for Paths<'_> {
         1 + self.model.names.len()
     }
 
+    fn is_regular(&self) -> bool {
+        true
+    }
+
     fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>) {
         draws.normals(work);
         for (name, (&(law, loading), own)) in self.model.names.iter().zip(&work[1..]).enumerate() {

@@ -3,9 +3,9 @@
 //! A name is at A(t) + W(B(t)), where A(0) = x₀. Splitting the paths that are past a line at time t
 //! by when they first reached zero gives a Volterra equation for the default probability.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 use crate::math::vector;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,12 +39,12 @@ impl Solver {
         out.clear();
         out.push(Lanes::ZERO);
         for step in 0..barrier.trend.len() / 2 {
-            dispatch!(Level::new(), _simd => self.sources(kernel, barrier, start, step));
+            dispatch!(best_level(), _simd => self.sources(kernel, barrier, start, step));
             if kernel == Kernel::Paper {
                 self.scores.iter_mut().for_each(|score| *score = *score * -1.0);
-                vector::normal_cdf(Level::new(), &mut self.scores);
+                vector::normal_cdf(best_level(), &mut self.scores);
             } else {
-                vector::hitting_probability(Level::new(), &mut self.scores, &self.reflected);
+                vector::hitting_probability(best_level(), &mut self.scores, &self.reflected);
             }
             let earlier = self.gains.iter().zip(&self.scores[1..]);
             let excess = earlier.fold(self.scores[0], |sum, (&gain, &weight)| sum - gain * weight);

@@ -28,6 +28,12 @@ pub trait Sampler: Sync {
     /// How many of a path's numbers, its first and most important, should be a Sobol point.
     fn dimensions(&self) -> usize;
 
+    /// Whether a path draws as many numbers whatever the curves and parameters. If not, each path
+    /// starts at a fixed place in its stream, so that a small move leaves most paths as they were.
+    fn is_regular(&self) -> bool {
+        false
+    }
+
     /// Appends one path's defaults up to the last date, in any order. `work` has `dimensions` slots.
     fn sample(&self, draws: &mut Draws, work: &mut [f64], out: &mut Vec<Event>);
 }
@@ -71,7 +77,7 @@ impl Simulation<'_> {
         let limit = SOBOL_STREAMS << (sobol::BITS - 1);
         require!((2..=limit).contains(&self.paths), "paths must be from 2 to {limit}");
         let sampler = self.model.sampler(self.curves)?;
-        let dimensions = sampler.dimensions();
+        let (dimensions, is_regular) = (sampler.dimensions(), sampler.is_regular());
         let enough = self.sobol.is_none_or(|sobol| sobol.dimensions() >= dimensions);
         require!(enough, "a path needs {dimensions} Sobol dimensions");
         let (streams, check_every) = (self.streams(), 1 + 2000 / (self.curves.names() + 1));
@@ -87,7 +93,10 @@ impl Simulation<'_> {
                     }
                     None => Draws::pseudo(generator(self.seed, stream)),
                 };
-                for _ in run_of(self.paths, streams, stream) {
+                for path in run_of(self.paths, streams, stream) {
+                    if !is_regular {
+                        draws.seek(path);
+                    }
                     defaults.clear();
                     sampler.sample(&mut draws, &mut work, &mut defaults);
                     draws.next_path();
