@@ -37,8 +37,9 @@ from .market.pool import Obligor, Pool
 from .market.schedule import standard_schedule
 from .models.base_correlation import BaseCorrelation
 from .models.chained import ChainedCopula, LoadingTree
+from .models.common_trend import Laplace
 from .models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
-from .models.first_passage import DiffusionFirstPassage, Laplace, LinearFirstPassage
+from .models.first_passage import DiffusionFirstPassage, LinearFirstPassage
 from .models.gamma_process import FirstPassageGamma, ProxyGamma
 from .models.gaussian import GaussianCopula
 from .models.hull_white import HullWhiteThreshold

@@ -4,6 +4,7 @@ import datetime
 import io
 import math
 
+import numpy as np
 import openpyxl
 import polars as pl
 import pytest
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 
 import quantlib_ext as qx
 from quantlib_ext.batch.rates import handle, read_rates
+from quantlib_ext.batch.scenarios import read_scenarios
 from support import TODAY, close
 
 CLEAN = {
@@ -94,6 +96,24 @@ SAVES = {
 @pytest.mark.parametrize("way", SAVES)
 def test_each_table_saved_each_way(value, way, table):
     same(value(**{table: SAVES[way](CLEAN[table])}), value())
+
+
+@pytest.mark.parametrize("way", SAVES)
+def test_the_other_tables_saved_each_way(way, tmp_path):
+    def both(text, read):
+        (tmp_path / "clean").write_bytes(text.encode())
+        (tmp_path / "saved").write_bytes(
+            content.encode() if isinstance(content := SAVES[way](text), str) else content
+        )
+        clean, other = (read(tmp_path / name) for name in ("clean", "saved"))
+        assert clean == other
+        return clean
+
+    shocks = both("scenario,spread_factor,rate_shift_bp\nété,1.25,\nup,,12.5\n", read_scenarios)
+    assert (shocks["été"].spread_factor, shocks["up"].rate_shift) == (1.25, 0.00125)
+    history = "date,A,B\n2025-01-06,90.5,50\n2025-01-13,95,52.25\n"
+    rows = both(history, lambda path: qx.break_even.survival_history(path, "2026-01-13").rows())
+    close(rows[1][1:], np.exp(-np.array([95, 52.25]) * 1e-4 / 0.6), 1e-15)
 
 
 DATES = ["05/06/2030", "5.6.2030", "5-JUN-30", '"June 5, 2030"', "20300605", "2030/6/5 00:00:00"]
@@ -214,6 +234,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(value, table, content, ca
         ("pools", "P,Société", "P,NA", "NA is in the pool twice"),
         ("pools", "14,0.3", "14,", "column recovery is blank"),
         ("pools", "2000,,", "2000,,0.5", "leave it blank"),
+        ("pools", "default_date", "weight", "both notional and weight"),
         ("pools", "notional", "notionel", "none called 'notional'"),
     ],
 )

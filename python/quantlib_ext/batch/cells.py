@@ -1,6 +1,7 @@
 """Numbers and dates as people write them."""
 
 import datetime
+import functools
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -25,6 +26,7 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 
 _NUMBERS = {mark: _pattern(mark) for mark in ".,"}
+_SIMPLE = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _PLAINER = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"}
 )
@@ -38,6 +40,8 @@ def is_missing(value: Any) -> bool:
 
 
 def split_unit(text: str) -> tuple[str, str | None]:
+    if text.isascii() and text[-1:].isdigit():
+        return text, None
     text, unit = text.translate(_PLAINER), None
     if bracketed := text[:1] + text[-1:] == "()":
         text = text[1:-1]
@@ -47,25 +51,23 @@ def split_unit(text: str) -> tuple[str, str | None]:
     return "-" * bracketed + text, unit
 
 
-def _most_common(votes: Iterable[str]) -> str | None:
-    """None on a tie, and "" with no votes."""
-    ranked = Counter(votes).most_common(2)
-    return (
-        None
-        if len(ranked) == 2 and ranked[0][1] == ranked[1][1]
-        else "".join(k for k, _ in ranked[:1])
-    )
-
-
 def decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark that most of the numbers which tell have. None on a tie, and "" if none tells."""
-    numbers = (split_unit(text)[0] for text in texts if "." in text or "," in text)
-    readings = ([mark for mark in ".," if _NUMBERS[mark].fullmatch(text)] for text in numbers)
-    return _most_common(marks[0] for marks in readings if len(marks) == 1)
+    votes = dict.fromkeys(_NUMBERS, 0)
+    for text, count in Counter(text for text in texts if "." in text or "," in text).items():
+        number = split_unit(text)[0]
+        marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(number)]
+        if len(marks) == 1:
+            votes[marks[0]] += count
+    if votes["."] == votes[","]:
+        return None if votes["."] else ""
+    return max(votes, key=votes.__getitem__)
 
 
 def parse_number(what: str, text: str, mark: str | None) -> float:
     """`mark` is None if the table does not show it."""
+    if mark == "." and _SIMPLE.fullmatch(text):
+        return float(text)
     if (
         mark is None
         and ("." in text or "," in text)
@@ -98,12 +100,13 @@ _MONTHS = "january february march april may june july august september october n
 
 def date_order(texts: Iterable[str]) -> str | None:
     """The order that the dates with a day past 12 all show, if they do."""
-    found = (_YEAR_LAST.fullmatch(_TIME.sub("", text)) for text in texts)
+    found = (_YEAR_LAST.fullmatch(_TIME.sub("", text)) for text in set(texts))
     pairs = [(int(match[1]), int(match[3])) for match in found if match and len(match[4]) == 4]
     orders = {"dmy" if first > 12 else "mdy" for first, second in pairs if max(first, second) > 12}
     return orders.pop() if len(orders) == 1 else None
 
 
+@functools.lru_cache(maxsize=4096)
 def parse_date(what: str, text: str, given: str | None, inferred: str | None) -> datetime.date:
     """`given` is the user's date order, and `inferred` the table's."""
     plain, parts = _TIME.sub("", text).lower(), None

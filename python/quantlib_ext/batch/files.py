@@ -43,15 +43,19 @@ class Sheet(NamedTuple):
     delimiter: str | None
 
 
-def load(what: str, path: str, options: TableSource, score: Score) -> Sheet | pl.DataFrame:
-    """The kind of file is told by its content."""
+def read_bytes(what: str, path: str | Path) -> bytes:
     try:
         if Path(path).stat().st_size > _MOST_BYTES:
             raise InputError("it is larger than the limit of 1 GB")
-        content = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else error
         raise InputError(f"cannot read the {what} file {path}: {reason}") from None
+
+
+def load(what: str, path: str, options: TableSource, score: Score) -> Sheet | pl.DataFrame:
+    """The kind of file is told by its content."""
+    content = read_bytes(what, path)
     if content.startswith(b"PAR1"):
         try:
             return pl.scan_parquet(content).head(MOST_ROWS + 1).collect()

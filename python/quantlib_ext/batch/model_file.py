@@ -13,14 +13,16 @@ from ..errors import InputError
 from ..models.base import QUOTES, Model
 from ..models.base_correlation import BaseCorrelation
 from ..models.chained import ChainedCopula, LoadingTree
+from ..models.common_trend import Laplace
 from ..models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
-from ..models.first_passage import DiffusionFirstPassage, Laplace, LinearFirstPassage
+from ..models.first_passage import DiffusionFirstPassage, LinearFirstPassage
 from ..models.gamma_process import FirstPassageGamma, ProxyGamma
 from ..models.gaussian import GaussianCopula
 from ..models.hull_white import HullWhiteThreshold
 from ..models.randomized import RandomizedFirstPassage
 from ..models.recovery import StochasticRecovery
 from ..models.time_changed import TimeChangedThreshold
+from .files import read_bytes
 from .output import write_bytes
 
 _FORMAT, _VERSION = "quantlib-ext model", 1
@@ -59,11 +61,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
 def load_model(path: str | os.PathLike[str]) -> Any:
     """The model that `save_model` wrote, checked as a new one is. Nothing in the file is run."""
     file = file_path(path)
-    try:
-        content = file.read_bytes()
-    except (OSError, ValueError) as error:
-        reason = error.strerror if isinstance(error, OSError) else error
-        raise InputError(f"cannot read the model file {file}: {reason}") from None
+    content = read_bytes("model", file)
     try:
         return _model(json.loads(content, object_pairs_hook=_unique))
     except InputError as error:

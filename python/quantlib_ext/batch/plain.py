@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..instruments.base import Instrument
 from ..instruments.basket import NthToDefault
 from ..instruments.forward import ForwardNthToDefault, ForwardTranche
+from ..instruments.terms import Terms
 from ..instruments.tranche import Tranche
 from ..market.bootstrap import Bootstrapper
 from ..market.conventions import MARKET
@@ -61,7 +62,8 @@ class Builder:
         self._today, self.discount = today, discount
         self._bootstrapper = Bootstrapper(discount)
         self._curves: dict[object, Any] = {}
-        self._schedules: dict[object, Any] = {}
+        #: Holding the terms keeps their legs from one pool to the next.
+        self._schedules: dict[object, Terms] = {}
 
     def pool(self, names: tuple[Name, ...]) -> Pool:
         return Pool(each_name(self._obligor, names))
@@ -104,10 +106,9 @@ class Builder:
             if not parse_tenor(maturity):
                 # A trade that has matured still needs a schedule, to be worth zero.
                 struck = min(struck, serial("maturity", maturity) - 1)
-            self._schedules[maturity, start] = standard_schedule(
-                python_date(struck), maturity, start=start
-            )
-        return self._schedules[maturity, start]
+            schedule = standard_schedule(python_date(struck), maturity, start=start)
+            self._schedules[maturity, start] = Terms.of(schedule, MARKET, None)
+        return self._schedules[maturity, start].schedule
 
 
 def each_name(make: Callable[[_Given], _Made], names: Iterable[_Given]) -> tuple[_Made, ...]:

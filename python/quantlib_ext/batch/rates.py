@@ -70,9 +70,8 @@ def _sampled(curve: Any, today: int) -> Nodes:
             f"a curve for a cluster must run on {' or '.join(_DAY_COUNTERS)}, got {counter}; "
             "or give a table of rates"
         )
-    end = ql.Date.maxDate() if curve.allowsExtrapolation() else curve.maxDate()
     watched = DiscountCurve.of("rates", curve)
-    days = range(watched.value_date(today), min(end.serialNumber(), today + 366 * _YEARS_SENT) + 1)
+    days = range(watched.value_date(today), min(watched.last_date(), today + 366 * _YEARS_SENT) + 1)
     return Nodes(tuple(days), (1.0, *watched.factors(today, days[1:])), counter, False)
 
 

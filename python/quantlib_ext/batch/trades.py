@@ -1,5 +1,7 @@
 """A table of trades."""
 
+import functools
+
 from .._checks import choice
 from ..errors import InputError
 from . import tables
@@ -19,7 +21,7 @@ def read_trades(source: Source) -> Table:
 
 def parsed(row: Row) -> Trade:
     try:
-        product = choice(row.label("product"), tables.key(row.cell("product"))[0], PRODUCTS)
+        product = choice(row.label("product"), _product(row.text("product")), PRODUCTS)
         return Trade(
             place=row.place,
             pool=row.name("pool") if row.has("pool") else None,
@@ -35,6 +37,11 @@ def parsed(row: Row) -> Trade:
         )
     except InputError as error:
         raise row.error(error) from None
+
+
+@functools.lru_cache(maxsize=64)
+def _product(text: str) -> str:
+    return tables.key(text)[0]
 
 
 def strikes(row: Row) -> tuple[float, float]:

@@ -28,8 +28,9 @@ from ..market.dates import Today, serial
 from ..market.pool import Pool
 from ..models.base import Model
 from ..models.base_correlation import BaseCorrelation
+from ..models.common_trend import Laplace
 from ..models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
-from ..models.first_passage import DiffusionFirstPassage, Laplace, LinearFirstPassage
+from ..models.first_passage import DiffusionFirstPassage, LinearFirstPassage
 from ..models.gamma_process import ProxyGamma
 from ..models.gaussian import GaussianCopula
 from ..models.recovery import StochasticRecovery

@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use super::finite::{Caps, Summed, capped_sum, law_of_sum};
 use super::lattice::Lattice;
 use super::law::{LossLaw, grid};
-use super::recursion::Plan;
+use super::plan::Plan;
 use super::{Problem, large};
 use crate::Result;
 use crate::error::require;

@@ -2,7 +2,8 @@
 
 use super::lattice::{Lattice, MOST_LEVELS, quietest_unit};
 use super::law::{LossLaw, check_caps, same_level};
-use super::recursion::{Plan, Recursion};
+use super::plan::Plan;
+use super::recursion::Recursion;
 use super::{Problem, since_origin, weighted_sum};
 use crate::curves::Curves;
 use crate::error::require;
@@ -175,7 +176,7 @@ fn on_lattice(
     let totals: Vec<_> = groups.totals().collect();
     let levels = lattice.values.len();
     problem.check_size(levels)?;
-    let negligible = problem.tolerance * 0.1 / plan.passes() as f64;
+    let negligible = problem.tolerance * 0.1 / plan.passes.len() as f64;
     let top = lattice.values.iter().copied().fold(0.0, f64::max);
     let ranges = lattice.squared_ranges(sum.sizes());
     let beyond = top + (-0.5 * ranges * (1e-3 * problem.tolerance).ln()).sqrt();

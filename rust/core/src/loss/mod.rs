@@ -8,6 +8,7 @@ pub mod large;
 mod lattice;
 pub mod law;
 pub mod order;
+mod plan;
 mod problem;
 mod recursion;
 pub mod standing;

@@ -1,6 +1,7 @@
 //! General numerics, with no knowledge of credit.
 
 pub mod chebyshev;
+mod coefficients;
 pub mod convolution;
 pub mod families;
 pub mod kronrod;

@@ -9,6 +9,7 @@ use fearless_simd::{dispatch, prelude::*};
 use rand::Rng;
 
 use super::bridge::{crosses, crossing_time};
+use super::distances::Distances;
 use super::laplace::Laplace;
 use super::volterra::{Barrier, Kernel, Solver};
 use crate::Result;
@@ -140,8 +141,7 @@ impl Factors {
 
 pub struct Diffusion {
     factors: Factors,
-    /// One for all names, or one each.
-    starts: Vec<f64>,
+    starts: Distances,
     /// The longest step of the Volterra solver.
     step: f64,
     seed: u64,
@@ -158,7 +158,7 @@ impl Diffusion {
         seed: u64,
         (replicates, paths): (usize, usize),
     ) -> Result<Self> {
-        require!(!starts.is_empty() && starts.iter().all(|&x| x > 0.0), "x0 must be above zero");
+        let starts = Distances::new(starts)?;
         require!(
             factors.log_variance.right < 1.0,
             "the variance has no mean unless its right scale is below 1"
@@ -168,10 +168,6 @@ impl Diffusion {
             "steps must be positive"
         );
         Ok(Self { factors, starts, step, seed, replicates, paths })
-    }
-
-    fn start(&self, name: usize) -> f64 {
-        self.starts[name.min(self.starts.len() - 1)]
     }
 
     /// Times from zero through each of the ascending `wanted`, and the places of those among them.
@@ -207,7 +203,7 @@ impl Diffusion {
             let [barrier] = self
                 .factors
                 .barriers(&steps, &mut generator(seed, first), |s| levels.push(s.levels));
-            Solver::default().solve(self.factors.kernel, &barrier, self.start(0), &mut rates);
+            Solver::default().solve(self.factors.kernel, &barrier, self.starts.of(0), &mut rates);
             for lane in 0..LANES.min(count - first) {
                 let row = |&k: &usize| {
                     [levels[2 * k][0], levels[2 * k][1], rates[k]].map(|value| value.0[lane])
@@ -221,13 +217,11 @@ impl Diffusion {
 
 impl FactorModel for Diffusion {
     fn check_names(&self, names: usize) -> Result<()> {
-        let given = self.starts.len();
-        require!(given == 1 || given == names, "{given} values of x0 were given for {names} names");
-        Ok(())
+        self.starts.check_names(names)
     }
 
     fn compare(&self, a: usize, b: usize) -> Ordering {
-        self.start(a).total_cmp(&self.start(b))
+        self.starts.of(a).total_cmp(&self.starts.of(b))
     }
 
     fn replicates(&self) -> usize {
@@ -270,8 +264,13 @@ impl Scenarios for States<'_> {
         let (mut solver, mut rates) = (Solver::default(), Vec::new());
         let names = &self.request.groups.names;
         for (group, &name) in names.iter().enumerate() {
-            if group == 0 || self.model.start(name) != self.model.start(names[group - 1]) {
-                solver.solve(factors.kernel, &barriers[block], self.model.start(name), &mut rates);
+            if group == 0 || self.model.starts.of(name) != self.model.starts.of(names[group - 1]) {
+                solver.solve(
+                    factors.kernel,
+                    &barriers[block],
+                    self.model.starts.of(name),
+                    &mut rates,
+                );
             }
             // The paper's scheme can leave [0, 1], where no pool could follow it.
             let values =
@@ -312,7 +311,7 @@ impl Sampler for Paths<'_> {
             self.model.factors.barriers(&self.times, draws.generator(), |_| ());
         let length = 0.25 * self.model.step;
         for name in 0..self.curves.names() {
-            let mut from = self.model.start(name);
+            let mut from = self.model.starts.of(name);
             for (step, (trend, variance)) in trend.windows(2).zip(variance.windows(2)).enumerate() {
                 let clock = (variance[1].0[0] - variance[0].0[0]).max(1e-200);
                 let to = from + trend[1].0[0] - trend[0].0[0] + clock.sqrt() * draws.normal();

@@ -6,6 +6,7 @@
 use std::cmp::Ordering;
 
 use super::bridge::inverse_gaussian;
+use super::distances::Distances;
 use super::hitting_probability;
 use super::laplace::Laplace;
 use crate::Result;
@@ -20,8 +21,7 @@ use crate::math::vector;
 use crate::simulation::{DefaultModel, Sampler};
 
 pub struct Linear {
-    /// One for all names, or one each.
-    pub(super) starts: Vec<f64>,
+    pub(super) starts: Distances,
     pub(super) trend: Laplace,
     pub(super) log_variance: Laplace,
     pub(super) rho: f64,
@@ -29,13 +29,9 @@ pub struct Linear {
 
 impl Linear {
     pub fn new(starts: Vec<f64>, trend: Laplace, log_variance: Laplace, rho: f64) -> Result<Self> {
-        require!(!starts.is_empty() && starts.iter().all(|&x| x > 0.0), "x0 must be above zero");
+        let starts = Distances::new(starts)?;
         require!(rho.abs() < 1.0, "rho must lie strictly between -1 and 1, got {rho}");
         Ok(Self { starts, trend, log_variance, rho })
-    }
-
-    fn start(&self, name: usize) -> f64 {
-        self.starts[name.min(self.starts.len() - 1)]
     }
 
     /// M and √V at the two factors' values.
@@ -48,8 +44,9 @@ impl Linear {
         let mut draws = Draws::pseudo(generator(seed, 0));
         let path = |_| {
             let (trend, volatility) = self.factors(draws.normal(), draws.normal());
-            let rate =
-                move |t: f64| hitting_probability(self.start(0), trend * t, volatility * t.sqrt());
+            let rate = move |t: f64| {
+                hitting_probability(self.starts.of(0), trend * t, volatility * t.sqrt())
+            };
             times.iter().flat_map(move |&t| [trend, volatility * volatility, rate(t)])
         };
         (0..count).flat_map(path).collect()
@@ -67,13 +64,11 @@ impl Linear {
 
 impl FactorModel for Linear {
     fn check_names(&self, names: usize) -> Result<()> {
-        let given = self.starts.len();
-        require!(given == 1 || given == names, "{given} values of x0 were given for {names} names");
-        Ok(())
+        self.starts.check_names(names)
     }
 
     fn compare(&self, a: usize, b: usize) -> Ordering {
-        self.start(a).total_cmp(&self.start(b))
+        self.starts.of(a).total_cmp(&self.starts.of(b))
     }
 
     fn keeps_curves(&self) -> bool {
@@ -90,7 +85,8 @@ impl FactorModel for Linear {
     }
 
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
-        let starts = |time| request.groups.names.iter().map(move |&name| (self.start(name), time));
+        let starts =
+            |time| request.groups.names.iter().map(move |&name| (self.starts.of(name), time));
         let columns =
             request.positions.iter().flat_map(|&p| starts(request.curves.time(p))).collect();
         Ok(Box::new(States {
@@ -167,7 +163,7 @@ impl Sampler for Paths<'_> {
         let (trend, volatility) = self.model.factors(draws.normal(), draws.normal());
         for name in 0..self.curves.names() {
             // A name that drifts away may never return. If it does, it is as if it had drifted in.
-            let (distance, drift) = (self.model.start(name) / volatility, trend / volatility);
+            let (distance, drift) = (self.model.starts.of(name) / volatility, trend / volatility);
             if drift <= 0.0 || draws.uniform() < (-2.0 * drift * distance).exp() {
                 let shape = distance * distance;
                 let time = inverse_gaussian(

@@ -95,9 +95,9 @@ struct Slice<'a> {
 impl Slice<'_> {
     /// E[min(h, cap)] for each cap and then E[h], given the outer factor.
     fn given(&mut self, outer: f64, volatility: f64, result: &mut [f64]) {
-        let Self { model, time, .. } = *self;
+        let Self { model, time, reach, .. } = *self;
         let spread = volatility * time.sqrt();
-        let kappa = model.starts[0] / spread;
+        let kappa = model.starts.of(0) / spread;
         let (log, unscale, per_time) = (kappa.ln(), 1.0 + 1.0 / kappa, spread / time);
         self.edges.clear();
         self.signs.clear();
@@ -114,7 +114,6 @@ impl Slice<'_> {
             *edge = at_zero + per_score * sign * *edge;
         }
         // Below the first edge every name defaults. Above the last too few do to matter.
-        let reach = self.reach;
         let first = self.edges[0].clamp(-reach, reach);
         let last = if self.parts == 1 {
             self.edges[self.edges.len() - 1].clamp(first, reach)

@@ -2,6 +2,7 @@
 
 mod bridge;
 pub mod diffusion;
+mod distances;
 pub mod hull_white;
 pub mod laplace;
 pub mod linear;
