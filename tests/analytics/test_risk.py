@@ -186,6 +186,14 @@ def test_the_adjoint_matches_central_differences(model):
         close(ours[place], (up - down) / (2 * step[place]), relative=1e-6)
 
 
+@pytest.mark.parametrize("hazard", [1e-4, 1e-7, 1e-10])
+def test_the_adjoint_on_nearly_riskless_names(hazard):
+    """The first default takes the whole tranche, and a second is too rare to matter."""
+    trade = qx.Tranche(BUYER, pool_of([hazard] * 3), 0, 0.2, schedule(1, step=1), 0, conventions=PERIOD_END)
+    ours = qx.default_probability_risk(trade, gaussian(0.05, discount=0.0))["derivative"]
+    close(ours, 0.6, relative=1e-5 + 10 * hazard)
+
+
 @pytest.mark.parametrize("notionals", [1.0, np.sqrt(np.arange(50, 175))])
 def test_an_index_pool_at_the_default_tolerance(notionals):
     hazards = np.geomspace(0.002, 0.05, 125)

@@ -108,12 +108,14 @@ pub(super) fn one_factor(
 /// The x above which a transition no longer matters: the factor's tail and the name's then have
 /// normal scores whose squares sum to `radius`². `square` is that of its slope.
 fn settled(centre: f64, square: f64, radius: f64) -> f64 {
-    let centre = lesser(centre, radius);
-    if centre * square.sqrt() < -radius {
-        return centre + radius / square.sqrt();
+    let (slope, total) = (square.sqrt(), 1.0 + square);
+    // A remote name is followed further, since a derivative needs its probability to many digits.
+    let radius = (radius * radius + greater((centre * slope).powi(2) / total - 9.0, 0.0)).sqrt();
+    let score = lesser(centre, radius) * slope;
+    if score < -radius {
+        return centre + radius / slope;
     }
-    let room = radius * radius + square * (radius - centre) * (radius + centre);
-    (square * centre + room.sqrt()) / (1.0 + square)
+    (slope * score + (radius * radius * total - score * score).sqrt()) / total
 }
 
 /// Unlike `f64::min` and `f64::max`, these two compile to one instruction.
