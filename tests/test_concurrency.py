@@ -14,8 +14,9 @@ import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
+from quantlib_ext import _locks
 from quantlib_ext._overlap import overlapped
-from support import BUYER, at, gaussian, pool_of, priced, rate, schedule, structure
+from support import BUYER, DAYS, at, gaussian, pool_of, priced, rate, schedule, structure
 
 
 def spread(correlation, trade=None):
@@ -65,6 +66,32 @@ def test_a_book_reports_its_first_bad_trade_on_any_threads():
             qx.price([*BOOK, first, second], gaussian(0.3, threads=threads))
 
 
+def test_no_thread_reads_a_curve_while_another_bootstraps_it():
+    def slowly(spread):
+        # Python runs in the middle of QuantLib's bootstrap, and lets go of the GIL.
+        time.sleep(1e-5)
+        return spread
+
+    def book():
+        discount = ql.YieldTermStructureHandle(rate(0.03))
+        terms = (0, ql.TARGET(), ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, DAYS)
+        helpers = [
+            ql.SpreadCdsHelper(
+                ql.QuoteHandle(ql.DerivedQuote(ql.makeQuoteHandle(0.003 * years), slowly)),
+                *(ql.Period(years, ql.Years), *terms, 0.4, discount),
+            )
+            for years in (1, 3, 7)
+        ]
+        curve = ql.PiecewiseFlatHazardRate(at(0), helpers, DAYS)
+        pools = (qx.Pool.homogeneous(size, curve) for size in range(1, 9))
+        return [qx.Tranche(BUYER, pool, 0, 0.5, schedule(5), 0.01) for pool in pools]
+
+    expected = qx.price(book(), gaussian(0.3, threads=1)).rows()
+    assert qx.price(book(), gaussian(0.3, threads=4)).rows() == expected
+    with ThreadPoolExecutor(4) as own:
+        assert list(own.map(lambda t: qx.price(t, gaussian(0.3)).row(0), book())) == expected
+
+
 def test_a_calibration_is_the_same_on_any_threads():
     start, spreads = qx.NIGCopula(correlation=0.3, alpha=1), [0.1, 0.03]
     quotes = [
@@ -96,7 +123,18 @@ def test_ctrl_c_ends_every_thread_of_a_team():
 def test_a_fork_after_threads_have_run():
     expected, context = spread(0.3), multiprocessing.get_context("fork")
     results = context.Queue()
+    forked = threading.Barrier(2)
+
+    def hold():
+        with _locks.reading, _locks.dating:
+            forked.wait()
+            forked.wait()
+
+    # Another thread is in the middle of a valuation at the time.
+    threading.Thread(target=hold).start()
+    forked.wait()
     context.Process(target=lambda: results.put(spread(0.3)), daemon=True).start()
+    forked.wait()
     assert results.get(timeout=60) == expected
 
 

@@ -87,8 +87,8 @@ def _in_team(
         for helper in helpers:
             helper.join()
     except BaseException:
-        team.stop()
         waiting.clear()
+        team.stop()
         for helper in helpers:
             helper.join()
         raise

@@ -189,7 +189,9 @@ def test_the_adjoint_matches_central_differences(model):
 @pytest.mark.parametrize("hazard", [1e-4, 1e-7, 1e-10])
 def test_the_adjoint_on_nearly_riskless_names(hazard):
     """The first default takes the whole tranche, and a second is too rare to matter."""
-    trade = qx.Tranche(BUYER, pool_of([hazard] * 3), 0, 0.2, schedule(1, step=1), 0, conventions=PERIOD_END)
+    trade = qx.Tranche(
+        BUYER, pool_of([hazard] * 3), 0, 0.2, schedule(1, step=1), 0, conventions=PERIOD_END
+    )
     ours = qx.default_probability_risk(trade, gaussian(0.05, discount=0.0))["derivative"]
     close(ours, 0.6, relative=1e-5 + 10 * hazard)
 

@@ -1,7 +1,6 @@
 """Valuing some trades on one pool under one shock, here or on a Dask cluster."""
 
 import contextlib
-import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
+from .. import _locks
 from .._checks import instance
 from .._extras import require
 from ..engines.base import Engine
@@ -24,9 +24,6 @@ from .model_file import decoded
 from .plain import Builder, Name, Trade
 from .rates import handle
 from .scenarios import Shock
-
-# The evaluation date is global, so a process values one book at a time.
-_DATE_LOCK = threading.RLock()
 
 #: A trade's valuation, or the reason that it has none.
 Result = Valuation | str
@@ -56,7 +53,7 @@ def engine_for(model: Model, discount: Any, threads: int | None) -> Engine:
 @contextlib.contextmanager
 def on_date(today: int) -> Iterator[None]:
     """Sets QuantLib's evaluation date, and restores its settings afterwards."""
-    with _DATE_LOCK, ql.SavedSettings():
+    with _locks.dating, ql.SavedSettings():
         ql.Settings.instance().evaluationDate = ql.Date(today)
         yield
 

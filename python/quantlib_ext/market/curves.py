@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import QuantLib as ql
 
+from .. import _locks
 from .._checks import Floats, instance, number
 from ..errors import InputError
 from .dates import DateLike, Today, python_date, quantlib_date, serial
@@ -129,8 +130,14 @@ class _Watched(ABC):
 
     def last_date(self) -> int:
         """The last on which it can be read."""
-        endless = self.source.allowsExtrapolation()
-        return int((ql.Date.maxDate() if endless else self.source.maxDate()).serialNumber())
+        with _locks.reading:
+            endless = self.source.allowsExtrapolation()
+            return int((ql.Date.maxDate() if endless else self.source.maxDate()).serialNumber())
+
+    def nodes(self) -> list[int]:
+        """Its own dates, if it shows any."""
+        with _locks.reading:
+            return [date.serialNumber() for date in getattr(self.source, "dates", tuple)()]
 
     @abstractmethod
     def _touch(self, today: int) -> None:
@@ -155,6 +162,10 @@ class CreditCurve(_Watched):
 
     def survival(self, what: str, days: Days) -> list[float]:
         """Survival probabilities at ascending `days`, the first being today."""
+        with _locks.reading:
+            return self._survival(what, days)
+
+    def _survival(self, what: str, days: Days) -> list[float]:
         today = days.serials[0]
         read, curve, dates = days.reader(self.source, "survivalProbability")
         key, first = (self.stamp.value, today), self._first
@@ -202,7 +213,8 @@ class CreditCurve(_Watched):
         if not alive > 0.0:
             raise InputError(f"{what} gives a survival probability of {alive} today")
         try:
-            return float(getattr(self.source, method)(max(time, 0.0)) / alive)
+            with _locks.reading:
+                return float(getattr(self.source, method)(max(time, 0.0)) / alive)
         except RuntimeError as error:
             raise InputError(f"{what} cannot be read at {when}: {error}") from None
 
@@ -231,7 +243,8 @@ class DiscountCurve(_Watched):
             read, curve, days = Days(missing).reader(self.source, "discount")
             for date, day in zip(missing, days, strict=True):
                 try:
-                    factor = read(curve, day)
+                    with _locks.reading:
+                        factor = read(curve, day)
                 except RuntimeError as error:
                     raise self._unreadable(self._what, date, error) from None
                 if not 0.0 < factor < math.inf:

@@ -22,11 +22,13 @@ class Snapshot:
     """A curve's flat hazards from today: between monthly nodes, its own, and the `needed` ones."""
 
     def __init__(self, name: Obligor, today: int, needed: Iterable[int], until: int) -> None:
-        source, until = name.curve, min(until, ql.Date.maxDate().serialNumber())
-        last = min(until, CreditCurve.of("curve", source).last_date())
+        curve, until = (
+            CreditCurve.of("curve", name.curve),
+            min(until, ql.Date.maxDate().serialNumber()),
+        )
+        last = min(until, curve.last_date())
         self._is_endless = last == until
-        own = (date.serialNumber() for date in getattr(source, "dates", tuple)())
-        nodes = {*needed, *own, *range(today, last, 30), last}
+        nodes = {*needed, *curve.nodes(), *range(today, last, 30), last}
         self.dates = tuple(sorted(date for date in nodes if today <= date <= last))
         #: Integrated over each step.
         self.hazards = step_hazards(Pool([name]), self.dates)[0]
