@@ -1,4 +1,6 @@
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -6,13 +8,22 @@ from pathlib import Path
 import pytest
 
 import quantlib_ext as qx
+from quantlib_ext.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+def blocks(language, page):
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+
+
 def python_in(page):
-    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    return blocks("python", page)
+
+
+def commands_in(page):
+    return re.findall(r"quantlib-ext (.*)", blocks("sh", page).replace("\\\n", ""))
 
 
 @pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda page: page.name)
@@ -21,6 +32,19 @@ def test_a_page_runs_and_prints_what_it_says(page, monkeypatch, capsys):
     code = python_in(page)
     exec(compile(code, page.name, "exec"), {})
     assert set(re.findall(r"print\(.*\)  # (.*)", code)) <= set(capsys.readouterr().out.split("\n"))
+
+
+@pytest.mark.parametrize("page", list(filter(commands_in, PAGES)), ids=lambda page: page.name)
+def test_the_commands_of_a_page_succeed(page, monkeypatch, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    for command in commands_in(page):
+        assert main(shlex.split(command)) == 0
+
+
+def test_the_model_file_of_the_manual_loads(tmp_path):
+    (tmp_path / "model.json").write_text(blocks("json", ROOT / "docs" / "calibration.md"))
+    assert qx.load_model(tmp_path / "model.json") == qx.GaussianCopula(correlation=0.3)
 
 
 def test_the_page_of_tables_is_what_its_script_writes():

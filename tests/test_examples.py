@@ -22,6 +22,13 @@ def test_the_backtest_recovers_the_spread_correlation(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_table_of_fits_is_current():
-    row = run("fit_models.py", "Clayton").splitlines()[-1]
-    assert row in (EXAMPLES.parent / "docs" / "calibration.md").read_text("utf-8")
+def test_the_quick_rows_of_the_table_of_fits_are_current():
+    rows = run("fit_models.py", "Gaussian", "Clayton", "Gamma", "Chained Gaussian, yearly")
+    assert len(rows.splitlines()) == 6
+    page = (EXAMPLES.parent / "docs" / "calibration.md").read_text("utf-8")
+    assert set(rows.splitlines()) <= set(page.splitlines())
+
+
+def test_every_example_is_run_by_some_test():
+    tests = "".join(path.read_text("utf-8") for path in Path(__file__).parent.glob("test_*.py"))
+    assert [path.name for path in EXAMPLES.glob("*.py") if f'"{path.name}"' not in tests] == []

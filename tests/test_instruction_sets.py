@@ -42,7 +42,7 @@ def results():
 
 
 def test_the_baseline_agrees_with_the_best():
-    settings = {"QUANTLIB_EXT_BASELINE_SIMD": "1", "PYTHONPATH": str(Path(__file__).parent)}
+    settings = {"QUANTLIB_EXT_BASELINE_SIMD": "1"}
     output = subprocess.check_output([sys.executable, __file__], env=os.environ | settings)
     baseline, best = json.loads(output), results()
     close(baseline, best, 1e-11, 1e-10)

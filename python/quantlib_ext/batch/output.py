@@ -49,8 +49,8 @@ def write_table(table: pl.DataFrame, path: str | os.PathLike[str]) -> None:
         _write_workbook(table, buffer)
     else:
         # A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
-        texts = pl.selectors.string(include_categorical=True) | pl.selectors.enum()
-        safe = table.with_columns(texts.cast(pl.String).str.replace(_FORMULA, "'${1}"))
+        texts = (s for s in table if isinstance(s.dtype, (pl.String, pl.Categorical, pl.Enum)))
+        safe = table.with_columns(s.cast(pl.String).str.replace(_FORMULA, "'${1}") for s in texts)
         safe.rename(lambda name: re.sub(_FORMULA, r"'\1", name)).write_csv(buffer)
     write_bytes(buffer.getvalue(), target)
 

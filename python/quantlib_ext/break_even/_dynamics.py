@@ -68,6 +68,7 @@ def merton_volatility(volatility: Any, t: float, maturity: float) -> Floats:
     """Each firm value's volatility at `t` in the Merton model that gives `simulate` its dynamics.
 
     This is equation 23, with unit variance up to `maturity`. A `volatility` of 1 is plain Merton.
+    `volatility` has one value for each firm, and `t` and `maturity` are in years.
     """
     beta, end = volatilities(volatility, None), number("maturity", maturity, 0, above=True)
     left = number("maturity - t", end - number("t", t, 0), 0, above=True)
@@ -87,6 +88,7 @@ def simulate_clayton(
     """As `simulate`, under equation 31 with a constant b = `scale`.
 
     These are Euler steps of the log odds, which stay within 0 and 1. Keep the steps short.
+    `scale` is a volatility a year, and `times` are in years.
     """
     from scipy.special import expit, logit
 

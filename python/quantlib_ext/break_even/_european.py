@@ -26,7 +26,10 @@ def price(
     theta: float | None = None,
     units: Any = None,
 ) -> float:
-    """The expected payoff (equation 3)."""
+    """The expected payoff (equation 3), in the payoff's own unit.
+
+    `help(qx.break_even)` describes the arguments, here and in the other functions.
+    """
     basket = Payoff(payoff, units)
     return float(basket.under(loadings, theta).values(basket.survival(survival)[None], 0, 1)[0, 0])
 

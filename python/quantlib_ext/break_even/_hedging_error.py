@@ -57,7 +57,7 @@ def drift(
     spread_correlation: Any,
     units: Any = None,
 ) -> float:
-    """What the payoff's holder gains a year while delta hedging (Theorems 2 and 6)."""
+    """What the holder gains a year while delta hedging, in the payoff's unit (Theorems 2 and 6)."""
     basket = Payoff(payoff, units)
     beta = volatilities(volatility, basket.names)
     return _drift(basket, basket.survival(survival), beta, spread_correlation)(loadings)

@@ -22,11 +22,10 @@ def hazard_curve(
 
 
 class Bootstrapper:
-    """For names on one evaluation date. Those with the same tenors and recovery share swaps."""
+    """For names on one evaluation date. Those with the same recovery share swaps."""
 
     def __init__(self, discount: Any) -> None:
-        self._discount = discount
-        self._swaps = functools.lru_cache(maxsize=64)(self._new_swaps)
+        self._helpers = functools.lru_cache(maxsize=256)(functools.partial(_helper, discount))
 
     def curve(self, name: str, quotes: Sequence[tuple[Any, float]], recovery: float) -> Any:
         """A `ql.HazardRateCurve` from the evaluation date, flat between and after its nodes.
@@ -41,7 +40,10 @@ class Bootstrapper:
                 self._fitted(quotes[:count], recovery)
             except RuntimeError as error:
                 cause = str(error)
-                if "root not bracketed" in cause:
+                today = ql.Settings.instance().evaluationDate
+                if "root not bracketed" in cause and _maturity(today, tenor) <= today + 7:
+                    cause = "it matures within days, so its coupon is all rebated; leave it out"
+                elif "root not bracketed" in cause:
                     cause = f"no hazard rate from 0 to {_LARGEST_HAZARD:g} reprices it"
                     cause += " after the shorter quotes" if count > 1 else ""
                 raise InputError(
@@ -51,14 +53,14 @@ class Bootstrapper:
         raise InputError(f"{name}: the spreads cannot be fitted")
 
     def _fitted(self, quotes: Sequence[tuple[Any, float]], recovery: float) -> Any:
-        spreads, helpers = self._swaps(tuple(str(tenor) for tenor, _ in quotes), recovery)
-        for quote, (_, spread) in zip(spreads, quotes, strict=True):
+        helpers = []
+        for tenor, spread in quotes:
+            quote, helper = self._helpers(str(tenor), recovery)
             quote.setValue(spread)
+            helpers.append(helper)
         # A new curve has no guess from the last name, so no result depends on the order.
-        today, bounds = (
-            ql.Settings.instance().evaluationDate,
-            ql.IterativeBootstrap(1e-14, 0.0, _LARGEST_HAZARD),
-        )
+        today = ql.Settings.instance().evaluationDate
+        bounds = ql.IterativeBootstrap(1e-14, 0.0, _LARGEST_HAZARD)
         fitted = ql.PiecewiseFlatHazardRate(today, helpers, ql.Actual365Fixed(), bounds)
         # A snapshot does not bootstrap again when the evaluation date is restored.
         dates, hazards = zip(*fitted.nodes(), strict=True)
@@ -66,19 +68,32 @@ class Bootstrapper:
         curve.enableExtrapolation()
         return curve
 
-    def _new_swaps(self, tenors: tuple[str, ...], recovery: float) -> tuple[list[Any], list[Any]]:
-        # On the eve of a coupon date the mid-point engine would charge that coupon with no rebate,
-        # and overstate a one-year hazard by a quarter. Stepping in a day later avoids it.
-        tomorrow = ql.Settings.instance().evaluationDate + 1
-        twentieth = ql.Date(20, tomorrow.month(), tomorrow.year())
-        is_eve = tomorrow.month() % 3 == 0 and CALENDAR.adjust(twentieth) == tomorrow
-        spreads = [ql.SimpleQuote(0.0) for _ in tenors]
-        terms = (int(is_eve), CALENDAR, ql.Quarterly, ql.Following, RULE, ql.Actual360())
-        rest = (recovery, self._discount, True, True, ql.Date(), ql.Actual360(True))
-        return spreads, [
-            ql.SpreadCdsHelper(ql.QuoteHandle(spread), ql.Period(tenor), *terms, *rest)
-            for spread, tenor in zip(spreads, tenors, strict=True)
-        ]
+
+def _maturity(traded: Any, tenor: Any) -> Any:
+    return ql.cdsMaturity(traded, ql.Period(str(tenor)), RULE)
+
+
+def _helper(discount: Any, tenor: str, recovery: float) -> tuple[Any, Any]:
+    """A standard swap that does not pay the coupon on its eve, and the quote of its spread.
+
+    Its start is fixed. A floating one could make a later change of the evaluation date fail.
+    """
+    today, period = ql.Settings.instance().evaluationDate, ql.Period(tenor)
+    start, days, end = today, ql.Actual360(), _maturity(today, tenor)
+    twentieth = ql.Date(20, (today + 1).month(), (today + 1).year())
+    if twentieth.month() % 3 == 0 and CALENDAR.adjust(twentieth) == today + 1 < end:
+        # The mid-point engine would charge tomorrow's coupon with no rebate, and overstate a
+        # one-year hazard by a quarter. So coupons accrue from tomorrow, to the same maturity.
+        start = today + 1
+        if _maturity(start, tenor) != end:
+            period -= ql.Period(6, ql.Months)
+        # If that leaves one period, QuantLib would not count its maturity day.
+        days = ql.Actual360(end < start + 100)
+    spread = ql.SimpleQuote(0.0)
+    terms = (period, 0, CALENDAR, ql.Quarterly, ql.Following, RULE, days, recovery, discount)
+    return spread, ql.SpreadCdsHelper(
+        ql.QuoteHandle(spread), *terms, True, True, start, ql.Actual360(True)
+    )
 
 
 def par_discounts(quotes: Sequence[tuple[Any, float]]) -> tuple[tuple[int, ...], tuple[float, ...]]:

@@ -22,10 +22,8 @@ class Snapshot:
     """A curve's flat hazards from today: between monthly nodes, its own, and the `needed` ones."""
 
     def __init__(self, name: Obligor, today: int, needed: Iterable[int], until: int) -> None:
-        curve, until = (
-            CreditCurve.of("curve", name.curve),
-            min(until, ql.Date.maxDate().serialNumber()),
-        )
+        curve = CreditCurve.of("curve", name.curve)
+        until = min(until, ql.Date.maxDate().serialNumber())
         last = min(until, curve.last_date())
         self._is_endless = last == until
         nodes = {*needed, *curve.nodes(), *range(today, last, 30), last}

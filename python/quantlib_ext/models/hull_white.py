@@ -106,7 +106,7 @@ class HullWhiteThreshold(Correlated):
         paths: int = 2**16,
         seed: int = 0,
     ) -> Estimate:
-        """The simulated probability that both default by the last date."""
+        """The simulated probability that both default by the last date, and its standard error."""
         pool = Pool([Obligor("curve_a", curve_a), Obligor("curve_b", curve_b)])
         probabilities, dates = self._sampled(pool, Today.read().date)
         rho = np.full((2, 2), self._between(pair))
