@@ -71,7 +71,7 @@ def growth() -> None:
             lambda n: jobs.simulation(standard, n),
         ),
     }
-    heading("Changed in the standard job", "", "", "", "")
+    heading("Changed in the standard job", *["Size: time"] * 4)
     for name, (sizes, make) in cases.items():
         times = medians(*map(make, sizes), rounds=5)
         row(name, *(f"{n:,}: {duration(t)}" for n, t in zip(sizes, times, strict=True)))

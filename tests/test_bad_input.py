@@ -123,6 +123,13 @@ def test_the_error_names_the_cause(message):
     assert isinstance(caught.value, ValueError)
 
 
+@pytest.mark.parametrize("measure", [qx.risk, qx.trade_risk, qx.default_probability_risk])
+def test_risk_names_a_broken_curve(measure):
+    pool = qx.Pool([qx.Obligor("ACME", ql.DefaultProbabilityTermStructureHandle())])
+    with pytest.raises(qx.InputError, match=r"ACME.*empty handle"):
+        measure(tranche(pool=pool), gaussian(0.3))
+
+
 def test_a_price_recovers_once_the_input_is_mended():
     curve = ql.HazardRateCurve([TODAY, at(1)], [0.01, 0.01], DAYS)
     trade = priced(tranche(pool=qx.Pool.homogeneous(1, curve)), gaussian(0.3))

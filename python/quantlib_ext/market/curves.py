@@ -1,5 +1,6 @@
 """QuantLib curves, each sampled once and again only after it changes."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -129,15 +130,17 @@ class _Watched(ABC):
         return memory[1]
 
     def last_date(self) -> int:
-        """The last on which it can be read."""
-        with _locks.reading:
-            endless = self.source.allowsExtrapolation()
-            return int((ql.Date.maxDate() if endless else self.source.maxDate()).serialNumber())
+        """The last on which it can be read. A broken curve's fault shows when it is read."""
+        with _locks.reading, contextlib.suppress(RuntimeError):
+            if not self.source.allowsExtrapolation():
+                return int(self.source.maxDate().serialNumber())
+        return int(ql.Date.maxDate().serialNumber())
 
     def nodes(self) -> list[int]:
         """Its own dates, if it shows any."""
-        with _locks.reading:
+        with _locks.reading, contextlib.suppress(RuntimeError):
             return [date.serialNumber() for date in getattr(self.source, "dates", tuple)()]
+        return []
 
     @abstractmethod
     def _touch(self, today: int) -> None:
