@@ -92,6 +92,7 @@ ENGINES: dict[str, Callable[[Any], Any]] = {
     "Gamma": exact(qx.GammaCopula(shape=1, common_share=0.3)),
     "Clayton": exact(qx.ClaytonCopula(theta=0.2)),
     "Proxy gamma": exact(qx.ProxyGamma(gamma=1, common_share=0.3)),
+    "First-passage gamma": simulated(qx.FirstPassageGamma(gamma=1, common_share=0.3)),
     "Chained Gaussian, yearly": exact(
         qx.ChainedCopula(period_ends=QUARTERS[4::4], copulas=GAUSSIAN)
     ),

@@ -1,6 +1,7 @@
 """Threads, processes, and memory over a long run."""
 
 import _thread
+import itertools
 import multiprocessing
 import subprocess
 import sys
@@ -38,12 +39,16 @@ BOOK = [
     for trade in structure(pool_of(np.geomspace(0.002, 0.01 * k, 20)), schedule(k), [0, 0.1, 0.11])
 ]
 GAUSSIAN = qx.GaussianCopula(correlation=0.3)
+STUDENT = qx.DoubleTCopula(correlation=0.3, factor_dof=5, name_dof=5)
 STEEP = qx.BaseCorrelation(detachments=[0.1, 0.11], correlations=[0.1, 0.6])
 
 
 @pytest.mark.parametrize(
     ("kind", "model"),
-    [(qx.RecursionEngine, GAUSSIAN), (qx.RecursionEngine, STEEP), (qx.MonteCarloEngine, GAUSSIAN)],
+    [
+        *itertools.product((qx.RecursionEngine, qx.LargePoolEngine), (GAUSSIAN, STEEP, STUDENT)),
+        (qx.MonteCarloEngine, GAUSSIAN),
+    ],
 )
 def test_a_book_has_the_same_prices_and_warnings_on_any_threads(kind, model):
     def outcome(threads):
@@ -92,13 +97,14 @@ def test_no_thread_reads_a_curve_while_another_bootstraps_it():
         assert list(own.map(lambda t: qx.price(t, gaussian(0.3)).row(0), book())) == expected
 
 
-def test_a_calibration_is_the_same_on_any_threads():
+@pytest.mark.parametrize("kind", [qx.RecursionEngine, qx.LargePoolEngine])
+def test_a_calibration_is_the_same_on_any_threads(kind):
     start, spreads = qx.NIGCopula(correlation=0.3, alpha=1), [0.1, 0.03]
     quotes = [
         qx.quote(t.pool(), t.attachment(), t.detachment(), t.schedule(), spread=spread)
         for t, spread in zip(BOOK[:2], spreads, strict=True)
     ]
-    engines = (qx.RecursionEngine(start, rate(0.03), threads=threads) for threads in (1, 3))
+    engines = (kind(start, rate(0.03), threads=threads) for threads in (1, 3))
     alone, together = (qx.calibrate(engine, quotes, effort=0.3).model for engine in engines)
     assert alone == together != start
 

@@ -186,6 +186,15 @@ def test_the_adjoint_matches_central_differences(model):
         close(ours[place], (up - down) / (2 * step[place]), relative=1e-6)
 
 
+def test_bumped_risk_of_a_remote_basket_is_not_lost_in_the_tolerance():
+    trade = qx.NthToDefault(BUYER, pool_of(np.geomspace(1e-4, 1e-3, 10)), 2, FIVE, 0.01, notional=1)
+    ours, exact = (
+        qx.risk(trade, gaussian(0.99, tolerance=tolerance), measures=["cs01"])["cs01"]
+        for tolerance in (None, 1e-12)
+    )
+    close(ours, exact, relative=1e-3)
+
+
 @pytest.mark.parametrize("hazard", [1e-4, 1e-7, 1e-10])
 def test_the_adjoint_on_nearly_riskless_names(hazard):
     """The first default takes the whole tranche, and a second is too rare to matter."""

@@ -102,6 +102,15 @@ def test_recursion_agrees_with_simulation(model, contract):
         assert (sampled["npv_error"].to_numpy() < np.array(notionals) / paths**0.5).all()
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_many_pools_at_once_have_the_same_prices_on_any_threads(model):
+    book = [structure(qx.Pool(POOL), schedule(1, step=1), [0, 0.1 * k])[0] for k in range(1, 8)]
+    for kind in (qx.RecursionEngine, qx.LargePoolEngine, qx.MonteCarloEngine):
+        engines = (kind(MODELS[model], rate(0.03), paths=64, threads=n) for n in (4, 1))
+        together, alone = (qx.price(book, engine) for engine in engines)
+        assert together.equals(alone)
+
+
 @pytest.mark.parametrize("contract", CONTRACTS)
 @pytest.mark.parametrize("correlation", [0, 1])
 @pytest.mark.parametrize("kind", [qx.TimeChangedThreshold, qx.HullWhiteThreshold])

@@ -14,6 +14,7 @@ from typing import Any
 import polars as pl
 
 from .._checks import number, shown
+from .._locks import lazy
 from ..errors import InputError
 from ..market.dates import python_date, serial
 from . import cells, files
@@ -124,7 +125,7 @@ class Table:
                         f"it, or add a blank {wanted!r} column"
                     )
 
-    @functools.cached_property
+    @lazy
     def decimal_mark(self) -> str | None:
         """With nothing to go by it is a point, unless that could well be a thousands separator."""
         mark = self.options.decimal or cells.decimal_mark(self._texts())
@@ -136,7 +137,7 @@ class Table:
             return "." if plain else None
         return mark
 
-    @functools.cached_property
+    @lazy
     def date_order(self) -> str | None:
         return cells.date_order(self._texts())
 

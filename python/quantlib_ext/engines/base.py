@@ -123,6 +123,10 @@ class Engine(PricingEngine):
         other._warns = False
         return other
 
+    def _for_risk(self) -> Self:
+        """An engine on the same paths whose prices can be differenced."""
+        return self
+
     def _law(self, pool: Pool, dates: tuple[int, ...]) -> tuple[Floats, Floats, Floats | None]:
         """Levels of loss from today, the first date, their probabilities, and the shares."""
         outlook = self._outlook(pool, dates[0], dates)

@@ -12,7 +12,7 @@ from ..errors import AccuracyError
 from ..instruments.base import Instrument
 from ..instruments.terms import Legs
 from ..market.pool import Pool
-from ..models.base import Grid, Model, Precision
+from ..models.base import USUAL_TOLERANCE, Grid, Model, Precision
 from ..models.base_correlation import BaseCorrelation
 from . import skew
 from .banded import BandedOutlook
@@ -51,6 +51,13 @@ class FactorEngine(Engine):
         other = self._under(self._model)
         other._scale = self._scale * 30.0**-steps
         other._paths, other._seed = refined_sampling(self._paths, self._seed, steps)
+        return other
+
+    def _for_risk(self) -> Self:
+        other = self._under(self._model)
+        # A basis point on one name may move a price by little more than the usual tolerance.
+        if self._model._default_tolerance() == USUAL_TOLERANCE:
+            other._default = 0.01 * USUAL_TOLERANCE
         return other
 
     def _precision(self, points: int | None = None) -> Precision:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Floats
+from .._locks import lazy
 from ..errors import InputError
 from ..market.pool import Pool
 from ..models.base import Grid, Model, Precision
@@ -60,7 +61,7 @@ class _LargeOutlook:
         self._make_core = make_core
         self.shares: Floats | None = None
 
-    @functools.cached_property
+    @lazy
     def _pool(self) -> _core.FactorPool:
         core = self._make_core()
         self.shares = shares(core)

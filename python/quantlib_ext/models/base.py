@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar, dataclass_tran
 import numpy as np
 import QuantLib as ql
 
-from .. import _core
+from .. import _core, _locks
 from .._checks import Floats, number, settle
 from ..errors import InputError
 from ..market.pool import Pool
@@ -18,6 +18,7 @@ from ..market.pool import Pool
 #: A number, or a QuantLib quote or quote handle that is read at each calculation.
 Parameter: TypeAlias = Any
 QUOTES = (ql.Quote, ql.QuoteHandle)
+USUAL_TOLERANCE = 1e-7
 T = TypeVar("T")
 
 
@@ -96,7 +97,8 @@ class Model(ABC):  # noqa: B024 - each capability is optional
         value, limits = getattr(self, name), self._ranges[name]
         if isinstance(value, QUOTES):
             try:
-                value = value.value()
+                with _locks.reading:
+                    value = value.value()
             except RuntimeError as error:
                 raise InputError(f"the quote for {name} has no value: {error}") from None
         return number(name, value, limits.low, limits.high, above=limits.above)
@@ -114,7 +116,7 @@ class Model(ABC):  # noqa: B024 - each capability is optional
         return None
 
     def _default_tolerance(self) -> float:
-        return 1e-7
+        return USUAL_TOLERANCE
 
     def _reads_curves(self) -> bool:
         """False if the model sets the names' default laws itself."""

@@ -1,10 +1,8 @@
 //! Python threads that share out short tasks. See `_overlap.py`.
-//!
-//! Members take turns to run Python, and give way only during a core call. Unlike the GIL's,
-//! those switches fall where no QuantLib call or cache update is under way.
 
 use std::cell::RefCell;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
@@ -20,48 +18,20 @@ thread_local! {
     static JOINED: RefCell<Option<Team>> = const { RefCell::new(None) };
 }
 
-#[derive(Default)]
-struct State {
-    turn_taken: bool,
-    stopped: bool,
-}
-
 #[pyclass(frozen, module = "quantlib_ext._core")]
 #[derive(Clone)]
 pub struct Team {
-    pub threads_each: usize,
-    shared: Arc<(Mutex<State>, Condvar)>,
+    threads_each: usize,
+    stopped: Arc<AtomicBool>,
 }
 
 impl Team {
-    /// This thread's team, if it is in one.
-    pub fn current() -> PyResult<Option<Self>> {
-        match JOINED.with_borrow(Clone::clone) {
-            Some(team) if team.state().stopped => Err(Declined::new_err(())),
-            team => Ok(team),
-        }
-    }
-
-    /// Lets another member run Python during `work`. The GIL must have been released.
-    pub fn giving_way<T>(&self, work: impl FnOnce() -> T) -> T {
-        self.end_turn();
-        let result = work();
-        self.take_turn();
-        result
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.shared.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn take_turn(&self) {
-        let waited = self.shared.1.wait_while(self.state(), |s| s.turn_taken && !s.stopped);
-        waited.unwrap_or_else(PoisonError::into_inner).turn_taken = true;
-    }
-
-    fn end_turn(&self) {
-        self.state().turn_taken = false;
-        self.shared.1.notify_one();
+    /// The threads that a call from this one may use, if it is in a team.
+    pub fn share() -> PyResult<Option<usize>> {
+        JOINED.with_borrow(|team| match team {
+            Some(team) if team.stopped.load(Relaxed) => Err(Declined::new_err(())),
+            _ => Ok(team.as_ref().map(|team| team.threads_each)),
+        })
     }
 }
 
@@ -69,23 +39,19 @@ impl Team {
 impl Team {
     #[new]
     fn new(threads_each: usize) -> Self {
-        Self { threads_each, shared: Arc::default() }
+        Self { threads_each, stopped: Arc::default() }
     }
 
-    fn join(&self, py: Python) {
-        py.detach(|| self.take_turn());
+    fn join(&self) {
         JOINED.set(Some(self.clone()));
     }
 
     #[staticmethod]
     fn leave() {
-        if let Some(team) = JOINED.take() {
-            team.end_turn();
-        }
+        JOINED.set(None);
     }
 
     fn stop(&self) {
-        self.state().stopped = true;
-        self.shared.1.notify_all();
+        self.stopped.store(true, Relaxed);
     }
 }

@@ -1,6 +1,5 @@
 """Repricing on moved copies of the market, with the same random numbers."""
 
-import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats, instance, items
+from ..._locks import lazy
 from ...engines.base import Engine, estimate
 from ...instruments.base import Instrument
 from ...market.dates import Today, python_date
@@ -82,7 +82,7 @@ class MovedPools:
         self._snapshots: dict[int, Snapshot] = {}
         self._places = pool._survivors.positions
 
-    @functools.cached_property
+    @lazy
     def base(self) -> Pool:
         if self._spreads is None:
             return self._pool

@@ -140,7 +140,7 @@ def _of_pool(
         if own and adjoint.applies(trade, engine, today.date):
             by_tenor, columns = _swept(trade, engine, today, own, wanted)
         else:
-            by_tenor, columns = _bumped(trade, engine._quiet(), today, own, wanted)
+            by_tenor, columns = _bumped(trade, engine._for_risk()._quiet(), today, own, wanted)
         missing = np.where(own.valid, 0.0, np.nan) if own else np.full(len(by_tenor), np.nan)
         padded = np.pad(by_tenor, ((0, 0), (0, len(ends) - by_tenor.shape[1]))) + missing[:, None]
         columns["cs01"] = padded.sum(axis=1)

@@ -53,7 +53,7 @@ def trade_risk(
     markets: _Markets = {}
     with reporter(progress, len(book)) as report:
         for trade, own in book:
-            found = _of_trade(trade, own, today, markets)
+            found = _of_trade(trade, own._for_risk(), today, markets)
             results = [found[c].result() if c in found else (math.nan,) * 2 for c in COLUMNS]
             rows.append(np.transpose(results))
             report("risk by trade", 1)
