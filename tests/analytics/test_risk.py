@@ -262,7 +262,7 @@ def test_risk_by_trade_against_repricing():
 
 
 def test_theta_of_a_trade_that_ends_within_the_year():
-    dates, engine = qx.standard_schedule(TODAY, "6M"), gaussian(0.3, 0)
+    dates, engine = qx.standard_schedule(TODAY, "6M"), gaussian(0.3, 0, tolerance=1e-9)
     unpaid = priced(qx.Tranche(BUYER, pool_of([0.05] * 3), 0, 0.3, dates, 0), engine)
     riskless = priced(qx.Tranche(BUYER, pool_of([0.0] * 3), 0, 0.3, dates, 0.05), engine)
     close(qx.trade_risk([unpaid, riskless])["theta"], [-unpaid.NPV(), 0], 1e-14)

@@ -53,12 +53,12 @@ pub fn compute<T: Send>(
     let signal = OnceLock::new();
     let should_stop =
         || Python::attach(|py| py.check_signals().map_err(|e| signal.set(e)).is_err());
-    let share = Team::share()?;
-    let context = match share {
-        Some(share) => Context::brief(threads.min(share)),
-        None => Context::new(threads, &should_stop),
-    };
-    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&context))));
+    let team = Team::current()?;
+    let run = |context| catch_unwind(AssertUnwindSafe(|| work(&context)));
+    let outcome = py.detach(|| match &team {
+        Some(team) => team.away(|| run(Context::brief(threads.min(team.threads_each)))),
+        None => run(Context::new(threads, &should_stop)),
+    });
     if let Some(error) = signal.into_inner() {
         return Err(error);
     }
@@ -68,7 +68,7 @@ pub fn compute<T: Send>(
         raised::Error::new_err(format!("a bug in quantlib-ext stopped the calculation: {text}"))
     })?;
     result.map_err(|error| match error {
-        core::Error::Interrupted if share.is_some() => Declined::new_err(()),
+        core::Error::Interrupted if team.is_some() => Declined::new_err(()),
         error => exception(error),
     })
 }

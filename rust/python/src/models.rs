@@ -57,18 +57,22 @@ fn copula<M: OneFactor + 'static>(
     py: Python,
     build: impl FnOnce() -> Result<M> + Send,
 ) -> PyResult<Model> {
-    let model = Arc::new(compute(py, 1, |_| build())?);
-    Ok(Model { one_factor: Some(model.clone()), ..Model::complete(model) })
+    compute(py, 1, |_| build()).map(static_copula)
+}
+
+fn static_copula(model: impl OneFactor + 'static) -> Model {
+    let model = Arc::new(model);
+    Model { one_factor: Some(model.clone()), ..Model::complete(model) }
 }
 
 pub fn loadings_of(matrix: &Matrix) -> PyResult<Loadings> {
     Loadings::new(copy(matrix), matrix.shape()[1]).map_err(exception)
 }
 
+/// It has nothing to tabulate, so releasing the GIL would cost more than the call.
 #[pyfunction]
-pub fn gaussian_copula(py: Python, loadings: Vector) -> PyResult<Model> {
-    let loadings = copy(&loadings);
-    copula(py, || gaussian::copula(&loadings))
+pub fn gaussian_copula(loadings: Vector) -> PyResult<Model> {
+    gaussian::copula(&copy(&loadings)).map(static_copula).map_err(exception)
 }
 
 /// Conditional default probabilities of shape (dates, scenarios × names).
