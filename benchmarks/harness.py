@@ -40,10 +40,10 @@ def prepared(job: Callable[[T], object], prepare: Callable[[], T], units: float 
     return burst
 
 
-def fastest(*timers: Timer, rounds: int = _ROUNDS) -> list[float]:
-    """Each timer's best round. They take turns, so a busy spell on the machine favours none."""
+def typical(*timers: Timer, rounds: int = _ROUNDS) -> list[float]:
+    """The round with the median ratio of last to first. A busy spell slows a whole round alike."""
     times = [[measure() for measure in timers] for _ in range(rounds)]
-    return [min(column) for column in zip(*times, strict=True)]
+    return sorted(times, key=lambda one: one[-1] / one[0])[rounds // 2]
 
 
 @contextlib.contextmanager
@@ -92,7 +92,7 @@ def heading(*cells: str) -> None:
 def faster(
     job: str, ours: Timer, theirs: Timer, target: float | None = None, rounds: int = _ROUNDS
 ) -> None:
-    times = fastest(ours, theirs, rounds=rounds)
+    times = typical(ours, theirs, rounds=rounds)
     ratio = times[1] / times[0]
     result = f"{ratio:.{0 if ratio > 20 else 1 if ratio > 3 else 2}f} times faster"
     goal = f"at least {target:g}" if target else ""
@@ -100,7 +100,7 @@ def faster(
 
 
 def slower(job: str, ours: Timer, base: Timer, target: float, rounds: int = _ROUNDS) -> None:
-    times = fastest(ours, base, rounds=rounds)
+    times = typical(ours, base, rounds=rounds)
     ratio = times[0] / times[1]
     cells = (f"{ratio:.1f} times as long", f"at most {target:g}")
     row(job, *map(duration, times), *cells, met=ratio <= target)

@@ -12,7 +12,7 @@ import books
 import calibration
 import jobs
 import quantlib_ext as qx
-from harness import Timer, duration, faster, fastest, heading, row, timer
+from harness import Timer, duration, faster, heading, row, timer, typical
 from jobs import repricing
 
 
@@ -73,5 +73,5 @@ def growth() -> None:
     }
     heading("Changed in the standard job", *["Size: time"] * 4)
     for name, (sizes, make) in cases.items():
-        times = fastest(*map(make, sizes), rounds=5)
+        times = typical(*map(make, sizes), rounds=5)
         row(name, *(f"{n:,}: {duration(t)}" for n, t in zip(sizes, times, strict=True)))
