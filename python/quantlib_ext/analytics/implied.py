@@ -157,9 +157,8 @@ class _Bootstrap:
             correlation = min(float(np.interp(strike, strikes, correlations)), 1.0)
             if (key := (legs, strike, correlation)) not in self._bases:
                 flat, base = self._engine._flat(correlation), trade._between(0.0, strike)
-                self._bases[key] = flat._leg_replicates([base], [legs], self._today.date)[0][
-                    0, :, 0
-                ]
+                replicates, _ = flat._leg_replicates([base], [legs], self._today.date)
+                self._bases[key] = replicates[0, :, 0]
             total += weight * self._bases[key]
         loss, protection, annuity = total.tolist()
         values = LegValues(loss, protection, annuity, None)

@@ -127,10 +127,8 @@ class _FiniteOutlook:
         self, ranks: Sequence[int], payments: Floats, notionals: Floats | None
     ) -> tuple[Floats, Floats]:
         # The m-th default is the slice from m - 1 to m of the number of defaults.
-        counts = sorted({*ranks, *(rank - 1 for rank in ranks)})
-        capped = self.capped(np.ones(len(payments)), dict.fromkeys(counts, 1.0))
-        slices = floored(capped[..., 1:] - capped[..., :-1])
-        triggered = slices.take([counts.index(rank - 1) for rank in ranks], axis=2)
+        slices = _core.Slices([(rank - 1, rank, 1.0) for rank in ranks], len(payments))
+        triggered = slices.expected(self.capped(np.ones(len(payments)), dict(slices.caps())))
         if len(set(payments.tolist())) == 1:
             paid = triggered * payments[0]
         else:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from .._checks import flag, instance, items, number, settle, shown, whole
+from .._checks import flag, instance, items, number, settle, whole
 from ..errors import InputError
 from .curves import CreditCurve
 from .dates import DateLike, python_date, serial
@@ -63,8 +63,7 @@ class Pool:
         if not self._obligors:
             raise InputError("a pool needs at least one obligor, but obligors is empty")
         for position, obligor in enumerate(self._obligors):
-            if not isinstance(obligor, Obligor):
-                raise InputError(f"obligors[{position}] must be an Obligor, got {shown(obligor)}")
+            instance(f"obligors[{position}]", obligor, Obligor, "an Obligor")
         name, count = Counter(obligor.name for obligor in self._obligors).most_common(1)[0]
         if count > 1:
             raise InputError(f"obligor {name!r} is in the pool {count} times; add up its notionals")
