@@ -65,3 +65,33 @@ def nth_default_payment(hazards, loadings, payments, rank, horizon):
             density = hazards[k] * np.exp(-hazards[k] * t)
             total += dt * density * payments[k] * chance[sets.sum(axis=1) == rank - 1].sum()
     return total
+
+
+def even_states(correlation, names):
+    """Evenly spaced values of a normal factor, close enough for so many names, and weights."""
+    step = min(0.5, 1.1 * np.sqrt((1 - correlation) / (correlation * names + 1e-9)))
+    x = np.arange(-6.5, 6.5, step)
+    return x, stats.norm.pdf(x) / stats.norm.pdf(x).sum()
+
+
+def given_factor(probabilities, correlation, x):
+    """Gaussian conditional probabilities, with the factor's values along a new last axis."""
+    scores = special.ndtri(np.asarray(probabilities))[..., None] - np.sqrt(correlation) * x
+    return special.ndtr(scores / np.sqrt(1 - correlation))
+
+
+def unit_tranche_losses(weights, chances, units, tranches):
+    """Expected losses of `tranches`, pairs of strikes in units, by the textbook recursion.
+
+    `chances` run by name, outcome and factor value, and whole `units` by name and outcome.
+    """
+    size = int(np.max(tranches)) + 1
+    law = np.zeros((size, len(weights)))
+    law[0] = 1
+    for own, sizes in zip(chances, np.rint(units).astype(int), strict=True):
+        before, law = law, law * (1 - own.sum(axis=0))
+        for chance, unit in zip(own, sizes, strict=True):
+            law[unit:] += chance * before[: max(size - unit, 0)]
+    low, high = np.transpose(tranches)
+    left = np.clip(high[:, None] - np.arange(size), 0, (high - low)[:, None]) @ law @ weights
+    return 1 - left / (high - low)

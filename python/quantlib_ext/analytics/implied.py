@@ -21,7 +21,7 @@ from ..models.base_correlation import BaseCorrelation
 from ..models.gaussian import GaussianCopula
 from ..models.recovery import StochasticRecovery
 from . import quoted
-from .roots import crossings, near, turning_points
+from .roots import crossings, newton, turning_points
 
 # Prices move fastest near a correlation of 0 or 1, so the scan is crowded there.
 _SCAN = (np.sin(np.linspace(0.0, math.pi / 2, 33)) ** 2).tolist()
@@ -85,10 +85,10 @@ def base_correlation(
         if isinstance(trade, ForwardTranche):
             engine.model._require_joint_law("a forward contract")
     maturities = sorted({trade._terms.maturity for trade in trades})
-    skews = [
-        _Bootstrap(engine, recovery).run([t for t in trades if t._terms.maturity == maturity])
-        for maturity in maturities
-    ]
+    skews: list[dict[float, float]] = []
+    for maturity in maturities:
+        bootstrap = _Bootstrap(engine, recovery, skews[-1] if skews else {})
+        skews.append(bootstrap.run([t for t in trades if t._terms.maturity == maturity]))
     # Adding another maturity's strikes to a skew leaves its broken line as it was.
     strikes = sorted(set().union(*skews))
     rows = [np.interp(strikes, *np.array(sorted(skew.items())).T).clip(0, 1) for skew in skews]
@@ -112,7 +112,11 @@ def _engine(
 class _Bootstrap:
     """One maturity's skew, a strike at a time."""
 
-    def __init__(self, engine: FactorEngine, recovery: StochasticRecovery | None) -> None:
+    def __init__(
+        self, engine: FactorEngine, recovery: StochasticRecovery | None, before: dict[float, float]
+    ) -> None:
+        """`before` is the last maturity's skew, which gives the first guesses."""
+        self._sketch, self._before = engine._refined(-5), before
         self._engine, self._recovery, self._today = engine, recovery, Today.read()
         self._found: dict[float, float] = {}
         self._bases: dict[object, Floats] = {}
@@ -149,14 +153,18 @@ class _Bootstrap:
         ends = (trade._attachment, trade._detachment)
         return [k for k in ends if low + 1e-12 < k < high - 1e-12 and not self._is_known(k)]
 
-    def _value(self, trade: Tranche, skew: dict[float, float]) -> Valuation:
+    def _value(
+        self, trade: Tranche, skew: dict[float, float], sketched: float | None = None
+    ) -> Valuation:
+        """The base tranche at the strike `sketched` is valued only roughly."""
         strikes, correlations = zip(*sorted(skew.items()) or [(1.0, 0.0)], strict=True)
         legs, total = trade._terms.legs(self._today, self._engine._discount), np.zeros(3)
         assert legs is not None
-        for weight, strike in bases(trade):
+        for weight, strike, thinness in bases(trade):
             correlation = min(float(np.interp(strike, strikes, correlations)), 1.0)
-            if (key := (legs, strike, correlation)) not in self._bases:
-                flat, base = self._engine._flat(correlation), trade._between(0.0, strike)
+            engine = self._sketch if strike == sketched else self._engine
+            if (key := (engine, legs, strike, correlation, thinness)) not in self._bases:
+                flat, base = engine._flat(correlation, thinness), trade._between(0.0, strike)
                 replicates, _ = flat._leg_replicates([base], [legs], self._today.date)
                 self._bases[key] = replicates[0, :, 0]
             total += weight * self._bases[key]
@@ -171,9 +179,14 @@ class _Bootstrap:
         def gain(correlation: float) -> float:
             return quoted.mispricing(trade, value(correlation))
 
+        def sketch(correlation: float) -> float:
+            skew = self._found | {strike: correlation}
+            return quoted.mispricing(trade, self._value(trade, skew, strike))
+
         # Skews rise with the strike.
         guess = 0.08 + 0.92 * list(self._found.values())[-1] if self._found else 0.3
-        if (root := near(gain, min(guess, 0.95), 0.1 * _REPRICED)) is not None:
+        guess = min(max(self._before.get(strike, guess), 0.02), 0.95)
+        if (root := newton(gain, sketch, guess, 0.1 * _REPRICED)) is not None:
             return root
         # A base tranche's losses fall as correlation rises, so the two ends nearly always tell.
         points = (

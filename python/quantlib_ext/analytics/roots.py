@@ -4,6 +4,8 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
+_MOST_STEPS = 6
+
 
 def turning_points(
     function: Callable[[float], float], scan: Sequence[float], noise: float
@@ -48,21 +50,34 @@ def crossings(
     ]
 
 
-def near(function: Callable[[float], float], guess: float, enough: float) -> float | None:
-    """A root within (0, 1) by inverse interpolation from `guess`, or None if that fails.
+def newton(
+    function: Callable[[float], float],
+    sketch: Callable[[float], float],
+    guess: float,
+    enough: float,
+) -> float | None:
+    """A root within (0, 1) by Newton's method from `guess`, or None if that fails.
 
-    From a fair guess it takes half the calls that a bracket would.
+    `sketch` is a cheap approximation of `function`. It gives the derivative, and takes the steps
+    while they are long. Each of the last steps corrects that derivative for the next.
     """
-    points = [(guess, function(guess))]
-    x = guess + 0.1 * (0.7 - guess) + 0.01
-    for _ in range(10):
-        if abs(points[-1][1]) <= enough:
-            return points[-1][0]
-        if not 0.0 < x < 1.0 or (latest := function(x)) in (value for _, value in points):
+    x, slope = guess, 0.0
+    for _ in range(_MOST_STEPS):
+        half = min(0.01, x / 2, (1.0 - x) / 2)
+        below, above = sketch(x - half), sketch(x + half)
+        if not (slope := (above - below) / (2 * half)):
+            return None
+        # A step goes at most nine tenths of the way to either end.
+        step = min(max(-(above + below) / (2 * slope), -0.9 * x), 0.9 * (1.0 - x))
+        x += step
+        if abs(step) <= 3 * half:
             break
-        points = [*points[-3:], (x, latest)]
-        x = sum(
-            place * math.prod(other / (other - value) for _, other in points if other != value)
-            for place, value in points
-        )
+    value = function(x)
+    for _ in range(_MOST_STEPS):
+        if abs(value) <= enough:
+            return x
+        step = -value / slope
+        if not 0.0 < x + step < 1.0 or (latest := function(x + step)) == value:
+            break
+        x, value, slope = x + step, latest, (latest - value) / step
     return None

@@ -30,6 +30,8 @@ _WORTH_A_TEAM = 6
 
 #: A trade that is still running: its place, itself, its legs and its outstanding notional.
 _Live = tuple[int, Instrument, Legs, float]
+#: Each trade's legs, if it is projected only for their dates. The others may then be left out.
+Needed = Sequence[Legs] | None
 
 
 class LawOutlook(Outlook, Protocol):
@@ -168,7 +170,7 @@ class Engine(PricingEngine):
             if legs is None or outstanding == 0.0:
                 results[index] = self._finished(paid / trade.notional())
             else:
-                key = (trade._pool, trade._origin(today.date), self._family(trade, legs))
+                key = (trade._pool, trade._origin(today.date), trade._family(legs))
                 batches[key].append((index, trade, legs, outstanding))
 
         def value(part: list[_Live]) -> None:
@@ -182,9 +184,6 @@ class Engine(PricingEngine):
         overlapped(value, parts, self._threads if len(parts) >= _WORTH_A_TEAM else 1)
         return [results[index] for index in range(len(trades))]
 
-    def _family(self, trade: Instrument, legs: Legs) -> Hashable:
-        return trade._family(legs)
-
     def _option(self, option: TrancheOption, today: Today) -> float:
         raise InputError(
             "TrancheOption needs a model that says what is known at expiry: use RecursionEngine "
@@ -196,15 +195,15 @@ class Engine(PricingEngine):
         return Valuation(expected_loss_fraction=loss_fraction)
 
     def _expectations(
-        self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int
+        self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int, needed: Needed = None
     ) -> Projection:
         return Projection.of(trades, self._outlook(trades[0]._pool, today, grid), today)
 
     def _project(
-        self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int
+        self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int, needed: Needed = None
     ) -> Projection:
         if trades[0]._pool._survivors.positions:
-            return self._expectations(trades, grid, today)
+            return self._expectations(trades, grid, today, needed)
         # No name is left to default.
         paid, left = np.array([trade._standing(today) for trade in trades]).T
         level = np.ones((1, len(grid), 1))
@@ -218,7 +217,7 @@ class Engine(PricingEngine):
         grid, origin = legs[0].dates, trades[0]._origin(today)
         if len(distinct) > 1 or grid[0] != origin:
             grid = tuple(sorted({origin}.union(*(leg.dates for leg in distinct))))
-        loss, outstanding, shares = self._project(trades, grid, today)
+        loss, outstanding, shares = self._project(trades, grid, today, legs)
         weights = [leg.on(grid) for leg in distinct]
         return _core.leg_values(loss, outstanding, weights, [distinct[leg] for leg in legs]), shares
 

@@ -1,7 +1,7 @@
 """What the engines that integrate over common factors share."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,13 +10,12 @@ from .. import _core
 from .._checks import Floats, check_paths, check_seed, number
 from ..errors import AccuracyError
 from ..instruments.base import Instrument
-from ..instruments.terms import Legs
 from ..market.pool import Pool
 from ..models.base import USUAL_TOLERANCE, Grid, Model, Precision
 from ..models.base_correlation import BaseCorrelation
 from . import skew
 from .banded import BandedOutlook
-from .base import Engine, LawOutlook, Projection, estimate, refined_sampling
+from .base import Engine, LawOutlook, Needed, Projection, estimate, refined_sampling
 
 #: For models whose factors must be sampled: the default number of paths, and the most that a
 #: tolerance may call for.
@@ -30,6 +29,8 @@ class FactorEngine(Engine):
     _scale = 1.0
     #: Replaces the model's default tolerance.
     _default: float | None = None
+    #: For a base tranche, the share of its width that the tolerance refers to.
+    _thinness = 1.0
 
     def __init__(
         self,
@@ -61,9 +62,15 @@ class FactorEngine(Engine):
         return other
 
     def _precision(self, points: int | None = None) -> Precision:
-        tolerance = self._tolerance or self._default or self._model._default_tolerance()
+        given = self._tolerance and self._tolerance * self._thinness
+        tolerance = given or self._default or self._model._default_tolerance()
         tolerance = min(max(tolerance * self._scale, 1e-12), max(tolerance, 1e-3))
         return Precision(tolerance, self._smooth, self._seed, points or self._paths)
+
+    def _grid_tolerance(self, default: float) -> float:
+        """The error allowed where losses with no common unit are put on a grid."""
+        tolerance = self._tolerance or default
+        return min(tolerance * max(self._scale, 0.25), max(tolerance, 1e-3)) * self._thinness
 
     def _factor_pool(self, pool: Pool, grid: Grid, precision: Precision) -> _core.FactorPool:
         model, curves = self._model._factors(pool, grid, precision), self._curves(pool, grid)
@@ -80,16 +87,13 @@ class FactorEngine(Engine):
         levels = self._model._recovery_levels()
         return view if levels is None else BandedOutlook(view, levels, pool._survivors.notionals)
 
-    def _flat(self, correlation: float) -> Self:
-        """Under base correlation, the engine of one base tranche."""
+    def _flat(self, correlation: float, thinness: float) -> Self:
+        """Under base correlation, the engine of a base tranche. It is accurate enough for a
+        tranche whose width is `thinness` times the strike."""
         assert isinstance(self._model, BaseCorrelation)
         other = self._under(self._model._copula(correlation))
-        other._default = self._model._default_tolerance()
+        other._default, other._thinness = self._model._base_tolerance(thinness), thinness
         return other
-
-    def _family(self, trade: Instrument, legs: Legs) -> Hashable:
-        # Each maturity has its own skew, so there is no work to share.
-        return trade._family(legs), isinstance(self._model, BaseCorrelation) and legs.dates
 
     def _law(self, pool: Pool, dates: tuple[int, ...]) -> tuple[Floats, Floats, Floats | None]:
         if not isinstance(model := self._model, BaseCorrelation):
@@ -97,13 +101,14 @@ class FactorEngine(Engine):
         return *skew.law(model, self._flat, pool, dates), None
 
     def _expectations(
-        self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int
+        self, trades: Sequence[Instrument], grid: tuple[int, ...], today: int, needed: Needed = None
     ) -> Projection:
         """Samples more factor points until the standard error meets a tolerance that was given."""
         if isinstance(model := self._model, BaseCorrelation):
-            result = skew.project(model, self._flat, trades, grid, today)
+            dates = [grid] * len(trades) if needed is None else [leg.dates for leg in needed]
+            result = skew.project(model, self._flat, trades, grid, today, dates)
             if self._warns:
-                skew.flag(trades, result.loss[0], grid)
+                skew.flag(trades, result.loss[0], grid, dates)
             return result
         points = self._paths
         while True:

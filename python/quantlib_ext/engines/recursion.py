@@ -22,7 +22,8 @@ from .chain import Markov
 from .factor import PATHS, FactorEngine, shares
 from .hybrid import HybridMethod
 
-_SPLIT_TOLERANCE = 1e-4
+#: The default tolerances where losses are put on a grid: of an expected loss, and of a whole law.
+GRID_TOLERANCE, _LAW_TOLERANCE = 1e-5, 1e-4
 
 
 class RecursionEngine(FactorEngine):
@@ -32,8 +33,8 @@ class RecursionEngine(FactorEngine):
         model: Such as `GaussianCopula`.
         discount: A QuantLib yield curve or its handle.
         tolerance: The error allowed in an expected loss, as a fraction of the trade's notional,
-            from 1e-12 to 0.01. None means 1e-7 (1e-5 for the gamma and linear models), or 1e-4 if
-            the names' losses must be put on a grid. On sampled factors it bounds the
+            from 1e-12 to 0.01. None means 1e-7 (1e-5 for the gamma and linear models), or 1e-5 if
+            the names' losses are uneven. On sampled factors it bounds the
             standard error.
         paths: For a model whose factors are sampled.
         seed: Likewise.
@@ -65,7 +66,7 @@ class RecursionEngine(FactorEngine):
             control = (markov, markov.sampled(precision)) if markov.applies else None
         core = self._factor_pool(pool, grid, precision)
         simulate = functools.partial(self._simulation, pool, grid.today, grid.dates)
-        split = (self._tolerance or _SPLIT_TOLERANCE) * max(self._scale, 0.25)
+        split = (self._grid_tolerance(GRID_TOLERANCE), self._grid_tolerance(_LAW_TOLERANCE))
         parts = (core, self._model, precision, split, control, simulate)
         if not is_forward:
             return _FiniteOutlook(*parts)
@@ -99,17 +100,18 @@ class _FiniteOutlook:
         core: _core.FactorPool,
         model: Model,
         precision: Precision,
-        split_tolerance: float,
+        grid_tolerances: tuple[float, float],
         control: tuple[Markov, _core.FactorPool] | None,
         simulate: Callable[..., _core.SimulatedPool],
     ) -> None:
         """`control` is a like pool of identical names: exactly, and on the same factor points."""
-        self._core, self._model, self._split_tolerance = core, model, split_tolerance
+        self._core, self._model = core, model
+        self._grid_tolerance, self._law_tolerance = grid_tolerances
         self._precision, self._simulate = precision, simulate
         self._control, self.shares = control, shares(core)
 
     def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Floats:
-        allowed = [self._split_tolerance * width for width in caps.values()]
+        allowed = [self._grid_tolerance * width for width in caps.values()]
         values = self._core.capped(amounts, list(caps), allowed)
         if self._control is not None:
             exact, sampled = self._control
@@ -121,7 +123,7 @@ class _FiniteOutlook:
         # If losses must be split, the law serves tranches a hundredth of the largest loss wide.
         width = float(amounts.sum()) / 100
         caps = [width * k for k in range(1, 100)]
-        return self._core.law(amounts, caps, [self._split_tolerance * width] * len(caps))
+        return self._core.law(amounts, caps, [self._law_tolerance * width] * len(caps))
 
     def basket(
         self, ranks: Sequence[int], payments: Floats, notionals: Floats | None

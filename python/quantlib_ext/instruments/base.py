@@ -237,6 +237,10 @@ class Instrument(Priced, ABC):
                 )
         return self._pool._defaulted
 
+    def _counts_default(self, today: int) -> bool:
+        """Whether a default today would count, or only take the name out of the contract."""
+        return True
+
     def _path_dates(self) -> Sequence[int]:
         """Dates whose default probabilities the loss at a later date depends on."""
         return ()

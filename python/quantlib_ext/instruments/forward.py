@@ -15,6 +15,9 @@ class _Forward(Instrument):
     def _origin(self, today: int) -> int:
         return max(today, self._terms.start)
 
+    def _counts_default(self, today: int) -> bool:
+        return today > self._terms.start
+
     def _ignores(self, name: Obligor) -> bool:
         when = name.default_date
         return name.defaulted and (when is None or when <= python_date(self._terms.start))

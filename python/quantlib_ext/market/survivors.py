@@ -59,11 +59,18 @@ class Survivors:
         """Default probabilities by name and date, given survival to today."""
         key = (self.stamp(), today, dates)
         sampled = self._grids.get(key)
-        if sampled is None:
+        if sampled is None and (sampled := self._within(key)) is None:
             sampled = self._sample(today, dates)
             kept = list(self._grids.items())[1 - _GRIDS_KEPT :]
             self._grids = {k: v for k, v in kept if k[0] == key[0]} | {key: sampled}
         return sampled
+
+    def _within(self, key: tuple[int, int, tuple[int, ...]]) -> Floats | None:
+        """Some columns of a grid that was sampled before, if one has them all."""
+        for (stamp, today, dates), sampled in self._grids.items():
+            if (stamp, today) == key[:2] and set(dates).issuperset(key[2]):
+                return sampled.take(np.searchsorted(dates, key[2]), axis=1)
+        return None
 
     def _sample(self, today: int, dates: tuple[int, ...]) -> Floats:
         days = Days(dates if dates[0] == today else (today, *dates))

@@ -84,9 +84,11 @@ class BaseCorrelation(Model):
     def _copula(self, correlation: float) -> GaussianCopula:
         return GaussianCopula(correlation=correlation, recovery=self.recovery)
 
-    def _default_tolerance(self) -> float:
-        # A thin tranche is the difference of two separate integrals.
-        return 1e-10
+    def _base_tolerance(self, thinness: float) -> float:
+        """The default for a base tranche, if the tranche's width is `thinness` times its strike."""
+        # A tranche is the difference of two separate integrals. With fixed recovery they are so
+        # cheap that one tight tolerance serves all.
+        return 1e-10 if self.recovery is None else max(4e-8 * thinness, 1e-10)
 
     def _require_joint_law(self, purpose: str) -> None:
         raise InputError(

@@ -45,8 +45,11 @@ class StochasticRecovery:
             self, **dict(zip(("levels", "probabilities"), zip(*falling, strict=True), strict=True))
         )
 
-    def _depths(self, pool: Pool) -> Floats:
-        """By surviving name and level: the chance of recovering no more than that, on default."""
+    def _depths(self, pool: Pool, rise: float = 0.0) -> Floats:
+        """By surviving name and level: the chance of recovering no more than that, on default.
+
+        With `rise`, for recoveries that much higher, up to the highest level.
+        """
         names = pool._survivors
         for name in np.flatnonzero(
             (names.recoveries > self.levels[0]) | (names.recoveries < self.levels[-1])
@@ -56,7 +59,7 @@ class StochasticRecovery:
                 f"{names.recoveries[name]:g}, outside the stochastic recovery's levels of "
                 f"{self.levels[-1]:g} to {self.levels[0]:g}; give levels that span it"
             )
-        return build(_tilted, self, names.recoveries)
+        return build(_tilted, self, np.minimum(names.recoveries + rise, self.levels[0]))
 
 
 def _tilted(law: StochasticRecovery, means: Floats) -> Floats:

@@ -23,7 +23,7 @@ mod _core {
     #[pymodule_export]
     use crate::hedging::EuropeanBasket;
     #[pymodule_export]
-    use crate::loss::FactorPool;
+    use crate::loss::{FactorPool, NameEffects};
     #[pymodule_export]
     use crate::models::{
         Model, clayton_copula, double_t_copula, gamma_copula, gaussian_copula,

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use quantlib_ext_core::factor::FactorModel;
-use quantlib_ext_core::loss::banded::Banded;
-use quantlib_ext_core::loss::finite::{self, Caps};
+use quantlib_ext_core::loss::adjoint::{self, Changes, Effects, Found};
 use quantlib_ext_core::loss::order::{self, Between};
-use quantlib_ext_core::loss::{LossLaw, Problem, adjoint, audit, large, standing};
+use quantlib_ext_core::loss::{Amounts, Caps, LossLaw, Problem, audit, finite, large, standing};
 use quantlib_ext_core::{Result, curves};
 
 use crate::bridge::{Array, Curves, Matrix, Vector, array, compute, copy};
@@ -20,7 +19,7 @@ pub struct FactorPool {
     curves: Arc<curves::Curves>,
     tolerance: f64,
     threads: usize,
-    /// Above 1, each name has so many curves and amounts, as `Banded` describes.
+    /// Above 1, each name has so many curves and amounts, as `Amounts` describes.
     bands: usize,
 }
 
@@ -42,6 +41,15 @@ impl FactorPool {
     ) -> PyResult<T> {
         let amounts = copy(amounts);
         self.run(py, |problem| work(problem, &amounts))
+    }
+
+    fn sum<T: Send>(
+        &self,
+        py: Python,
+        amounts: &Vector,
+        work: impl FnOnce(Problem, Amounts) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        self.solve(py, amounts, |pool, values| work(pool, Amounts { values, bands: self.bands }))
     }
 
     fn by_date<'py>(
@@ -86,10 +94,7 @@ impl FactorPool {
         allowed: Vec<f64>,
     ) -> PyResult<Array<'py>> {
         let caps = Caps { values: &caps, allowed: &allowed };
-        let values = self.solve(py, &amounts, |pool, amounts| match self.bands {
-            1 => finite::capped(pool, amounts, caps),
-            bands => Banded::new(pool, amounts, bands)?.capped(caps),
-        })?;
+        let values = self.sum(py, &amounts, |pool, amounts| finite::capped(pool, amounts, caps))?;
         self.by_date(py, values, allowed.len())
     }
 
@@ -101,10 +106,7 @@ impl FactorPool {
         allowed: Vec<f64>,
     ) -> PyResult<(Array<'py>, Array<'py>)> {
         let caps = Caps { values: &caps, allowed: &allowed };
-        let law = self.solve(py, &amounts, |pool, amounts| match self.bands {
-            1 => finite::law(pool, amounts, caps),
-            bands => Banded::new(pool, amounts, bands)?.law(caps),
-        })?;
+        let law = self.sum(py, &amounts, |pool, amounts| finite::law(pool, amounts, caps))?;
         self.arrays(py, law)
     }
 
@@ -114,10 +116,7 @@ impl FactorPool {
         amounts: Vector,
         caps: Vec<f64>,
     ) -> PyResult<Array<'py>> {
-        let values = self.solve(py, &amounts, |pool, amounts| match self.bands {
-            1 => large::capped(pool, amounts, &caps),
-            bands => Banded::new(pool, amounts, bands)?.large_capped(&caps),
-        })?;
+        let values = self.sum(py, &amounts, |pool, amounts| large::capped(pool, amounts, &caps))?;
         self.by_date(py, values, caps.len())
     }
 
@@ -127,10 +126,7 @@ impl FactorPool {
         amounts: Vector,
         caps: Vec<f64>,
     ) -> PyResult<(Array<'py>, Array<'py>)> {
-        let law = self.solve(py, &amounts, |pool, amounts| match self.bands {
-            1 => large::law(pool, amounts, &caps),
-            bands => Banded::new(pool, amounts, bands)?.large_law(&caps),
-        })?;
+        let law = self.sum(py, &amounts, |pool, amounts| large::law(pool, amounts, &caps))?;
         self.arrays(py, law)
     }
 
@@ -149,20 +145,44 @@ impl FactorPool {
         array(py, values, &[self.replicates(), self.curves.dates() - 1, ranks.len()])
     }
 
-    /// Of shape (dates, names, moves + 2).
-    fn slopes<'py>(
+    /// On the capped sums, with `weights` of shape (dates, caps).
+    fn effects(
         &self,
-        py: Python<'py>,
+        py: Python,
         amounts: Vector,
-        caps: Vec<(f64, f64)>,
+        caps: (Vec<f64>, Vec<f64>),
+        weights: Matrix,
         moves: Vec<Matrix>,
-        shift: Option<f64>,
-    ) -> PyResult<Array<'py>> {
-        let moves: Vec<_> = moves.iter().map(copy).collect();
-        let values = self.solve(py, &amounts, |pool, amounts| {
-            adjoint::slopes(pool, &adjoint::Changes { amounts, caps: &caps, moves: &moves, shift })
-        })?;
-        array(py, values, &[self.curves.dates(), self.curves.names(), moves.len() + 2])
+        others: Vector,
+    ) -> PyResult<NameEffects> {
+        let (moves, others, weights) =
+            (moves.iter().map(copy).collect::<Vec<_>>(), copy(&others), copy(&weights));
+        let (caps, changes) = (
+            Caps { values: &caps.0, allowed: &caps.1 },
+            Changes { moves: &moves, others: &others },
+        );
+        self.sum(py, &amounts, |pool, amounts| {
+            adjoint::effects(pool, amounts, (caps, &weights), changes)
+        })
+        .map(NameEffects)
+    }
+
+    /// On what ranks pay beyond the mean payment, with `weights` of shape (periods, ranks).
+    fn order_effects(
+        &self,
+        py: Python,
+        payments: Vector,
+        weights: Matrix,
+        moves: Vec<Matrix>,
+        others: Vector,
+    ) -> PyResult<NameEffects> {
+        let (moves, others, weights) =
+            (moves.iter().map(copy).collect::<Vec<_>>(), copy(&others), copy(&weights));
+        let changes = Changes { moves: &moves, others: &others };
+        self.solve(py, &payments, |pool, payments| {
+            adjoint::order::effects(pool, payments, &weights, changes)
+        })
+        .map(NameEffects)
     }
 
     fn marginals<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
@@ -184,5 +204,44 @@ impl FactorPool {
         let values = self
             .solve(py, &notionals, |pool, notionals| standing::standing(pool, notionals, &ranks))?;
         self.by_date(py, values, 2 * ranks.len() + 2)
+    }
+}
+
+/// What changing each name alone does to a payoff. The core's `Found` describes each change.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct NameEffects(Effects);
+
+impl NameEffects {
+    fn by_name<'py>(&self, py: Python<'py>, of: fn(&Found<f64>) -> f64) -> PyResult<Array<'py>> {
+        array(py, self.0.by_name.iter().map(of).collect(), &[self.0.by_name.len()])
+    }
+}
+
+#[pymethods]
+impl NameEffects {
+    /// Of shape (names, moves, dates).
+    #[getter]
+    fn gains<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        array(py, self.0.gains.clone(), &[self.0.by_name.len(), self.0.moves, self.0.dates])
+    }
+
+    #[getter]
+    fn removed<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        self.by_name(py, |found| found.removed)
+    }
+
+    #[getter]
+    fn defaulted<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        self.by_name(py, |found| found.defaulted)
+    }
+
+    #[getter]
+    fn settled<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        self.by_name(py, |found| found.settled)
+    }
+
+    #[getter]
+    fn revised<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        self.by_name(py, |found| found.revised)
     }
 }

@@ -70,6 +70,12 @@ def legs_value(trade: Instrument, engine: Engine, today: Today) -> Sampled:
     )
 
 
+def settled(trade: Instrument, today: int, paid: Floats, written: Floats) -> Floats:
+    """What a default today pays: the loss, less the coupon accrued on what is written down."""
+    accrued = trade._terms.accrued(today) * trade._terms.conventions.settles_accrual
+    return trade._sign * (paid - trade._coupon * accrued * written)
+
+
 class MovedPools:
     """Copies of a pool on snapshots of its curves. Differences are taken from `base`."""
 

@@ -1,7 +1,7 @@
 """Risk by name."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import polars as pl
@@ -9,17 +9,20 @@ import polars as pl
 from ..._checks import Floats, choice, items
 from ..._progress import reporter
 from ...engines.base import Engine
-from ...errors import InputError
+from ...errors import AccuracyError, InputError
 from ...instruments.base import Instrument
+from ...instruments.basket import NthToDefault
 from ...market.curves import DiscountCurve
 from ...market.dates import Today, python_date
 from ...market.pool import Pool
 from ...models.base_correlation import BaseCorrelation
 from . import adjoint
-from .bumps import MovedPools, Sampled, is_live, legs_value, with_engines
+from .bumps import MovedPools, Sampled, is_live, legs_value, settled, with_engines
 from .spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
 
 MEASURES = ("cs01", "recovery01", "jump_to_default")
+#: The loosest tolerance of a sweep, relative to one name's loss: for changes and for derivatives.
+_CHANGES, _DERIVATIVES = 1e-4, 1e-10
 #: Values by column and surviving name. NaN stands for null.
 _Columns = dict[str, Floats]
 
@@ -71,39 +74,38 @@ def risk(
     with reporter(progress, sum(map(len, groups.values()))) as report:
         for (pool, discount), book in groups.items():
             live = [(trade, own) for trade, own in book if is_live(trade, today)]
-            for columns in _of_pool(live, discount, today, ends, wanted):
+            for count, columns in _of_pool(live, discount, today, ends, wanted):
                 _add(total, places[pool], columns)
-                report("risk by name", 1)
+                report("risk by name", count)
     series = (pl.Series(name, values, nan_to_null=True) for name, values in total.items())
     return pl.DataFrame([pl.Series("name", list(rows), pl.String), *series])
 
 
 def default_probability_risk(trade: Instrument, engine: Engine | None = None) -> pl.DataFrame:
-    """The derivative of a tranche's NPV in each name's default probability by each of its dates.
+    """The derivative of a trade's NPV in each name's default probability by each of its dates.
 
-    It needs a spot tranche, `RecursionEngine`, fixed recovery, and a one-factor copula or
+    It needs a tranche or a spot basket, `RecursionEngine`, and a one-factor copula or
     `BaseCorrelation`. The columns are `name`, `date`, `probability` and `derivative`.
     """
     ((trade, own),), today = with_engines([trade], engine), Today.read()
-    legs = trade._terms.legs(today, own._discount)
-    if legs is None or not is_live(trade, today) or not adjoint.applies(trade, own, today.date):
+    if not is_live(trade, today) or not adjoint.applies(trade, own, today.date):
         raise InputError(
-            f"{trade!r} has no adjoint under {own!r}: it needs a live spot tranche, "
-            "RecursionEngine, fixed recovery, and a one-factor copula or BaseCorrelation"
+            f"{trade!r} has no adjoint under {own!r}: it needs a live tranche or spot basket, "
+            "RecursionEngine, and a one-factor copula or BaseCorrelation"
         )
-    grid, names = tuple(sorted({today.date, *legs.dates})), trade._pool._survivors
-    p = names.probabilities(today.date, grid)
-    step = np.maximum(1e-4 * np.minimum(p, 1.0 - p), 1e-12)
-    moves = [np.minimum(p + step, 1.0), np.maximum(p - step, 0.0)]
-    slopes = adjoint.effects(trade, own, legs, grid, moves, recovery=False, tolerance=1e-9).slopes
-    derivatives = np.average(slopes, axis=0, weights=np.abs(np.array(moves) - p))
+    sweep, names = adjoint.Sweep([trade], own, today, _DERIVATIVES), trade._pool._survivors
+    grid, p = sweep.grid, names.probabilities(today.date, sweep.grid)
+    step = np.maximum(1e-4 * np.minimum(p, 1.0 - p), 1e-12) * (np.array(grid) > today.date)
+    up, down = np.minimum(p + step, 1.0), np.maximum(p - step, 0.0)
+    gains = sweep.effects([up, down], recovery=False).gains
+    derivatives = (gains[:, 0] - gains[:, 1])[:, 1:] / (up - down)[:, 1:]
     dates = np.array([python_date(day) for day in grid[1:]], dtype="datetime64[D]")
     return pl.DataFrame(
         {
             "name": np.repeat([trade._pool[i].name for i in names.positions], len(dates)),
             "date": np.tile(dates, len(p)),
             "probability": p[:, 1:].ravel(),
-            "derivative": derivatives[:, 1:].ravel(),
+            "derivative": derivatives.ravel(),
         }
     )
 
@@ -124,7 +126,8 @@ def _of_pool(
     today: Today,
     ends: dict[str, int],
     wanted: set[str],
-) -> Iterable[_Columns]:
+) -> Iterable[tuple[int, _Columns]]:
+    """The risk of some of the trades at a time, with their number."""
     if not book:
         return
     pool, horizon = book[0][0]._pool, max(trade._terms.maturity for trade, _ in book)
@@ -132,44 +135,70 @@ def _of_pool(
     if readers := [(trade, e.model) for trade, e in book if e.model._reads_curves()]:
         reach = max(m._last_reading(today.date, trade._terms.maturity) for trade, m in readers)
         spreads = ParSpreads(pool, discount, today, ends.values(), horizon, reach)
-    for trade, engine in book:
+    for (engine, swept), trades in _together(book, today).items():
         own = spreads if engine.model._reads_curves() else None
         if isinstance(engine.model, BaseCorrelation):
-            # Pricing it once reports any arbitrage.
-            engine._value([trade], today)
-        if own and adjoint.applies(trade, engine, today.date):
-            by_tenor, columns = _swept(trade, engine, today, own, wanted)
-        else:
-            by_tenor, columns = _bumped(trade, engine._for_risk()._quiet(), today, own, wanted)
-        missing = np.where(own.valid, 0.0, np.nan) if own else np.full(len(by_tenor), np.nan)
-        padded = np.pad(by_tenor, ((0, 0), (0, len(ends) - by_tenor.shape[1]))) + missing[:, None]
-        columns["cs01"] = padded.sum(axis=1)
-        columns["hedge_notional"] = columns["cs01"] / (own.swap_cs01 + missing if own else 1.0)
-        yield columns | {f"cs01_{label}": c for label, c in zip(ends, padded.T, strict=True)}
+            # Pricing them once reports any arbitrage.
+            engine._value(trades, today)
+        found = _swept(trades, engine, today, own, wanted) if own and swept else None
+        if found is not None:
+            yield len(trades), _by_tenor(*found, own, ends)
+            continue
+        for trade in trades:
+            found = _bumped(trade, engine._for_risk()._quiet(), today, own, wanted)
+            yield 1, _by_tenor(*found, own, ends)
 
 
-def _settled(trade: Instrument, today: int, paid: Floats, written: Floats) -> Floats:
-    """The loss, less the coupon accrued on what is written down."""
-    accrued = trade._terms.accrued(today) * trade._terms.conventions.settles_accrual
-    return trade._sign * (paid - trade._coupon * accrued * written)
+def _together(
+    book: Sequence[tuple[Instrument, Engine]], today: Today
+) -> dict[tuple[Engine, Hashable], list[Instrument]]:
+    """Trades by engine, and by a key for those that one `Sweep` can serve or else None."""
+    groups: defaultdict[tuple[Engine, Hashable], list[Instrument]] = defaultdict(list)
+    alike: dict[Hashable, Engine] = {}
+    for trade, engine in book:
+        key = None
+        if adjoint.applies(trade, engine, today.date):
+            # QuantLib users often give each trade an engine of its own.
+            engine = alike.setdefault(adjoint.settings(engine), engine)
+            key = adjoint.family(trade, engine, today)
+        groups[engine, key].append(trade)
+    return groups
+
+
+def _by_tenor(
+    by_tenor: Floats, columns: _Columns, spreads: ParSpreads | None, ends: dict[str, int]
+) -> _Columns:
+    missing = np.where(spreads.valid, 0.0, np.nan) if spreads else np.full(len(by_tenor), np.nan)
+    padded = np.pad(by_tenor, ((0, 0), (0, len(ends) - by_tenor.shape[1]))) + missing[:, None]
+    columns["cs01"] = padded.sum(axis=1)
+    columns["hedge_notional"] = columns["cs01"] / (spreads.swap_cs01 + missing if spreads else 1.0)
+    return columns | {f"cs01_{label}": c for label, c in zip(ends, padded.T, strict=True)}
 
 
 def _swept(
-    trade: Instrument, engine: Engine, today: Today, spreads: ParSpreads, wanted: set[str]
-) -> tuple[Floats, _Columns]:
-    legs = trade._terms.legs(today, engine._discount)
-    assert legs is not None
-    grid = tuple(sorted({today.date, *legs.dates}))
-    p, years = trade._pool._survivors.probabilities(today.date, grid), spreads.years(grid)
-    recovery = "recovery01" in wanted
+    trades: Sequence[Instrument],
+    engine: Engine,
+    today: Today,
+    spreads: ParSpreads,
+    wanted: set[str],
+) -> tuple[Floats, _Columns] | None:
+    """None if a basket's names default too nearly together for its sweep."""
+    sweep = adjoint.Sweep(trades, engine, today, _CHANGES)
+    p = trades[0]._pool._survivors.probabilities(today.date, sweep.grid)
+    recovery, years = "recovery01" in wanted, spreads.years(sweep.grid)
     added = [spreads.parallel @ years, *([spreads.for_recovery @ years] if recovery else [])]
     moves = [(p - (1.0 - p) * np.expm1(-hazard)).clip(0.0, 1.0) for hazard in added]
-    found = adjoint.effects(trade, engine, legs, grid, moves, recovery=recovery, tolerance=1e-4)
-    gains = found.slopes * (np.array(moves) - p)
-    per_hazard = np.divide(gains[0], added[0], out=np.zeros_like(p), where=added[0] != 0.0)
+    try:
+        found = sweep.effects(moves, recovery=recovery)
+    except AccuracyError:
+        if isinstance(trades[0], NthToDefault):
+            return None
+        raise
+    per_hazard = np.divide(found.gains[:, 0], added[0], out=np.zeros_like(p), where=added[0] != 0.0)
+    recovery01 = found.gains[:, -1].sum(axis=1) + found.recovery
     columns = {
-        "recovery01": np.where(spreads.recoverable, gains[-1].sum(axis=1) + found.recovery, np.nan),
-        "jump_to_default": found.jump + _settled(trade, today.date, found.paid, found.written),
+        "recovery01": np.where(spreads.recoverable, recovery01, np.nan),
+        "jump_to_default": found.jump,
     }
     return np.einsum("nm,nmk->nk", per_hazard @ years.T, spreads.by_tenor), columns
 
@@ -205,7 +234,7 @@ def _bumped(
             pool = pools.defaulted(name)
             paid, left = np.subtract(trade._on(pool)._standing(today.date), before)
             results[name, 2] = (
-                gain(pool).plus(float(_settled(trade, today.date, paid, -left))).result()
+                gain(pool).plus(float(settled(trade, today.date, paid, -left))).result()
             )
     columns = {}
     for place, measure in enumerate(MEASURES):

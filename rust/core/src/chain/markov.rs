@@ -8,7 +8,7 @@ use super::Chain;
 use crate::Result;
 use crate::curves::Curves;
 use crate::error::require;
-use crate::loss::finite::count_law;
+use crate::loss::count_law;
 use crate::run::Context;
 
 /// A chain made for one name, which stands for `names` of them.

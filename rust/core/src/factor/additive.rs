@@ -11,6 +11,7 @@ use crate::Result;
 use crate::error::require;
 use crate::math::law::{Distribution, Law};
 use crate::math::simd::{LANES, Lanes, best_level};
+use crate::math::special::normal_quantile;
 use crate::math::vector;
 
 /// Stands in for a residual of zero: it makes the conditional probability a step without 0/0.
@@ -78,10 +79,11 @@ impl Additive {
         }
         // Errors of e√q in each of n names move a probability of the pool by at most about e√n/2.
         let size = request.groups.counts.iter().sum::<usize>() as f64;
-        let rough = self.gaussian
-            && request.smooth
-            && vector::ROUGH_ERROR * size.sqrt() <= 0.2 * request.tolerance;
-        Ok(Box::new(States { model: self.clone(), request, scores, slopes, rough }))
+        // So the cheaper function can serve for this share of the factor's mass, in its tails.
+        let share = 0.2 * request.tolerance / (vector::ROUGH_ERROR * size.sqrt());
+        let pays = self.gaussian && request.smooth && share >= 0.2;
+        let rough_from = if pays { -normal_quantile(0.5 * share.min(1.0)) } else { f64::INFINITY };
+        Ok(Box::new(States { model: self.clone(), request, scores, slopes, rough_from }))
     }
 
     fn exposure(&self, name: usize) -> &Exposure {
@@ -111,8 +113,8 @@ struct States<'a> {
     request: Request<'a>,
     scores: Vec<f64>,
     slopes: Vec<f64>,
-    /// Whether the tolerance allows the cheaper normal distribution function.
-    rough: bool,
+    /// The size of x from which the tolerance allows the cheaper normal distribution function.
+    rough_from: f64,
 }
 
 impl States<'_> {
@@ -120,6 +122,26 @@ impl States<'_> {
     fn transitions(&self) -> impl Iterator<Item = (f64, f64)> {
         let all = self.scores.iter().copied().zip(self.slopes.iter().copied().cycle());
         all.filter(|(score, slope)| score.is_finite() && *slope != 0.0)
+    }
+
+    fn trapezoid(&self) -> Option<Vec<(f64, f64)>> {
+        let Request { groups, tolerance, .. } = self.request;
+        if groups.bands == 1 && self.scores.len() == groups.len() {
+            let names = self.scores.iter().zip(&self.slopes).zip(&groups.counts);
+            let names = names.map(|((&score, &slope), &size)| (score, slope, size as f64));
+            return trapezoid::one_factor(names, tolerance);
+        }
+        let (mut transitions, mut own) = (Vec::with_capacity(self.scores.len()), Vec::new());
+        for first in (0..groups.len()).step_by(groups.bands) {
+            let all = self.scores.chunks(groups.len()).flat_map(|at| &at[first..][..groups.bands]);
+            own.clear();
+            own.extend(all.filter(|score| score.is_finite()));
+            own.sort_unstable_by(f64::total_cmp);
+            let (slope, size) = (self.slopes[first], groups.counts[first] as f64);
+            let shares = own.iter().zip(trapezoid::shares(&own));
+            transitions.extend(shares.map(|(&score, share)| (score, slope, size * share)));
+        }
+        trapezoid::one_factor(transitions.into_iter(), tolerance)
     }
 
     /// When every transition is a step, one node between each two is exact.
@@ -144,14 +166,12 @@ impl Scenarios for States<'_> {
         if self.transitions().all(|(_, slope)| slope.abs() >= 0.5 / NO_RESIDUAL) {
             return self.steps();
         }
-        if self.model.gaussian && self.request.smooth {
-            let sizes = self.request.groups.counts.iter().cycle();
-            let names = self.scores.iter().zip(self.slopes.iter().cycle()).zip(sizes);
-            let names = names.map(|((&score, &slope), &size)| (score, slope, size));
-            if let Some(nodes) = trapezoid::one_factor(names, self.request.tolerance) {
-                let atoms = nodes.into_iter().map(|(x, weight)| atom(x, weight)).collect();
-                return Rule { atoms, ..Rule::default() };
-            }
+        if self.model.gaussian
+            && self.request.smooth
+            && let Some(nodes) = self.trapezoid()
+        {
+            let atoms = nodes.into_iter().map(|(x, weight)| atom(x, weight)).collect();
+            return Rule { atoms, ..Rule::default() };
         }
         let Additive { factor, noise, .. } = &self.model;
         panels::graded(&**factor, &**noise, self.transitions(), self.request.tolerance)
@@ -169,7 +189,7 @@ impl Scenarios for States<'_> {
                 *out = Lanes::splat(score) - x * slope;
             }
         });
-        if self.rough {
+        if x.0.iter().all(|x| x.abs() >= self.rough_from) {
             vector::rough_normal_cdf(best_level(), out);
         } else {
             self.model.noise.cdf_in_place(out);

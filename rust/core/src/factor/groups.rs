@@ -14,6 +14,8 @@ pub struct Groups {
     pub names: Vec<usize>,
     pub counts: Vec<usize>,
     pub amounts: Vec<f64>,
+    /// So many consecutive groups are bands of the same names, and share their latent variables.
+    pub bands: usize,
 }
 
 impl Groups {
@@ -40,27 +42,29 @@ impl Groups {
         let compare = |&a: &usize, &b: &usize| order(model, curves, amounts, a, b);
         let mut sorted: Vec<_> = (0..curves.names()).filter(|&name| keep(name)).collect();
         sorted.sort_unstable_by(compare);
-        Ok(Self::from_runs(sorted.chunk_by(|a, b| compare(a, b).is_eq()), amounts))
+        Ok(Self::from_runs(sorted.chunk_by(|a, b| compare(a, b).is_eq()), amounts, |_| 1))
     }
 
     /// Counts equal `amounts`, with no regard to curves or model.
     pub fn of_amounts(amounts: &[f64]) -> Self {
+        Self::of_counted(amounts, |_| 1)
+    }
+
+    /// Likewise, where each stands for a number of names.
+    pub fn of_counted(amounts: &[f64], count: impl Fn(usize) -> usize) -> Self {
         let mut sorted: Vec<_> = (0..amounts.len()).filter(|&name| amounts[name] > 0.0).collect();
         sorted.sort_unstable_by(|&a, &b| amounts[a].total_cmp(&amounts[b]));
-        Self::from_runs(sorted.chunk_by(|&a, &b| amounts[a] == amounts[b]), amounts)
+        Self::from_runs(sorted.chunk_by(|&a, &b| amounts[a] == amounts[b]), amounts, count)
     }
 
-    fn from_runs<'a>(runs: impl Iterator<Item = &'a [usize]>, amounts: &[f64]) -> Self {
-        let (names, counts): (Vec<_>, _) = runs.map(|run| (run[0], run.len())).unzip();
-        Self { amounts: names.iter().map(|&name| amounts[name]).collect(), names, counts }
-    }
-
-    /// Each name's group, where `new` made the groups from these arguments.
-    pub fn places(&self, model: &dyn FactorModel, curves: &Curves, amounts: &[f64]) -> Vec<usize> {
-        let place = |name| {
-            self.names.partition_point(|&first| order(model, curves, amounts, first, name).is_lt())
-        };
-        (0..curves.names()).map(place).collect()
+    fn from_runs<'a>(
+        runs: impl Iterator<Item = &'a [usize]>,
+        amounts: &[f64],
+        count: impl Fn(usize) -> usize,
+    ) -> Self {
+        let size = |run: &[usize]| run.iter().map(|&name| count(name)).sum::<usize>();
+        let (names, counts): (Vec<_>, _) = runs.map(|run| (run[0], size(run))).unzip();
+        Self { amounts: names.iter().map(|&name| amounts[name]).collect(), names, counts, bands: 1 }
     }
 
     pub fn len(&self) -> usize {

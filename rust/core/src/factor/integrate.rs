@@ -42,6 +42,11 @@ impl Sums {
 
     /// Adds `values` to the entries that begin at `first`.
     pub fn add(&mut self, first: usize, values: &[Lanes]) {
+        self.add_times(Lanes::ONE, first, values);
+    }
+
+    /// Likewise, with each value multiplied by `factor`.
+    pub fn add_times(&mut self, factor: Lanes, first: usize, values: &[Lanes]) {
         #[inline(always)]
         fn add_weighted(sums: &mut [Lanes], weight: Lanes, values: &[Lanes]) {
             for (sum, &value) in sums.iter_mut().zip(values) {
@@ -50,9 +55,9 @@ impl Sums {
         }
         let first = first + self.offset;
         dispatch!(best_level(), _simd => {
-            add_weighted(&mut self.totals[first..], self.weight, values);
+            add_weighted(&mut self.totals[first..], self.weight * factor, values);
             if !self.errors.is_empty() {
-                add_weighted(&mut self.errors[first..], self.excess, values);
+                add_weighted(&mut self.errors[first..], self.excess * factor, values);
             }
         });
     }

@@ -46,6 +46,19 @@ pub(crate) fn safe_step(slopes: impl Iterator<Item = f64>, tolerance: f64) -> f6
     step_for(information(sum, steepest).min(sum), 0.25 * tolerance)
 }
 
+/// For one name's ascending `scores`, the share of a name that each transition counts for.
+///
+/// Transitions close together tell little more about the factor than one does. However many there
+/// are, they tell no more than the latent variable itself, for which I = slope². A comb of them
+/// reaches that bound if each counts for its spacing over 1.7.
+pub(super) fn shares(scores: &[f64]) -> impl Iterator<Item = f64> {
+    let gap = |above: usize| match (above.checked_sub(1), scores.get(above)) {
+        (Some(below), Some(score)) => lesser((score - scores[below]) / 3.4, 0.5),
+        _ => 0.5,
+    };
+    (0..scores.len()).map(move |k| gap(k) + gap(k + 1))
+}
+
 /// The transitions whose centres fall in one cell.
 #[derive(Clone, Copy)]
 struct Cell {
@@ -73,26 +86,26 @@ impl Spacing {
 
 /// Nodes and weights for groups of names given as (score, slope, size), unless it takes too many.
 pub(super) fn one_factor(
-    groups: impl Iterator<Item = (f64, f64, usize)>,
+    groups: impl Iterator<Item = (f64, f64, f64)>,
     tolerance: f64,
 ) -> Option<Vec<(f64, f64)>> {
     // The bound is asymptotic, and fails for a handful of nodes.
     let tolerance = tolerance.min(1e-3);
     let empty = Cell { sum: 0.0, least: f64::INFINITY, first: f64::MAX, last: f64::MIN };
-    let (mut cells, mut steepest, mut names) = ([empty; CELLS], 0.0, 1);
+    let (mut cells, mut steepest, mut names) = ([empty; CELLS], 0.0, 1.0);
     for (score, slope, size) in groups.filter(|group| group.0.is_finite() && group.1 != 0.0) {
         let (centre, square) = (score / slope, slope * slope);
         (steepest, names) = (greater(steepest, square), names + size);
         let cell = &mut cells[(((centre + LAST_NODE) * CELL.recip()) as usize).min(CELLS - 1)];
         *cell = Cell {
-            sum: cell.sum + square * size as f64,
+            sum: cell.sum + square * size,
             least: lesser(cell.least, square),
             first: lesser(cell.first, centre),
             last: greater(cell.last, centre),
         };
     }
     let (reach, radius) =
-        (-normal_quantile(0.05 * tolerance), (2.0 * (names as f64 / tolerance).ln()).sqrt());
+        (-normal_quantile(0.05 * tolerance), (2.0 * (names / tolerance).ln()).sqrt());
     let (mut low, mut high) = (reach, -reach);
     for cell in cells.iter().filter(|cell| cell.sum > 0.0) {
         low = lesser(low, -settled(-cell.first, cell.least, radius));
@@ -218,7 +231,7 @@ mod tests {
     use crate::math::special::normal_cdf;
 
     /// The distribution function of the number of defaults, by the textbook recursion.
-    fn distribution(names: &[(f64, f64, usize)], nodes: &[(f64, f64)]) -> Vec<f64> {
+    fn distribution(names: &[(f64, f64, f64)], nodes: &[(f64, f64)]) -> Vec<f64> {
         let mut total = vec![0.0; names.len() + 1];
         for &(x, weight) in nodes {
             let mut below = vec![weight; total.len()];
@@ -244,7 +257,7 @@ mod tests {
                 let hazard = (level * f64::powf(spread, draws.uniform())).min(20.0);
                 let loading = least + (most - least) * draws.uniform();
                 let scale = residual(loading).recip();
-                (normal_quantile(-(-hazard).exp_m1()) * scale, loading * scale, 1)
+                (normal_quantile(-(-hazard).exp_m1()) * scale, loading * scale, 1.0)
             };
             let names: Vec<_> = (0..size).map(name).collect();
             let step = 0.7 * safe_step(names.iter().map(|name| name.1), 1e-14);

@@ -3,15 +3,15 @@
 //! This is the setting of Fermanian and Vigneron: one maturity and no interest.
 
 mod factors;
+mod sweep;
 
 use fearless_simd::dispatch;
 
 pub use factors::Copula;
 use factors::Factors;
+use sweep::{Backward, advance, restart};
 
 use crate::error::require;
-use crate::loss::Step;
-use crate::loss::sweep::{Backward, advance, restart};
 use crate::math::simd::{Lanes, best_level};
 use crate::run::Context;
 use crate::{Error, Result};
@@ -21,7 +21,8 @@ const STATES_A_TASK: usize = 64;
 
 pub struct Basket {
     copula: Copula,
-    steps: Vec<Step>,
+    /// The levels that each name's default adds.
+    steps: Vec<usize>,
     /// Less its final value, and cut off where it stays there.
     payoff: Vec<f64>,
     last: f64,
@@ -35,10 +36,9 @@ impl Basket {
         let last = payoff[payoff.len() - 1];
         let levels = payoff.iter().rposition(|&value| value != last).map_or(1, |k| k + 1);
         Backward::check_size(units.len(), levels)?;
-        let steps = units.iter().map(|&levels| Step { levels, spill: 0.0 }).collect();
         Ok(Self {
             copula,
-            steps,
+            steps: units.to_vec(),
             payoff: payoff[..levels].iter().map(|v| v - last).collect(),
             last,
         })
@@ -116,7 +116,7 @@ impl Basket {
                         advance(tangent, step, q[j]);
                     }
                     for (k, value) in own[..levels].iter_mut().enumerate() {
-                        *value = slopes[j] * change(&law, k, step.levels);
+                        *value = slopes[j] * change(&law, k, step);
                     }
                     advance(&mut law, step, q[j]);
                 }
@@ -163,7 +163,7 @@ impl Basket {
                             advance(tangent, step, q[j]);
                             let slope = slopes[j] * own;
                             for (k, value) in tangent.iter_mut().enumerate() {
-                                *value += slope * change(&law, k, step.levels);
+                                *value += slope * change(&law, k, step);
                             }
                         }
                     }

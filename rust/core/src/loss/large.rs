@@ -5,6 +5,7 @@
 
 use super::finite::rescaled;
 use super::law::{LossLaw, grid, share};
+use super::sum::{Amounts, Sum};
 use super::{Problem, since_origin};
 use crate::Result;
 use crate::factor::{Groups, Integrand, Integrator, Node, Panel, Request, Rule, Scenarios, Sums};
@@ -14,36 +15,29 @@ use crate::math::simd::{LANES, Lanes};
 use crate::run::Context;
 
 /// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
-pub fn capped(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<Vec<f64>> {
-    capped_by(problem, &law(problem, amounts, caps)?, amounts, caps)
-}
-
-/// The same from a `law` on the caps. `amounts` weigh the curves to give the mean.
-pub(super) fn capped_by(
-    problem: Problem,
-    law: &LossLaw,
-    amounts: &[f64],
-    caps: &[f64],
-) -> Result<Vec<f64>> {
-    let total = law.levels[law.levels.len() - 1].min(amounts.iter().map(|a| a.abs()).sum());
+pub fn capped(problem: Problem, amounts: Amounts, caps: &[f64]) -> Result<Vec<f64>> {
+    let sum = Sum::new(problem, amounts)?;
+    let law = law_on(problem, &sum.groups, grid(caps, sum.largest)?)?;
+    let total = law.levels[law.levels.len() - 1].min(sum.increments.iter().map(|a| a.abs()).sum());
     let mut result = Vec::new();
     for row in 0..problem.rows() {
         let mean = law.capped(row, &[total])[0];
-        result.extend(rescaled(problem, amounts, row, mean, law.capped(row, caps))?);
+        result.extend(rescaled(problem, &sum.increments, row, mean, law.capped(row, caps))?);
     }
     Ok(result)
 }
 
 /// The law of L on zero, the `caps` and the largest loss, with the same E[min(L, cap)].
-pub fn law(problem: Problem, amounts: &[f64], caps: &[f64]) -> Result<LossLaw> {
-    let groups = Groups::contributing(problem.model, problem.curves, amounts)?;
-    law_on(problem, &groups, grid(caps, groups.totals().sum())?)
+pub fn law(problem: Problem, amounts: Amounts, caps: &[f64]) -> Result<LossLaw> {
+    let sum = Sum::new(problem, amounts)?;
+    law_on(problem, &sum.groups, grid(caps, sum.largest)?)
 }
 
-pub(super) fn law_on(problem: Problem, groups: &Groups, levels: Vec<f64>) -> Result<LossLaw> {
+fn law_on(problem: Problem, groups: &Groups, levels: Vec<f64>) -> Result<LossLaw> {
     let totals: Vec<_> = groups.totals().collect();
     problem.check_size(levels.len())?;
-    let (rows, deposit) = (problem.each_date(), |_| Deposit { totals: &totals, levels: &levels });
+    let rows = problem.each_of(problem.all_dates());
+    let deposit = |_| Deposit { totals: &totals, levels: &levels };
     let probabilities = if problem.is_sampled() {
         problem.expect_rows(groups, &rows, deposit)?
     } else {

@@ -5,11 +5,59 @@ use crate::factor::Groups;
 /// The most levels of any lattice, unless the pool is very large.
 pub const MOST_LEVELS: usize = 1 << 19;
 
-/// A default moves the loss up by `levels`, or by one more with probability `spill`.
+/// Where a default moves the loss: up by a number of levels, or shared among consecutive ones.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Step {
-    pub levels: usize,
-    pub spill: f64,
+    first: usize,
+    shares: [f64; 4],
+    count: usize,
+}
+
+impl Step {
+    pub const fn whole(levels: usize) -> Self {
+        Self { first: levels, shares: [1.0, 0.0, 0.0, 0.0], count: 1 }
+    }
+
+    /// Shares an amount of so many levels between the two around it, which keeps its mean.
+    pub fn linear(levels: f64) -> Self {
+        // An amount this far past the last level acts like any larger one.
+        let levels = levels.min(1e15);
+        let t = levels.fract();
+        Self { first: levels as usize, shares: [1.0 - t, t, 0.0, 0.0], count: 2 }
+    }
+
+    /// Shares it among four by Lagrange's weights, which keeps its first three moments. The outer
+    /// two are negative. A loss cannot fall, so an amount below one level takes only three, and
+    /// keeps two moments.
+    pub fn cubic(levels: f64) -> Self {
+        let Self { first, shares: [s, t, ..], .. } = Self::linear(levels);
+        if first == 0 {
+            let shares = [0.5 * s * (1.0 + s), t * (1.0 + s), -0.5 * s * t, 0.0];
+            return Self { first, shares, count: 3 };
+        }
+        let (inner, outer) = (0.5 * (1.0 + s) * (1.0 + t), -s * t / 6.0);
+        let shares = [outer * (1.0 + s), inner * s, inner * t, outer * (1.0 + t)];
+        Self { first: first - 1, shares, count: 4 }
+    }
+
+    /// The levels that it adds, unless it is shared.
+    pub fn stride(self) -> Option<usize> {
+        (self.count == 1).then_some(self.first)
+    }
+
+    /// Each number of levels that it can add, ascending, with its share.
+    pub fn terms(self) -> impl Iterator<Item = (usize, f64)> {
+        (self.first..).zip(self.shares).take(self.count)
+    }
+
+    pub fn longest(self) -> usize {
+        self.first + self.count - 1
+    }
+
+    /// The variance that linear sharing adds, in squared levels.
+    fn noise(self) -> f64 {
+        self.shares[0] * self.shares[1]
+    }
 }
 
 pub struct Lattice {
@@ -17,6 +65,8 @@ pub struct Lattice {
     pub steps: Vec<Step>,
     /// The loss at each level kept. It need not ascend.
     pub values: Vec<f64>,
+    /// The spacing of the values, if they are its multiples.
+    pub unit: Option<f64>,
 }
 
 impl Lattice {
@@ -27,34 +77,39 @@ impl Lattice {
         let to_beat = unit.map_or(most, |unit| (top / unit) as usize);
         Self::by_counts(groups, to_beat).or_else(|| {
             let unit = unit?;
-            let whole =
-                |amount: &f64| Step { levels: (amount / unit).round() as usize, spill: 0.0 };
+            let whole = |amount: &f64| Step::whole((amount / unit).round() as usize);
             let steps = groups.amounts.iter().map(whole).collect();
-            Some(Self { steps, values: multiples(unit, (top / unit).round() as usize + 1) })
+            Some(Self::of_unit(steps, unit, (top / unit).round() as usize + 1))
         })
+    }
+
+    fn of_unit(steps: Vec<Step>, unit: f64, levels: usize) -> Self {
+        Self { steps, values: multiples(unit, levels), unit: Some(unit) }
     }
 
     /// The step of zero, or of an amount among the `sizes` that the lattice was made for.
     pub fn step_of(&self, sizes: &Groups, amount: f64) -> Step {
         let size = sizes.amounts.binary_search_by(|other| other.total_cmp(&amount));
-        size.map_or(Step { levels: 0, spill: 0.0 }, |size| self.steps[size])
+        size.map_or(Step::whole(0), |size| self.steps[size])
     }
 
-    /// The sum of the squares of the most that each of `sizes` can add.
-    pub fn squared_ranges(&self, sizes: &Groups) -> f64 {
-        let most = |g: usize| {
-            sizes.amounts[g] + if self.steps[g].spill > 0.0 { self.values[1] } else { 0.0 }
-        };
-        (0..sizes.len()).map(|g| most(g).powi(2) * sizes.counts[g] as f64).sum()
+    /// The most by which sharing can add to an amount.
+    pub fn slack(&self) -> f64 {
+        if self.steps.iter().all(|step| step.stride().is_some()) { 0.0 } else { self.values[1] }
+    }
+
+    /// The one level of no loss, which any default leaves.
+    pub fn only_zero(groups: &Groups) -> Self {
+        Self { steps: vec![Step::whole(1); groups.len()], values: vec![0.0], unit: None }
     }
 
     /// For one group, a level for each number of defaults.
     pub fn counting(names: usize) -> Self {
-        Self { steps: vec![Step { levels: 1, spill: 0.0 }], values: multiples(1.0, names + 1) }
+        Self::of_unit(vec![Step::whole(1)], 1.0, names + 1)
     }
 
     /// One level for each combination of default counts among the distinct amounts.
-    fn by_counts(groups: &Groups, most: usize) -> Option<Self> {
+    pub fn by_counts(groups: &Groups, most: usize) -> Option<Self> {
         let (mut steps, mut values) = (Vec::new(), vec![0.0]);
         for run in groups.amounts.chunk_by(|a, b| a == b) {
             let count: usize = groups.counts[steps.len()..][..run.len()].iter().sum();
@@ -62,25 +117,23 @@ impl Lattice {
             if stride * (count + 1) > most {
                 return None;
             }
-            steps.extend(run.iter().map(|_| Step { levels: stride, spill: 0.0 }));
+            steps.extend(run.iter().map(|_| Step::whole(stride)));
             for defaults in 1..=count {
                 values.extend_from_within(..stride);
                 values[defaults * stride..].iter_mut().for_each(|v| *v += run[0] * defaults as f64);
             }
         }
-        Some(Self { steps, values })
+        Some(Self { steps, values, unit: None })
     }
 
     /// Splits each amount between the two nearest multiples of `unit`, keeping its mean. `None` if
     /// that takes too many levels.
-    pub fn split(groups: &Groups, unit: f64, top: f64) -> Option<Self> {
-        let steps: Vec<_> = groups.amounts.iter().map(|amount| split(amount / unit)).collect();
-        let reach =
-            steps.iter().zip(&groups.counts).map(|(s, &n)| (s.levels + 1) as f64 * n as f64);
-        // Two levels past the top let `bias` see the density there.
-        let levels = (top / unit + 2.0).min(reach.sum()) + 1.0;
-        (levels <= MOST_LEVELS as f64)
-            .then(|| Self { steps, values: multiples(unit, levels as usize) })
+    pub fn split(groups: &Groups, unit: f64) -> Option<Self> {
+        let steps: Vec<_> =
+            groups.amounts.iter().map(|amount| Step::linear(amount / unit)).collect();
+        let reach = steps.iter().zip(&groups.counts).map(|(s, &n)| s.longest() as f64 * n as f64);
+        let levels = reach.sum::<f64>() + 1.0;
+        (levels <= MOST_LEVELS as f64).then(|| Self::of_unit(steps, unit, levels as usize))
     }
 
     /// A bound on how far splitting lowers E[min(L, cap)], for each law in `probabilities`.
@@ -89,7 +142,7 @@ impl Lattice {
     /// the cap where the law is smooth, and up to twice as much beside an atom.
     pub fn bias(&self, groups: &Groups, probabilities: &[Vec<f64>], caps: &[f64]) -> Vec<f64> {
         let unit = self.values[1];
-        let variance = |g: usize| self.steps[g].spill * (1.0 - self.steps[g].spill) * unit * unit;
+        let variance = |g: usize| self.steps[g].noise() * unit * unit;
         let mut noisiest: Vec<_> = groups.members().collect();
         let per_loss = |g: usize| variance(g) / groups.amounts[g];
         noisiest.sort_by(|&a, &b| per_loss(b).total_cmp(&per_loss(a)));
@@ -114,26 +167,20 @@ impl Lattice {
 /// The unit a little below `largest` that splits the amounts with the least noise.
 pub fn quietest_unit(groups: &Groups, largest: f64) -> f64 {
     let noise = |unit: f64| -> f64 {
-        let spills = groups.amounts.iter().map(|amount| split(amount / unit).spill);
-        spills.zip(&groups.counts).map(|(f, &n)| f * (1.0 - f) * n as f64).sum()
+        let noises = groups.amounts.iter().map(|amount| Step::linear(amount / unit).noise());
+        noises.zip(&groups.counts).map(|(noise, &n)| noise * n as f64).sum()
     };
     let candidates = (0..64).map(|k| largest * (1.0 - f64::from(k) / 512.0));
     let scored = candidates.map(|unit| (noise(unit), unit));
     scored.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(largest, |best| best.1)
 }
 
-fn split(units: f64) -> Step {
-    // An amount this far past the last level acts like any larger one.
-    let units = units.min(1e15);
-    Step { levels: units as usize, spill: units.fract() }
-}
-
-fn multiples(unit: f64, count: usize) -> Vec<f64> {
+pub fn multiples(unit: f64, count: usize) -> Vec<f64> {
     (0..count).map(|level| level as f64 * unit).collect()
 }
 
 /// The largest unit that divides all the ascending `amounts`, to rounding error.
-fn common_unit(amounts: &[f64]) -> Option<f64> {
+pub fn common_unit(amounts: &[f64]) -> Option<f64> {
     let smallest = *amounts.first()?;
     let mut parts = 1.0;
     for amount in amounts {
@@ -164,7 +211,12 @@ mod tests {
 
     fn groups(amounts: &[f64], count: usize) -> Groups {
         let n = amounts.len();
-        Groups { names: (0..n).collect(), counts: vec![count; n], amounts: amounts.to_vec() }
+        Groups {
+            names: (0..n).collect(),
+            counts: vec![count; n],
+            amounts: amounts.to_vec(),
+            bands: 1,
+        }
     }
 
     #[test]
@@ -178,16 +230,32 @@ mod tests {
         let root = 2.0_f64.sqrt();
         let lattice = Lattice::exact(&groups(&[1.0, root], 2), 4.0, 100).unwrap();
         assert_eq!(lattice.values.len(), 9);
-        assert_eq!(lattice.values[lattice.steps[0].levels + lattice.steps[1].levels], 1.0 + root);
+        assert_eq!(lattice.values[lattice.steps[0].first + lattice.steps[1].first], 1.0 + root);
     }
 
     #[test]
     fn many_distinct_amounts_are_split_around_their_means() {
         let pool = groups(&(2..40).map(|k| f64::from(k).sqrt()).collect::<Vec<_>>(), 1);
         assert!(Lattice::exact(&pool, 50.0, MOST_LEVELS).is_none());
-        let lattice = Lattice::split(&pool, 0.3, 50.0).unwrap();
+        let lattice = Lattice::split(&pool, 0.3).unwrap();
         for (step, amount) in lattice.steps.iter().zip(&pool.amounts) {
-            assert!(((step.levels as f64 + step.spill) * 0.3 - amount).abs() < 1e-14);
+            assert!((moment(*step, 1) * 0.3 - amount).abs() < 1e-14);
+        }
+    }
+
+    fn moment(step: Step, power: i32) -> f64 {
+        step.terms().map(|(levels, share)| (levels as f64).powi(power) * share).sum()
+    }
+
+    #[test]
+    fn cubic_sharing_keeps_three_moments() {
+        for levels in [1.0, 1.3, 2.5, 7.99] {
+            for power in 0..4 {
+                assert!((moment(Step::cubic(levels), power) - levels.powi(power)).abs() < 1e-12);
+            }
+        }
+        for power in 0..3 {
+            assert!((moment(Step::cubic(0.4), power) - 0.4_f64.powi(power)).abs() < 1e-15);
         }
     }
 }

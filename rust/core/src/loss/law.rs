@@ -29,7 +29,32 @@ impl LossLaw {
     }
 }
 
-pub(super) fn check_caps(caps: &[f64]) -> Result<()> {
+/// E[min(L, cap)] for some caps, and the mean of L by the same integral.
+#[derive(Clone)]
+pub(super) struct Capped {
+    pub mean: f64,
+    pub values: Vec<f64>,
+}
+
+/// Ascending caps on the loss, and the error allowed in a tranche that ends at each, if the amounts
+/// must be put on a grid.
+#[derive(Clone, Copy)]
+pub struct Caps<'a> {
+    pub values: &'a [f64],
+    pub allowed: &'a [f64],
+}
+
+impl Caps<'_> {
+    /// The caps that a loss of at most `total` can exceed.
+    pub(super) fn below(self, total: f64) -> Result<Self> {
+        check_caps(self.values)?;
+        require!(self.values.len() == self.allowed.len(), "each cap needs an allowed error");
+        let count = self.values.partition_point(|&cap| cap < total * (1.0 - 1e-14));
+        Ok(Self { values: &self.values[..count], allowed: &self.allowed[..count] })
+    }
+}
+
+fn check_caps(caps: &[f64]) -> Result<()> {
     require!(caps.is_sorted() && caps.iter().all(|&cap| cap >= 0.0), "caps must ascend from zero");
     Ok(())
 }

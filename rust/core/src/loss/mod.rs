@@ -2,7 +2,7 @@
 
 pub mod adjoint;
 pub mod audit;
-pub mod banded;
+mod exact;
 pub mod finite;
 pub mod large;
 mod lattice;
@@ -12,11 +12,13 @@ mod plan;
 mod problem;
 mod recursion;
 pub mod standing;
-pub(crate) mod sweep;
+mod sum;
+mod uneven;
 
-pub(crate) use lattice::Step;
-pub use law::LossLaw;
+pub(crate) use exact::count_law;
+pub use law::{Caps, LossLaw};
 pub use problem::Problem;
+pub use sum::Amounts;
 
 use crate::math::simd::Lanes;
 

@@ -55,9 +55,14 @@ impl<'a> Problem<'a> {
         origin.into_iter().chain(positions.iter().copied()).collect()
     }
 
-    /// For each date, its position after the origin's.
-    pub(super) fn each_date(&self) -> Vec<Vec<f64>> {
-        (0..self.curves.dates()).map(|date| self.with_origin(&[date as f64])).collect()
+    pub(super) fn all_dates(&self) -> Vec<usize> {
+        (0..self.curves.dates()).collect()
+    }
+
+    /// For each of `dates`, its position after the origin's.
+    pub(super) fn each_of(&self, dates: impl IntoIterator<Item = usize>) -> Vec<Vec<f64>> {
+        let origin = self.with_origin(&[]);
+        dates.into_iter().map(|date| [&origin[..], &[date as f64]].concat()).collect()
     }
 
     pub(super) fn request(&self, groups: &'a Groups, positions: &'a [f64]) -> Request<'a> {
@@ -102,7 +107,9 @@ impl<'a> Problem<'a> {
             let mut stacked =
                 Stacked { parts: parts.collect(), groups: groups.len(), work: Vec::new() };
             let values = Self { replicate, ..*self }.expect(groups, &positions, &mut stacked)?;
-            Ok(values.chunks(values.len() / rows.len()).map(<[f64]>::to_vec).collect::<Vec<_>>())
+            let mut values = values.into_iter();
+            let of_part = |part: &(I, _)| values.by_ref().take(part.0.size()).collect();
+            Ok(stacked.parts.iter().map(of_part).collect::<Vec<Vec<_>>>())
         })?;
         Ok(by_replicate.concat())
     }
@@ -128,7 +135,7 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// Integrands of equal size side by side, each reading some of the positions.
+/// Integrands side by side, each reading some of the positions.
 struct Stacked<I> {
     parts: Vec<(I, Vec<usize>)>,
     groups: usize,
@@ -141,13 +148,14 @@ impl<I: Integrand> Integrand for Stacked<I> {
     }
 
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
-        for (row, (integrand, columns)) in self.parts.iter_mut().enumerate() {
+        sums.offset = 0;
+        for (integrand, columns) in &mut self.parts {
             self.work.clear();
             for column in columns {
                 self.work.extend_from_slice(&probabilities[*column * self.groups..][..self.groups]);
             }
-            sums.offset = row * integrand.size();
             integrand.add(&mut self.work, sums);
+            sums.offset += integrand.size();
         }
     }
 }

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, f64x4, prelude::*};
 
-use super::plan::{BLOCK, MOST_NAMES_A_PASS, Pass, Plan};
+use super::plan::{BLOCK, MOST_NAMES_A_PASS, Pass, Plan, Term};
 use crate::math::simd::{LANES, Lanes};
 
 /// Working memory for a plan.
@@ -19,61 +19,81 @@ pub struct Recursion<'a> {
     law: Vec<Lanes>,
     window: Range<usize>,
     binomial: Vec<Lanes>,
-    /// The masses and strides of a banded name.
+    /// The masses and strides of a name with many terms.
     outcomes: Vec<(Lanes, usize)>,
 }
 
 impl<'a> Recursion<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
-        let law = vec![Lanes::ZERO; plan.padding + plan.levels];
+    /// For the first `levels` of the plan's. Mass that passes them is dropped.
+    pub fn new(plan: &'a Plan, levels: usize) -> Self {
+        let law = vec![Lanes::ZERO; plan.padding + levels];
         Self { plan, law, window: 0..0, binomial: Vec::new(), outcomes: Vec::new() }
     }
 
-    /// The law given each group's default probability: its first level and its masses from there.
+    /// The law given each curve's default probability: its first level and its masses from there.
     ///
     /// Levels at either end whose mass is below `negligible` are folded into their neighbours.
     pub fn run(&mut self, level: Level, q: &[Lanes], negligible: Lanes) -> (usize, &[Lanes]) {
+        self.run_watched(level, q, negligible, |_, _| {})
+    }
+
+    /// That, showing `watch` the law before each pass. If no mass is left it stops, with no masses.
+    pub fn run_watched(
+        &mut self,
+        level: Level,
+        q: &[Lanes],
+        negligible: Lanes,
+        mut watch: impl FnMut(usize, &[Lanes]),
+    ) -> (usize, &[Lanes]) {
         let zero = self.plan.padding;
         self.law[self.window.clone()].fill(Lanes::ZERO);
         self.law[zero] = Lanes::ONE;
         self.window = zero..zero + 1;
-        dispatch!(level, simd => self.run_with(simd, q, negligible));
+        let mut grown = 0;
+        dispatch!(level, simd => for pass in &self.plan.passes {
+            watch(self.window.start - zero, &self.law[self.window.clone()]);
+            self.add(simd, pass, q, negligible);
+            // Trimming after each short pass would cost more than the levels that it saves.
+            grown += pass.reach();
+            if grown >= MOST_NAMES_A_PASS {
+                self.trim(simd, negligible.load(simd));
+                grown = 0;
+            }
+            if self.window.is_empty() {
+                break;
+            }
+        });
         (self.window.start - zero, &self.law[self.window.clone()])
     }
 
     #[inline(always)]
-    fn run_with<S: Simd>(&mut self, simd: S, q: &[Lanes], negligible: Lanes) {
-        for pass in &self.plan.passes {
-            match *pass {
-                Pass::Names { ref groups, stride: 1 } if groups.len() == MOST_NAMES_A_PASS => {
-                    self.add_eight(simd, q, groups);
-                }
-                Pass::Names { ref groups, stride } => match groups.len() {
-                    1 => self.add_names::<S, 2>(simd, q, groups, stride),
-                    2 => self.add_names::<S, 3>(simd, q, groups, stride),
-                    3 => self.add_names::<S, 4>(simd, q, groups, stride),
-                    4 => self.add_names::<S, 5>(simd, q, groups, stride),
-                    5 => self.add_names::<S, 6>(simd, q, groups, stride),
-                    6 => self.add_names::<S, 7>(simd, q, groups, stride),
-                    7 => self.add_names::<S, 8>(simd, q, groups, stride),
-                    _ => self.add_names::<S, 9>(simd, q, groups, stride),
-                },
-                Pass::Split { group, stride, spill } => {
-                    let (q, survival) = (q[group].load(simd), (Lanes::ONE - q[group]).load(simd));
-                    self.convolve(
-                        simd,
-                        [survival, q * (1.0 - spill), q * spill],
-                        [0, stride, stride + 1],
-                    );
-                }
-                Pass::Binomial { group, count, stride } => {
-                    self.add_binomial(q[group], count, stride, negligible);
-                }
-                Pass::Banded { ref nested, ref terms } => {
-                    self.add_banded(simd, &q[nested.clone()], terms);
+    fn add<S: Simd>(&mut self, simd: S, pass: &Pass, q: &[Lanes], negligible: Lanes) {
+        match *pass {
+            Pass::Names { ref groups, stride: 1 } if groups.len() == MOST_NAMES_A_PASS => {
+                self.add_eight(simd, q, groups);
+            }
+            Pass::Names { ref groups, stride } => match groups.len() {
+                1 => self.add_names::<S, 2>(simd, q, groups, stride),
+                2 => self.add_names::<S, 3>(simd, q, groups, stride),
+                3 => self.add_names::<S, 4>(simd, q, groups, stride),
+                4 => self.add_names::<S, 5>(simd, q, groups, stride),
+                5 => self.add_names::<S, 6>(simd, q, groups, stride),
+                6 => self.add_names::<S, 7>(simd, q, groups, stride),
+                7 => self.add_names::<S, 8>(simd, q, groups, stride),
+                _ => self.add_names::<S, 9>(simd, q, groups, stride),
+            },
+            Pass::Binomial { group, count, stride } => {
+                self.add_binomial(q[group], count, stride, negligible);
+            }
+            Pass::Name { ref curves, ref terms } => {
+                let nested = &q[curves.clone()];
+                match terms.len() {
+                    2 => self.add_name::<S, 3>(simd, nested, terms),
+                    3 => self.add_name::<S, 4>(simd, nested, terms),
+                    4 => self.add_name::<S, 5>(simd, nested, terms),
+                    _ => self.add_long_name(simd, nested, terms),
                 }
             }
-            self.trim(simd, negligible.load(simd));
         }
     }
 
@@ -145,31 +165,32 @@ impl<'a> Recursion<'a> {
         shifts: [usize; TERMS],
     ) {
         self.window.end = (self.window.end + shifts[TERMS - 1]).min(self.law.len());
-        let (start, length) = (self.window.start, self.window.len());
+        // The last block may reach below the window, where zeros stay zeros.
+        let blocks = self.window.len().div_ceil(BLOCK);
+        let start = self.window.end - blocks * BLOCK;
         let law = Cell::from_mut(&mut self.law[..]).as_slice_of_cells();
-        let mut sources = [&law[start..][..length]; TERMS];
+        let mut sources = [&law[start..].as_chunks().0[..blocks]; TERMS];
         for term in 1..TERMS {
-            sources[term] = &law[start - shifts[term]..][..length];
+            sources[term] = &law[start - shifts[term]..].as_chunks().0[..blocks];
         }
         // Going downwards, each level is read before it is overwritten.
-        for k in (0..length).rev() {
-            let mut sum = masses[0] * sources[0][k].get().load(simd);
-            for term in 1..TERMS {
-                sum = masses[term].mul_add(sources[term][k].get().load(simd), sum);
-            }
-            sources[0][k].set(Lanes::store(sum));
+        for block in (0..blocks).rev() {
+            mix(simd, masses, &sources, block);
         }
     }
 
+    /// Adds one name that has `TERMS - 1` terms.
     #[inline(always)]
-    fn add_banded<S: Simd>(&mut self, simd: S, nested: &[Lanes], terms: &[(usize, f64, usize)]) {
+    fn add_name<S: Simd, const TERMS: usize>(&mut self, simd: S, nested: &[Lanes], terms: &[Term]) {
+        let (masses, shifts) = Term::with_survival::<S, TERMS>(simd, terms, nested);
+        self.convolve(simd, masses, shifts);
+    }
+
+    #[inline(always)]
+    fn add_long_name<S: Simd>(&mut self, simd: S, nested: &[Lanes], terms: &[Term]) {
         self.outcomes.clear();
-        let mut longest = 0;
-        for &(band, share, stride) in terms {
-            let deeper = nested.get(band + 1).copied().unwrap_or(Lanes::ZERO);
-            self.outcomes.push(((nested[band] - deeper).positive_part() * share, stride));
-            longest = longest.max(stride);
-        }
+        self.outcomes.extend(terms.iter().map(|term| (term.mass(nested), term.levels)));
+        let longest = terms[terms.len() - 1].levels;
         self.window.end = (self.window.end + longest).min(self.law.len());
         let survival = (Lanes::ONE - nested[0]).load(simd);
         for k in self.window.clone().rev() {
@@ -205,21 +226,57 @@ impl<'a> Recursion<'a> {
         if start == end {
             return;
         }
+        let mut first = self.law[start].load(simd);
+        while first.abs().simd_le(negligible).all_true() {
+            self.law[start] = Lanes::ZERO;
+            start += 1;
+            if start == end {
+                self.window = end..end;
+                return;
+            }
+            first += self.law[start].load(simd);
+        }
+        self.law[start] = Lanes::store(first);
         let mut last = self.law[end - 1].load(simd);
-        while start + 1 < end && last.simd_le(negligible).all_true() {
+        // A fine grid has many levels to shed, so they first go a block at a time.
+        while let Some([kept, a, b, c, _]) = self.law[start..end].last_chunk() {
+            let [a, b, c] = [a.load(simd), b.load(simd), c.load(simd)];
+            if !((a.abs() + b.abs()) + (c.abs() + last.abs())).simd_le(negligible).all_true() {
+                break;
+            }
+            last += (a + b) + (c + kept.load(simd));
+            end -= 4;
+            self.law[end..end + 4].fill(Lanes::ZERO);
+        }
+        while start + 1 < end && last.abs().simd_le(negligible).all_true() {
             end -= 1;
             self.law[end] = Lanes::ZERO;
             last += self.law[end - 1].load(simd);
         }
         self.law[end - 1] = Lanes::store(last);
-        let mut first = self.law[start].load(simd);
-        while start + 1 < end && first.simd_le(negligible).all_true() {
-            self.law[start] = Lanes::ZERO;
-            start += 1;
-            first += self.law[start].load(simd);
-        }
-        self.law[start] = Lanes::store(first);
         self.window = start..end;
+    }
+}
+
+/// Replaces a block of the first source by the sum of that block of each, weighed by `masses`.
+#[inline(always)]
+pub(super) fn mix<S: Simd, const TERMS: usize>(
+    simd: S,
+    masses: [f64x4<S>; TERMS],
+    sources: &[&[[Cell<Lanes>; BLOCK]]; TERMS],
+    block: usize,
+) {
+    let mut sums = [masses[0]; BLOCK];
+    for k in 0..BLOCK {
+        sums[k] = masses[0] * sources[0][block][k].get().load(simd);
+    }
+    for term in 1..TERMS {
+        for k in 0..BLOCK {
+            sums[k] = masses[term].mul_add(sources[term][block][k].get().load(simd), sums[k]);
+        }
+    }
+    for k in 0..BLOCK {
+        sources[0][block][k].set(Lanes::store(sums[k]));
     }
 }
 
@@ -242,7 +299,12 @@ fn product<S: Simd, const A: usize, const B: usize, const C: usize>(
 /// Writes the binomial law into the zeroed `masses`, and returns the range that it filled.
 ///
 /// It works outwards from the mode and normalises afterwards, so nothing underflows.
-fn binomial(masses: &mut Vec<Lanes>, n: usize, q: Lanes, negligible: Lanes) -> Range<usize> {
+pub(super) fn binomial(
+    masses: &mut Vec<Lanes>,
+    n: usize,
+    q: Lanes,
+    negligible: Lanes,
+) -> Range<usize> {
     masses.resize(masses.len().max(n + 1), Lanes::ZERO);
     let (mut first, mut last) = (n, 0);
     for lane in 0..LANES {
@@ -274,7 +336,7 @@ fn binomial(masses: &mut Vec<Lanes>, n: usize, q: Lanes, negligible: Lanes) -> R
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::loss::lattice::{Lattice, Step};
+    use crate::loss::lattice::Step;
 
     /// The textbook recursion, one name and one factor value at a time.
     fn plain(steps: &[Step], counts: &[usize], q: &[Lanes], lane: usize, size: usize) -> Vec<f64> {
@@ -285,8 +347,7 @@ mod tests {
                 let old = law.clone();
                 let below = |k: usize, by: usize| k.checked_sub(by).map_or(0.0, |j| old[j]);
                 for (k, mass) in law.iter_mut().enumerate() {
-                    let moved = (1.0 - step.spill) * below(k, step.levels)
-                        + step.spill * below(k, step.levels + 1);
+                    let moved: f64 = step.terms().map(|(by, share)| share * below(k, by)).sum();
                     *mass += q.0[lane] * (moved - *mass);
                 }
             }
@@ -298,16 +359,18 @@ mod tests {
     fn every_kind_of_pass_matches_the_textbook_recursion_on_every_instruction_set() {
         let mut pool = vec![(0, 0.4, 2), (1, 0.0, 3), (1, 0.0, 60), (2, 0.7, 3), (900, 0.0, 1)];
         pool.extend((1..=9).map(|names| (names + 1, 0.0, names)));
-        pool.extend([(3, 0.0, 30), (1, 0.0, 19)]);
-        let steps: Vec<_> = pool.iter().map(|&(levels, spill, _)| Step { levels, spill }).collect();
+        pool.extend([(3, 0.0, 30), (1, 0.0, 19), (0, 0.0, 1), (4, 0.3, 2)]);
+        let step = |&(levels, part, _): &(usize, f64, usize)| {
+            if part > 0.0 { Step::cubic(levels as f64 + part) } else { Step::whole(levels) }
+        };
+        let steps: Vec<_> = pool.iter().map(step).collect();
         let counts: Vec<_> = pool.iter().map(|group| group.2).collect();
         let q: Vec<_> = (0..pool.len())
             .map(|g| Lanes([0.002 * g as f64, 0.3, 0.99 - 0.01 * g as f64, (g % 2) as f64]))
             .collect();
         for size in [1, 7, 120, 1500] {
-            let plan =
-                Plan::new(&Lattice { steps: steps.clone(), values: vec![0.0; size] }, &counts);
-            let mut recursion = Recursion::new(&plan);
+            let plan = Plan::new(&counts, 1, size, |curve| Some(steps[curve]));
+            let mut recursion = Recursion::new(&plan, size);
             for level in crate::math::simd::levels() {
                 let (first, masses) = recursion.run(level, &q, Lanes::splat(1e-20));
                 for lane in 0..LANES {
