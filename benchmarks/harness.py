@@ -99,8 +99,10 @@ def faster(
     row(job, *map(duration, times), result, goal, met=ratio >= (target or 0))
 
 
-def slower(job: str, ours: Timer, base: Timer, target: float, rounds: int = _ROUNDS) -> None:
+def slower(
+    job: str, ours: Timer, base: Timer, target: float | None = None, rounds: int = _ROUNDS
+) -> None:
     times = typical(ours, base, rounds=rounds)
     ratio = times[0] / times[1]
-    cells = (f"{ratio:.1f} times as long", f"at most {target:g}")
-    row(job, *map(duration, times), *cells, met=ratio <= target)
+    cells = (f"{ratio:.1f} times as long", f"at most {target:g}" if target else "")
+    row(job, *map(duration, times), *cells, met=ratio <= (target or ratio))

@@ -13,7 +13,7 @@ from jobs import repricing
 def report() -> None:
     trade, discount = jobs.tranches(jobs.curves(125))[1], jobs.discount()
 
-    def by_name(**options: Any) -> Timer:
+    def by_name(trade: Any, **options: Any) -> Timer:
         def job() -> object:
             return qx.risk(
                 trade, qx.RecursionEngine(jobs.gaussian(), discount, threads=1), **options
@@ -22,8 +22,10 @@ def report() -> None:
         return timer(job)
 
     job = "Every name's cs01 in the 3-7% tranche, against its repricing"
-    slower(job, by_name(measures=["cs01"]), repricing([trade]), 8)
-    slower("Its whole risk frame, likewise", by_name(), repricing([trade]), 25)
+    slower(job, by_name(trade, measures=["cs01"]), repricing([trade]), 8)
+    slower("Its whole risk frame, likewise", by_name(trade), repricing([trade]), 25)
+    basket = jobs.baskets()[1]
+    slower("That of a ten-name basket, likewise", by_name(basket), repricing([basket]), 10)
 
     payoff = np.clip(np.arange(126) * 0.6 / 125, 0.03, 0.07) - 0.03
     survival, common = np.exp(-5 * np.geomspace(0.002, 0.05, 125)), np.linspace(0.45, 0.75, 125)

@@ -7,6 +7,7 @@ import QuantLib as ql
 
 import books
 import calibration
+import desk
 import dynamic
 import jobs
 import pricing
@@ -32,6 +33,7 @@ def main() -> None:
         books.report(reference)
         calibration.report(reference)
     risk.report()
+    desk.report()
     thresholds.report()
     dynamic.report()
     print()

@@ -32,3 +32,13 @@ def test_the_quick_rows_of_the_table_of_fits_are_current():
 def test_every_example_is_run_by_some_test():
     tests = "".join(path.read_text("utf-8") for path in Path(__file__).parent.glob("test_*.py"))
     assert [path.name for path in EXAMPLES.glob("*.py") if f'"{path.name}"' not in tests] == []
+
+
+def test_the_index_book():
+    lines = run("index_book.py").splitlines()
+    surface = [[float(word) for word in line.split()[1:]] for line in lines[1:5]]
+    assert all(0.4 < low < middle < high < 0.9 for low, middle, high in surface)
+    assert lines[6].startswith("100 tranches are worth")
+    assert [line for line in lines if line.startswith("Largest")] == [
+        f"Largest {measure}" for measure in ("cs01", "recovery01", "jump_to_default")
+    ]
