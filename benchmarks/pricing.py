@@ -10,11 +10,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 import QuantLib as ql
+from scipy.special import ndtr
 
 import jobs
 import quantlib_ext as qx
 from harness import Timer, faster, prepared, row, slower
 from jobs import repricing
+
+
+class OwnGaussian(qx.OneFactorModel):
+    loading: float = qx.parameter(0, 0.99)
+
+    def conditional(self, threshold: Any, factor: Any) -> Any:
+        return ndtr((threshold - self.loading * factor) / np.sqrt(1 - self.loading**2))
 
 
 def first_price(market: tuple[list[Any], Any]) -> pl.DataFrame:
@@ -63,6 +71,8 @@ def other_copulas(reference: Callable[[str], Timer]) -> None:
     for name, model in models.items():
         job = f"Standard job under {name}, against Gaussian"
         slower(job, repricing(trades, model), repricing(trades), 10)
+    own = repricing(trades, lambda: OwnGaussian(loading=new(0.3**0.5)))
+    slower("Standard job under a model written in Python, likewise", own, repricing(trades), 20)
     gamma = repricing(trades, lambda: qx.GammaCopula(shape=new(2), common_share=new(0.3)))
     faster(
         "Standard job under gamma, against FinancePy's Gaussian", gamma, reference("tranches"), 1

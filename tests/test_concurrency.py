@@ -1,6 +1,7 @@
 """Threads, processes, and memory over a long run."""
 
 import _thread
+import copy
 import itertools
 import multiprocessing
 import subprocess
@@ -16,13 +17,12 @@ import QuantLib as ql
 
 import quantlib_ext as qx
 from quantlib_ext import _locks
-from quantlib_ext._overlap import overlapped
 from support import BUYER, DAYS, at, gaussian, pool_of, priced, rate, schedule, structure
 
 
 def spread(correlation, trade=None):
     trade = trade or structure(pool_of(np.geomspace(0.002, 0.05, 125)), schedule(5))[1]
-    return priced(trade._on(trade.pool()), gaussian(correlation, threads=2)).fairSpread()
+    return priced(copy.copy(trade), gaussian(correlation, threads=2)).fairSpread()
 
 
 def test_threads_that_share_a_pool():
@@ -110,17 +110,17 @@ def test_a_calibration_is_the_same_on_any_threads(kind):
 
 
 @pytest.mark.usefixtures("ctrl_c")
-def test_ctrl_c_ends_every_thread_of_a_team():
-    def endless(_):
-        while time.monotonic() < deadline:
-            qx.price(BOOK[:1], gaussian(0.3))
-
-    deadline = time.monotonic() + 60
-    threading.Timer(0.2, _thread.interrupt_main).start()
+def test_ctrl_c_ends_a_batch_of_many_pools():
+    pools = (pool_of(np.geomspace(0.002, 0.01 * k, 500)) for k in range(1, 13))
+    book = [qx.Tranche(BUYER, pool, 0.1, 0.3, schedule(30), 0.01) for pool in pools]
+    slow = qx.RecursionEngine(qx.GammaCopula(shape=2, common_share=0.3), rate(0.03), threads=2)
+    # This reads the curves, so that the interrupt comes during the core's call.
+    qx.price([qx.Tranche(BUYER, t.pool(), 0, 1, t.schedule(), 0) for t in book], gaussian(0))
+    started = time.monotonic()
+    threading.Timer(0.5, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
-        overlapped(endless, range(4), 3)
-    assert time.monotonic() < deadline
-    assert "quantlib-ext" not in [thread.name for thread in threading.enumerate()]
+        qx.price(book, slow)
+    assert time.monotonic() < started + 20
     assert qx.price(BOOK, gaussian(0.3))["npv"].is_finite().all()
 
 

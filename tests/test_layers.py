@@ -1,38 +1,81 @@
-"""Imports run one way, as docs/architecture.md says."""
+"""The package keeps the shape that docs/architecture.md describes."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import quantlib_ext as qx
 
 PACKAGE = Path(qx.__file__).parent
+TREES = {
+    path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
 #: Each part imports only itself and those of a lower rank. The loose helper modules have rank 0.
 RANKS = {
     "market": 1,
     "models": 2,
     "instruments": 2,
     "engines": 3,
-    "analytics": 4,
-    "batch": 5,
-    "break_even": 6,
-    "plot": 6,
-    "cli": 7,
+    "calibration": 4,
+    "sensitivities": 5,
+    "diagnostics": 5,
+    "io": 6,
+    "books": 7,
+    "break_even": 8,
+    "plot": 8,
+    "reports": 8,
+    "cli": 9,
 }
 
 
-def imported_parts(path):
-    depth = len(path.relative_to(PACKAGE).parts)
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level == depth:
-            yield from [node.module.split(".")[0]] if node.module else (n.name for n in node.names)
+def nodes(kind):
+    return [(m, n) for m, tree in TREES.items() for n in ast.walk(tree) if isinstance(n, kind)]
+
+
+def imports():
+    """Each module with one of the package's that it imports."""
+    for module, node in nodes(ast.ImportFrom):
+        if node.level and module != ("__init__",):
+            parent = (*module[: -node.level], *(node.module.split(".") if node.module else ()))
+            for name in node.names:
+                yield module, parent if parent in TREES else (*parent, name.name)
 
 
 def test_no_part_imports_one_above_or_beside_it():
-    pairs = {
-        (path.relative_to(PACKAGE).parts[0].removesuffix(".py"), other)
-        for path in PACKAGE.rglob("*.py")
-        if path != PACKAGE / "__init__.py"
-        for other in imported_parts(path)
-    }
+    pairs = {(module[0], other[0]) for module, other in imports()}
     assert ("engines", "models") in pairs
     assert [(a, b) for a, b in pairs if a != b and RANKS.get(b, -1) >= RANKS.get(a, 0)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    order = graphlib.TopologicalSorter()
+    for module, other in imports():
+        order.add(module, other)
+    assert len(list(order.static_order())) > 50
+
+
+def test_every_module_and_class_has_a_docstring():
+    assert [module for module, tree in TREES.items() if not ast.get_docstring(tree)] == []
+    assert [node.name for _, node in nodes(ast.ClassDef) if not ast.get_docstring(node)] == []
+
+
+def test_few_places_use_another_objects_private_name():
+    uses = [
+        f"{'.'.join(module)}: {ast.unparse(node)}"
+        for module, node in nodes(ast.Attribute)
+        if node.attr.startswith("_")
+        and not node.attr.endswith("__")
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert 0 < len(uses) <= 12, uses
+
+
+def test_base_correlation_is_not_a_special_case():
+    checks = [n for _, n in nodes(ast.Call) if ast.unparse(n.func) == "isinstance"]
+    assert sum("BaseCorrelation" in ast.unparse(node.args[1]) for node in checks) <= 1
+
+
+def test_the_top_level_shows_only_what_it_exports():
+    shown = {name for name in vars(qx) if not name.startswith("_")}
+    assert shown - set(qx.__all__) - {module[0] for module in TREES} == set()

@@ -6,46 +6,47 @@ The names exported here are the whole public interface. Other subpackages are in
 from importlib.metadata import version as _version
 
 from . import break_even, plot
-from .analytics.arbitrage import base_correlation_arbitrage
-from .analytics.calibrate import calibrate
-from .analytics.consistency import Consistency, consistency
-from .analytics.fit import Fit
-from .analytics.implied import base_correlation, compound_correlations
-from .analytics.index import adjust_to_index, intrinsic_spread
-from .analytics.mapping import map_base_correlation
-from .analytics.price import price
-from .analytics.risk.names import default_probability_risk, risk
-from .analytics.risk.tail import tail_risk
-from .analytics.risk.trades import trade_risk
-from .analytics.single_name import fit_first_passage
-from .batch.book import value_book, value_scenarios
-from .batch.model_file import load_model, save_model
-from .batch.output import write_table
-from .batch.source import TableSource
+from .books.valuation import value_book, value_scenarios
+from .calibration.correlation import base_correlation, compound_correlations
+from .calibration.fit import Fit
+from .calibration.general import calibrate
+from .calibration.index import adjust_to_index, intrinsic_spread
+from .calibration.mapping import map_base_correlation
+from .calibration.single_name import fit_first_passage
+from .diagnostics.arbitrage import base_correlation_arbitrage
+from .diagnostics.consistency import Consistency, consistency
 from .engines.hybrid import HybridMethod
-from .engines.large_pool import LargePoolEngine
-from .engines.monte_carlo import MonteCarloEngine
-from .engines.recursion import RecursionEngine
+from .engines.price import price
+from .engines.public import LargePoolEngine, MonteCarloEngine, RecursionEngine
 from .errors import AccuracyError, ArbitrageWarning, Error, InputError
 from .instruments.basket import NthToDefault
 from .instruments.forward import ForwardNthToDefault, ForwardTranche
 from .instruments.option import TrancheOption
 from .instruments.quotes import IndexStructure, quote
 from .instruments.tranche import Tranche
+from .io.model_file import load_model, save_model
+from .io.output import write_table
+from .io.source import TableSource
 from .market.conventions import Conventions
-from .market.pool import Obligor, Pool
+from .market.obligor import Obligor
+from .market.pool import Pool
 from .market.schedule import standard_schedule
-from .models.base_correlation import BaseCorrelation
-from .models.chained import ChainedCopula, LoadingTree
-from .models.common_trend import Laplace
-from .models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
-from .models.first_passage import DiffusionFirstPassage, LinearFirstPassage
-from .models.gamma_process import FirstPassageGamma, ProxyGamma
-from .models.gaussian import GaussianCopula
-from .models.hull_white import HullWhiteThreshold
-from .models.randomized import RandomizedFirstPassage
-from .models.recovery import StochasticRecovery
-from .models.time_changed import TimeChangedThreshold
+from .models.copulas.base_correlation import BaseCorrelation
+from .models.copulas.families import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
+from .models.copulas.gaussian import GaussianCopula
+from .models.copulas.one_factor import OneFactorModel
+from .models.copulas.recovery import StochasticRecovery
+from .models.dynamic.chained import ChainedCopula, LoadingTree
+from .models.first_passage.common_trend import Laplace
+from .models.first_passage.gamma_process import FirstPassageGamma, ProxyGamma
+from .models.first_passage.hull_white import HullWhiteThreshold
+from .models.first_passage.linear_and_diffusion import DiffusionFirstPassage, LinearFirstPassage
+from .models.first_passage.randomized import RandomizedFirstPassage
+from .models.first_passage.time_changed import TimeChangedThreshold
+from .models.parameters import parameter
+from .sensitivities.by_name import default_probability_risk, risk
+from .sensitivities.by_trade import trade_risk
+from .sensitivities.tail import tail_risk
 
 __version__ = _version("quantlib-ext")
 
@@ -78,6 +79,7 @@ __all__ = [
     "NIGCopula",
     "NthToDefault",
     "Obligor",
+    "OneFactorModel",
     "Pool",
     "ProxyGamma",
     "RandomizedFirstPassage",
@@ -99,6 +101,7 @@ __all__ = [
     "intrinsic_spread",
     "load_model",
     "map_base_correlation",
+    "parameter",
     "plot",
     "price",
     "quote",

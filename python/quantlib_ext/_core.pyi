@@ -5,9 +5,9 @@ from ._checks import Floats
 
 __all__ = [
     "Barriers",
+    "CappedJob",
     "Chain",
     "Curves",
-    "Declined",
     "Diffusion",
     "Directions",
     "EuropeanBasket",
@@ -15,11 +15,11 @@ __all__ = [
     "GammaProcess",
     "Linear",
     "Model",
+    "NameEffects",
     "Sampling",
     "SimulatedPool",
     "Slices",
     "Start",
-    "Team",
     "clayton_copula",
     "double_t_copula",
     "gamma_copula",
@@ -30,6 +30,8 @@ __all__ = [
     "multi_factor_copula",
     "nig_copula",
     "randomized_first_passage",
+    "run_capped",
+    "tabulated_copula",
     "threshold_clock",
     "threshold_distance",
     "threshold_pairs",
@@ -62,6 +64,9 @@ def double_t_copula(
 ) -> Model: ...
 def nig_copula(loading: float, alpha: float, skew: float) -> Model: ...
 def clayton_copula(theta: float) -> Model: ...
+def tabulated_copula(
+    edges: Sequence[float], function: Callable[[Floats, Floats], Floats]
+) -> tuple[Model, float, list[float]]: ...
 def gamma_copula(shape: float, common_share: float) -> Model: ...
 
 # Results have the shape (replicates, dates, ...).
@@ -73,6 +78,11 @@ class EuropeanBasket:
     def values(self, survival: Floats, order: int, threads: int) -> Floats: ...
     def pairs(self, survival: Floats) -> Floats: ...
     def bilinear(self, survival: Floats, directions: Sequence[tuple[Floats, Floats]]) -> float: ...
+
+@final
+class CappedJob: ...
+
+def run_capped(jobs: Sequence[CappedJob]) -> list[Floats]: ...
 
 @final
 class NameEffects:
@@ -94,13 +104,12 @@ class FactorPool:
     ) -> Self: ...
     @property
     def replicates(self) -> int: ...
-    def capped(
-        self, amounts: Floats, caps: Sequence[float], allowed: Sequence[float]
-    ) -> Floats: ...
+    def capped_job(
+        self, amounts: Floats, caps: Sequence[float], allowed: Sequence[float] | None
+    ) -> CappedJob: ...
     def law(
         self, amounts: Floats, caps: Sequence[float], allowed: Sequence[float]
     ) -> tuple[Floats, Floats]: ...
-    def large_capped(self, amounts: Floats, caps: Sequence[float]) -> Floats: ...
     def large_law(self, amounts: Floats, caps: Sequence[float]) -> tuple[Floats, Floats]: ...
     def effects(
         self,
@@ -118,7 +127,7 @@ class FactorPool:
     ) -> Floats: ...
     def marginals(self) -> Floats: ...
     def audit(self) -> Floats: ...
-    def standing(self, notionals: Floats, ranks: Sequence[int]) -> Floats: ...
+    def survival(self, notionals: Floats, ranks: Sequence[int]) -> Floats: ...
 
 # Replicates as above, and each one's share of the paths.
 _Sampled: TypeAlias = tuple[Floats, Floats]
@@ -223,16 +232,6 @@ class GammaProcess:
     def first_passage(
         self, curves: Curves, rows: Sequence[int], threads: int
     ) -> tuple[Model, Floats]: ...
-
-class Declined(Exception): ...
-
-@final
-class Team:
-    def __new__(cls, threads_each: int) -> Self: ...
-    def join(self) -> None: ...
-    @staticmethod
-    def leave() -> None: ...
-    def stop(self) -> None: ...
 
 @final
 class Slices:

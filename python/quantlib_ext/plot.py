@@ -11,12 +11,12 @@ import polars as pl
 
 from ._checks import instance, items, whole
 from ._extras import require
-from .analytics.fit import Fit
+from .calibration.fit import Fit
 from .errors import InputError
 from .instruments.base import Instrument
 from .instruments.tranche import Tranche
 from .market.dates import Today, python_date
-from .models.base_correlation import BaseCorrelation
+from .models.copulas.base_correlation import BaseCorrelation
 
 __all__ = [
     "base_correlation",
@@ -44,7 +44,7 @@ def loss_distribution(distribution: pl.DataFrame, ax: Any = None) -> Any:
     return _labelled(ax, "loss, % of the pool", "probability of more", yscale="log")
 
 
-def expected_loss(trades: Iterable[Instrument] | Instrument, ax: Any = None) -> Any:
+def expected_loss(trades: Iterable[Instrument[Any]] | Instrument[Any], ax: Any = None) -> Any:
     """Each trade's expected loss on its coupon dates, under its own engine."""
     today, ax = Today.read().date, _axes(ax)
     for trade in [trades] if isinstance(trades, Instrument) else items("trades", trades):
@@ -52,7 +52,7 @@ def expected_loss(trades: Iterable[Instrument] | Instrument, ax: Any = None) -> 
         later = (day for date in trade.schedule() if (day := date.serialNumber()) > today)
         dates = list(map(python_date, (today, *later)))
         label = (
-            _layer(trade._attachment, trade._detachment)
+            _layer(trade.attachment(), trade.detachment())
             if isinstance(trade, Tranche)
             else repr(trade)
         )

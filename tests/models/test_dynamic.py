@@ -3,6 +3,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 import oracle
 import quantlib_ext as qx
+from quantlib_ext.models.base import offered_by
 from support import (
     BUYER,
     DAYS,
@@ -150,11 +152,10 @@ def test_the_linear_models_two_large_pool_methods_agree(
     laws = {"trend": qx.Laplace(trend, up, down), "log_variance": qx.Laplace(variance, right, left)}
     model = qx.LinearFirstPassage(x0=1, rho=rho, **laws)
     fast = expected_losses(ALIKE, qx.LargePoolEngine(model, rate(0.0), tolerance=tolerance))
-    engine = qx.LargePoolEngine(model, rate(0.0), tolerance=1e-9)
-    grid = engine._grid(TODAY.serialNumber(), (TODAY.serialNumber(), at(5).serialNumber()))
-    general = engine._factor_pool(ALIKE, grid, engine._precision())
-    capped = general.large_capped(np.full(8, 0.6 / 8), STRIKES)
-    close(fast, np.diff(capped[0, 1]) / np.diff(STRIKES), tolerance or 1e-5)
+    # Without its formula, the model takes the general integral over its factors.
+    with mock.patch.object(type(offered_by(model)), "large_pool", return_value=None):
+        general = expected_losses(ALIKE, qx.LargePoolEngine(model, rate(0.0), tolerance=1e-9))
+    close(fast, general, tolerance or 1e-5)
 
 
 def test_the_linear_model_is_the_same_on_any_scale():

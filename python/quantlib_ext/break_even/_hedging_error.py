@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
-from ..analytics.roots import crossings, turning_points
+from ..calibration.roots import crossings, turning_points
 from ..errors import InputError
 from ._european import score_density
 from ._inputs import Payoff, checked_loadings, spread_loadings, spread_matrix, volatilities

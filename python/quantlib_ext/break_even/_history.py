@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from .._checks import choice, items, shown
-from ..batch import tables
-from ..batch.source import Source
-from ..batch.spreads import check_basis_points
-from ..batch.tables import Row
 from ..errors import InputError
+from ..io import tables
+from ..io.source import Source
+from ..io.spreads import check_basis_points
+from ..io.tables import Row
 from ..market.dates import DateLike, python_date, serial
 from ._inputs import by_name
 

@@ -1,4 +1,4 @@
-"""The arguments that the functions share, checked."""
+"""Checks of the arguments that the break-even functions share."""
 
 import math
 from fractions import Fraction
@@ -9,9 +9,9 @@ import numpy as np
 from .. import _core
 from .._checks import Floats, array, is_array, items, number, whole
 from ..errors import InputError
-from ..instruments.base import Instrument
-from ..instruments.basket import NthToDefault
-from ..instruments.tranche import Tranche
+from ..instruments.base import Instrument, contract_of
+from ..instruments.contracts import Contract
+from ..instruments.payoffs import RankPayoff, TranchePayoff
 from ..market.dates import Today
 from ..models.matrices import ROUNDING, correlation_matrix
 
@@ -86,8 +86,12 @@ def checked_loadings(values: Any, names: int) -> Floats:
 
 
 class Payoff:
+    """A European payoff on whole units of loss, given as an array or taken from a trade."""
+
     def __init__(self, payoff: Any, units: Any) -> None:
-        self.trade = payoff if isinstance(payoff, Instrument) else None
+        self.trade: Contract | None = (
+            contract_of(payoff) if isinstance(payoff, Instrument) else None
+        )
         if self.trade is not None:
             if units is not None:
                 raise InputError("a trade sets its own units")
@@ -108,8 +112,8 @@ class Payoff:
     def survival(self, given: Any) -> Floats:
         if given is None and self.trade is not None:
             today = Today.read().date
-            dates = (today, max(self.trade._terms.maturity, today))
-            return 1.0 - self.trade._pool._survivors.probabilities(today, dates)[:, 1]
+            dates = (today, max(self.trade.terms.maturity, today))
+            return 1.0 - self.trade.names.probabilities(today, dates)[:, 1]
         if is_array(given) and self.trade is None and len(array("survival", given)) != self.names:
             raise InputError(
                 f"the payoff is on {self.names} names, having {len(self.values)} values, but "
@@ -129,25 +133,24 @@ class Payoff:
         )
 
 
-def _of_trade(trade: Instrument) -> tuple[list[int], Floats]:
-    today, names = Today.read().date, trade._pool._survivors
-    if trade._origin(today) > today or not names.positions:
-        raise InputError(f"{trade!r} must have started, and have a surviving name")
-    if isinstance(trade, Tranche):
-        unit, units = _common_unit(names.losses)
-        low, high, width = trade._slices(today)[0]
+def _of_trade(trade: Contract) -> tuple[list[int], Floats]:
+    today, names = Today.read().date, trade.names
+    if trade.origin(today) > today or not names.alive:
+        raise InputError(f"{trade.describe()} must have started, and have a surviving name")
+    payoff = trade.payoff(today)
+    if isinstance(payoff, TranchePayoff):
+        (unit, units), (low, high, _) = _common_unit(names.losses), payoff.losses
         lost = np.clip(unit * np.arange(sum(units) + 1), low, high) - low
-        return units, trade._sign * trade._notional / width * lost
-    assert isinstance(trade, NthToDefault)
-    payments = [trade._payment(trade._pool[i]) for i in names.positions]
+        return units, trade.sign * payoff.scale * lost
+    assert isinstance(payoff, RankPayoff)
+    payments = payoff.size * payoff.payments(names)
     if np.ptp(payments) > 1e-12 * max(payments):
         raise InputError(
-            f"the names of {trade!r} pay different amounts, so its payoff depends on the order of "
-            "defaults and is not European"
+            f"the names of {trade.describe()} pay different amounts, so its payoff depends on the "
+            "order of defaults and is not European"
         )
-    to_go = trade._rank - len(trade._past_defaults(today))
-    triggered = (np.arange(len(payments) + 1) >= to_go) & (to_go > 0)
-    return [1] * len(payments), np.where(triggered, trade._sign * payments[0], 0.0)
+    triggered = (np.arange(len(payments) + 1) >= payoff.rank) & (payoff.rank > 0)
+    return [1] * len(payments), np.where(triggered, trade.sign * payments[0], 0.0)
 
 
 def _common_unit(losses: Floats) -> tuple[float, list[int]]:

@@ -14,7 +14,7 @@ _SWEEPS, _LARGEST_LOADING = 500, 0.9995
 
 
 class Factors(NamedTuple):
-    """`loadings` of shape (names, factors), and the `residual` correlations that they miss."""
+    """A fit by factors: `loadings` by name and factor, and the `residual` correlations."""
 
     loadings: Floats
     residual: Floats

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from .._checks import Floats, array, number, whole
-from ..analytics.roots import crossings, turning_points
+from ..calibration.roots import crossings, turning_points
 from ..errors import InputError
 from ..market.dates import DateLike, python_date
 from ._european import priced
@@ -135,9 +135,9 @@ def _read(
     else:
         names = None
         if (trade := basket.trade) is not None:
-            names = [trade._pool[i].name for i in trade._pool._survivors.positions]
-            maturity = python_date(trade._terms.maturity) if maturity is None else maturity
-        recoveries = 0.4 if trade is None else trade._pool._survivors.recoveries
+            names = trade.names.labels
+            maturity = python_date(trade.terms.maturity) if maturity is None else maturity
+        recoveries = 0.4 if trade is None else trade.names.recoveries
         frame = survival_history(
             history,
             maturity,

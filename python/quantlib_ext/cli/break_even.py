@@ -1,4 +1,4 @@
-"""quantlib-ext break-even."""
+"""The `break-even` command, which finds the realised break-even correlation of a history."""
 
 import argparse
 from typing import Any
@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import break_even
 from .._checks import number
-from ..batch.output import TABLES, check_destination, write_table
 from ..errors import InputError
-from . import display
+from ..io.output import TABLES, check_destination, write_table
+from ..reports import display
 from .options import FILE, add_reading, source
 
 _MOST_WINDOWS_SHOWN = 20

@@ -1,4 +1,4 @@
-"""quantlib-ext calibrate."""
+"""The `calibrate` command, which fits a model to a file of quotes and saves it."""
 
 import argparse
 import sys
@@ -10,31 +10,33 @@ import QuantLib as ql
 
 from .. import plot
 from .._checks import number
-from ..analytics import quoted
-from ..analytics.calibrate import OBJECTIVES, calibrate
-from ..analytics.implied import base_correlation
-from ..analytics.index import adjust_to_index
-from ..batch.model_file import load_model, save_model
-from ..batch.output import check_destination
-from ..batch.plain import Builder
-from ..batch.quotes import Quotes
-from ..batch.rates import handle, read_rates
-from ..batch.spreads import Spreads
-from ..batch.tasks import engine_for, on_date
+from ..books.builder import Builder
+from ..books.tasks import on_date
+from ..calibration import quoted
+from ..calibration.correlation import base_correlation
+from ..calibration.general import OBJECTIVES, calibrate
+from ..calibration.index import adjust_to_index
+from ..engines.public import engine_for, pricer_of
 from ..errors import InputError
+from ..instruments.base import contract_of, valued
 from ..instruments.tranche import Tranche
+from ..io.model_file import load_model, save_model
+from ..io.output import check_destination
+from ..io.quotes import Quotes
+from ..io.rates import handle, read_rates
+from ..io.spreads import Spreads
 from ..market.bootstrap import hazard_curve
 from ..market.dates import Today, serial
 from ..market.pool import Pool
 from ..models.base import Model
-from ..models.base_correlation import BaseCorrelation
-from ..models.common_trend import Laplace
-from ..models.copulas import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
-from ..models.first_passage import DiffusionFirstPassage, LinearFirstPassage
-from ..models.gamma_process import ProxyGamma
-from ..models.gaussian import GaussianCopula
-from ..models.recovery import StochasticRecovery
-from . import display, report
+from ..models.copulas.base_correlation import BaseCorrelation
+from ..models.copulas.families import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
+from ..models.copulas.gaussian import GaussianCopula
+from ..models.copulas.recovery import StochasticRecovery
+from ..models.first_passage.common_trend import Laplace
+from ..models.first_passage.gamma_process import ProxyGamma
+from ..models.first_passage.linear_and_diffusion import DiffusionFirstPassage, LinearFirstPassage
+from ..reports import display, page
 from .options import FILE, add_market, source
 
 _SKEW = "base-correlation"
@@ -93,7 +95,7 @@ def add_to(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     inputs = [options.quotes, options.spreads, options.rates]
     check_destination(options.out, [".json"], inputs)
-    report.check(options.report, inputs)
+    page.check(options.report, inputs)
     today, start = serial("--as-of", options.as_of), _start(options)
     settings = _given(options, "objective", "fixed", "effort", "seed")
     if start is None and settings:
@@ -107,8 +109,9 @@ def run(options: argparse.Namespace) -> int:
             model = base_correlation(
                 _below_top(tranches), discount, recovery=recovery, threads=options.threads
             )
-            values = engine_for(model, discount, options.threads)._value(quotes, Today.read())
-            table, fit = quoted.table(quotes, values), None
+            pricer = pricer_of(engine_for(model, discount, options.threads))
+            contracts = list(map(contract_of, quotes))
+            table, fit = quoted.table(contracts, valued(contracts, pricer, Today.read())), None
         else:
             fit = calibrate(engine_for(start, discount, options.threads), tranches, **settings)
             model, table = fit.model, fit.table
@@ -125,7 +128,7 @@ def run(options: argparse.Namespace) -> int:
         pictures = {"Market against model": lambda ax: plot.fit(table, ax)}
         if isinstance(model, BaseCorrelation):
             pictures["Base correlation"] = lambda ax: plot.base_correlation(model, ax)
-        report.write(
+        page.write(
             options.report, "Calibration", facts, options.warnings, pictures, display.of_fit(table)
         )
     display.show(display.of_fit(table))
@@ -163,11 +166,12 @@ def _is_index(quote: Tranche) -> bool:
 
 def _below_top(quotes: Sequence[Tranche]) -> list[Tranche]:
     """Leaves out a top tranche that the others and the pool already price. The table shows it."""
-    reached = {(quote._terms.maturity, quote.detachment()) for quote in quotes}
+    reached = {(contract_of(quote).terms.maturity, quote.detachment()) for quote in quotes}
     return [
         quote
         for quote in quotes
-        if quote.detachment() < 1 or (quote._terms.maturity, quote.attachment()) not in reached
+        if quote.detachment() < 1
+        or (contract_of(quote).terms.maturity, quote.attachment()) not in reached
     ]
 
 

@@ -1,4 +1,4 @@
-"""Arguments and exit codes."""
+"""The command's entry point, which parses its arguments and turns errors into exit codes."""
 
 import argparse
 import os
@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ..errors import ArbitrageWarning, Error
+from ..reports.display import printable
 from . import break_even, calibrate, risk, value
-from .display import printable
 
 _MOST_WARNINGS_SHOWN = 20
 

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..batch.model_file import load_model
-from ..batch.source import CHOICES, TableSource
+from ..io.model_file import load_model
+from ..io.source import CHOICES, TableSource
 from ..models.base import Model
-from ..models.gaussian import GaussianCopula
+from ..models.copulas.gaussian import GaussianCopula
 
 FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
 _READING = {

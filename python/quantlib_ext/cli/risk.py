@@ -1,23 +1,24 @@
-"""quantlib-ext risk."""
+"""The `risk` command, which gives a book's sensitivities by name or by trade."""
 
 import argparse
 from typing import Any
 
 import polars as pl
 
-from ..analytics.risk.names import risk
-from ..analytics.risk.spreads import TENORS
-from ..analytics.risk.trades import COLUMNS, trade_risk
-from ..batch.book import trade_ids
-from ..batch.output import TABLES, check_destination, write_table
-from ..batch.plain import Builder
-from ..batch.pools import Pools
-from ..batch.rates import handle, read_rates
-from ..batch.spreads import Spreads
-from ..batch.tasks import engine_for, on_date
-from ..batch.trades import parsed, read_trades
+from ..books.builder import Builder
+from ..books.tasks import on_date
+from ..books.valuation import trade_ids
+from ..engines.public import engine_for
+from ..io.output import TABLES, check_destination, write_table
+from ..io.pools import Pools
+from ..io.rates import handle, read_rates
+from ..io.spreads import Spreads
+from ..io.trades import parsed, read_trades
 from ..market.dates import serial
-from . import display
+from ..reports import display
+from ..sensitivities.by_name import risk
+from ..sensitivities.by_trade import COLUMNS, trade_risk
+from ..sensitivities.par_spreads import TENORS
 from .options import FILE, add_book, book_files, book_model, source
 
 _MOST_NAMES_SHOWN = 20

@@ -1,4 +1,4 @@
-"""quantlib-ext value."""
+"""The `value` command, which values a book of trades from files."""
 
 import argparse
 import math
@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 
 from .. import plot
-from ..batch.book import value_book, value_scenarios
-from ..batch.output import TABLES, check_destination, write_table
+from ..books.valuation import value_book, value_scenarios
+from ..io.output import TABLES, check_destination, write_table
 from ..models.base import Model
-from . import display, report
+from ..reports import display, page
 from .options import FILE, add_book, book_files, book_model, source
 
 _MOST_ERRORS_SHOWN = 20
@@ -38,7 +38,7 @@ def add_to(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     inputs = [*book_files(options), options.scenarios]
     check_destination(options.out, TABLES, inputs)
-    report.check(options.report, inputs)
+    page.check(options.report, inputs)
     tables = [source(options, name) for name in ("trades", "spreads", "rates")]
     settings: dict[str, Any] = {
         "as_of": options.as_of,
@@ -94,7 +94,7 @@ def _report(
     notes = [
         error if count == 1 else f"{error} ({count} trades)" for error, count in errors.items()
     ]
-    report.write(
+    page.write(
         options.report,
         "Valuation",
         facts,

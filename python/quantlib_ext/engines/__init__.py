@@ -1,1 +1,1 @@
-"""Engines, which join a contract to a model."""
+"""The methods that turn a model into expected losses, and the pricer that values trades by them."""

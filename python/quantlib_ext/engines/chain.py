@@ -1,111 +1,114 @@
 """The chained copula on identical names, exactly. Other pools use it as a control variate."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._checks import Floats
+from .._estimate import Estimate
+from .._locks import lazy
 from ..errors import InputError
-from ..instruments.option import TrancheOption
-from ..instruments.terms import Legs
+from ..instruments.loss_model import LossModel, NthDefaults, OrdersDefaults, Pending
+from ..instruments.resolved import ResolvedTrade
 from ..market.dates import python_date
-from ..market.pool import Pool
-from ..models.base import Grid, Precision
-from ..models.chained import Chained, average
+from ..models.dynamic.chained import Chain, average
+from .laws import Calculation, LossLaw, WholeLossModel
 
 
-class Markov:
+class _Counts(NamedTuple):
+    """The chain's probabilities for each number of names."""
+
+    #: By date, that of the defaults since the origin.
+    defaults: Floats
+    #: The same, with each outcome weighted by the number of names alive at the origin.
+    weighted: Floats
+    #: That of the number alive at the origin.
+    starters: Floats
+
+
+class MarkovChain(WholeLossModel, OrdersDefaults):
     """The pool as identical names, each with the loss-weighted mean curve and loadings."""
 
-    def __init__(
-        self, model: Chained, pool: Pool, grid: Grid, tolerance: float, threads: int
-    ) -> None:
-        names, probabilities = pool._survivors, model._probabilities(pool, grid)
-        self._model, self._pool, self._grid = model, pool, grid
-        self._size = len(names.positions)
-        self._settings = (self._size, tolerance, threads)
+    def __init__(self, task: Calculation, model: Chain) -> None:
+        names, grid = task.names, task.grid
+        probabilities, periods = model.probabilities(names, grid), model.period_dates(grid)
+        self._task, self._model, self._size = task, model, len(names.alive)
+        self._settings = (self._size, task.tolerance, task.accuracy.threads)
         self._weights = (names.losses + 1e-300) / (names.losses + 1e-300).sum()
         self._mean = average(probabilities, self._weights)
-        self._laws: Floats | None = None
-        periods = model._period_dates(grid)
         #: Within a period the count alone does not tell the state, so the chain cannot start there.
         self.applies = grid.dates[0] in periods
         by_period = names.probabilities(grid.today, periods)
         columns = (probabilities, by_period, names.notionals, names.recoveries)
-        self.is_exact = model._treats_alike(pool) and all((x == x[0]).all() for x in columns)
-        self.shares: Floats | None = None
+        self.is_exact = model.treats_alike(names) and all((x == x[0]).all() for x in columns)
 
-    def _chain(self, precision: Precision | None = None) -> _core.Chain:
-        return self._model._chain(self._pool, self._grid, precision, self._weights)
+    def _chain(self) -> tuple[_core.Chain, _core.Curves]:
+        names, grid = self._task.names, self._task.grid
+        chain = self._model.chain(names, grid, None, self._weights)
+        return chain, _core.Curves(grid.times, self._mean)
 
-    def _rows(self) -> Floats:
-        if self._laws is None:
-            self._laws = self._chain().laws(
-                _core.Curves(self._grid.times, self._mean), self._settings
-            )
-        return self._laws
+    @lazy
+    def _counts(self) -> _Counts:
+        chain, curves = self._chain()
+        rows = chain.laws(curves, self._settings)
+        return _Counts(defaults=rows[:-1:2], weighted=rows[1:-1:2], starters=rows[-1][::-1])
 
-    def law(self, amounts: Floats) -> tuple[Floats, Floats]:
-        return np.arange(self._size + 1) * amounts.mean(), self._rows()[None, :-1:2]
+    def law(self, amounts: Floats) -> LossLaw:
+        levels = np.arange(self._size + 1) * amounts.mean()
+        return LossLaw(levels, Estimate.exact(self._counts.defaults))
 
-    def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Floats:
+    def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Pending[Estimate]:
         levels, law = self.law(amounts)
-        values = np.einsum("rdl,lc->rdc", law, np.minimum.outer(levels, [*caps, np.inf]))
+        values = np.einsum("dl,lc->dc", law.mean, np.minimum.outer(levels, [*caps, np.inf]))
+        capped, mean = np.hsplit(values, [len(caps)])
         # As in the recursion, the pool's own expected loss is made exact.
         exact = amounts.sum() * (self._mean - self._mean[0, 0]).T
-        scaled: Floats = values[..., :-1] * (exact / np.maximum(values[..., -1:], 1e-300))
-        return scaled
+        return lambda: Estimate.exact(capped * (exact / np.maximum(mean, 1e-300)))
 
-    def basket(
+    def nth_defaults(
         self, ranks: Sequence[int], payments: Floats, notionals: Floats | None
-    ) -> tuple[Floats, Floats]:
-        rows, counts = self._rows(), np.arange(self._size + 1)
+    ) -> Pending[NthDefaults]:
+        (defaults, weighted, starters), counts = self._counts, np.arange(self._size + 1)
         below = counts[:, None] < np.array(ranks)
-        law, by_starters, starters = rows[:-1:2], rows[1:-1:2], rows[-1][::-1]
         if notionals is None:
-            earning = law @ below - starters @ below
+            alive = defaults @ below - starters @ below
         else:
-            earning = notionals[0] * (by_starters @ below - (counts * starters) @ below)
-        return payments[0] * (law @ ~below)[None], earning.clip(0.0)[None]
+            alive = notionals[0] * (weighted @ below - (counts * starters) @ below)
+        paid = payments[0] * (defaults @ ~below)
+        return lambda: NthDefaults(Estimate.exact(paid), Estimate.exact(alive.clip(0.0)))
 
-    def sampled(self, precision: Precision) -> _core.FactorPool:
-        """The same pool on the factor points of `precision`."""
-        chain = self._model._chain(self._pool, self._grid, precision, self._weights, self._size)
-        curves = _core.Curves(self._grid.times, self._mean.repeat(self._size, axis=0))
-        return _core.FactorPool(chain.model(), curves, *self._settings[1:])
+    def sampled(self) -> _core.FactorPool:
+        """The same pool, on the factor points that the real one is sampled on."""
+        names, grid, accuracy = self._task.names, self._task.grid, self._task.accuracy
+        chain = self._model.chain(names, grid, accuracy, self._weights, self._size)
+        curves = _core.Curves(grid.times, self._mean.repeat(self._size, axis=0))
+        return _core.FactorPool(chain.model(), curves, self._task.tolerance, accuracy.threads)
 
-    def option(self, option: TrancheOption, legs: Legs, at_expiry: float) -> float:
-        """`at_expiry` is the discount factor of the upfront."""
-        tranche, grid = option._tranche, self._grid
+    def option(self, trade: ResolvedTrade, at_expiry: float) -> float:
+        """The right to enter `trade` on the first date, whose discount factor is `at_expiry`."""
+        dates, payoff = self._task.grid.dates, trade.payoff
         if not self.is_exact:
             raise InputError(
                 "TrancheOption needs names with equal curves, notionals, recoveries and loadings"
             )
         if not self.applies:
             raise InputError(
-                f"the expiry {python_date(grid.dates[0])} must be one of the model's period_ends"
+                f"the expiry {python_date(dates[0])} must be one of the model's period_ends"
             )
-        loss, left = (x[0, :, 0] for x in tranche._project([tranche], _ByCount(), grid.today))
-        _, protection, annuity = legs.on(grid.dates)
-        premium = tranche._coupon * annuity
-        premium[0] += tranche._upfront * at_expiry
-        payoffs = tranche._sign * (np.outer(protection, loss) - np.outer(premium, left))
-        curves, reset = (
-            _core.Curves(grid.times, self._mean),
-            tranche._origin(grid.today) > grid.today,
-        )
-        return self._chain().option(curves, self._settings, payoffs, reset)
+        loss, left = (x.mean[:, 0] for x in payoff.project([payoff], trade.names, _ByCount())())
+        weights = trade.running_legs.named(dates)
+        premium = trade.coupon * weights.annuity
+        premium[0] += trade.upfront * at_expiry
+        payoffs = trade.sign * (np.outer(weights.protection, loss) - np.outer(premium, left))
+        chain, curves = self._chain()
+        return chain.option(curves, self._settings, payoffs, trade.origin > trade.today)
 
 
-class _ByCount:
-    """An outlook whose k-th "date" has exactly k defaults, to tabulate a tranche's payoff."""
+class _ByCount(LossModel):
+    """A loss model whose k-th "date" has exactly k defaults, to tabulate a tranche's payoff."""
 
-    def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Floats:
-        values: Floats = np.minimum.outer(np.arange(len(amounts) + 1) * amounts[0], list(caps))
-        return values[None]
-
-    def basket(
-        self, ranks: Sequence[int], payments: Floats, notionals: Floats | None
-    ) -> tuple[Floats, Floats]:
-        raise InputError("an option must be on a tranche")
+    def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Pending[Estimate]:
+        losses = np.arange(len(amounts) + 1) * amounts[0]
+        return lambda: Estimate.exact(np.minimum.outer(losses, list(caps)))

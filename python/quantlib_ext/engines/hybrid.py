@@ -7,6 +7,8 @@ import numpy as np
 
 from .. import _core
 from .._checks import Floats, check_paths, check_seed, number, settle
+from .._estimate import Estimate
+from .laws import Survival, simulated_baskets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,25 +33,26 @@ class HybridMethod:
         if self.correlation is not None:
             settle(self, correlation=number("correlation", self.correlation, -1, 1))
 
-    def _given(self, alive: Floats, mean: Floats, square: Floats) -> Floats:
-        """Equation 3.6, from the contract's survival and the starting notional's moments."""
-        variances = np.maximum((square - mean * mean) * alive * (1.0 - alive), 0.0)
-        earning: Floats = mean * alive + (self.correlation or 0.0) * np.sqrt(variances)
-        return earning
 
-    @staticmethod
-    def _simulated(
-        alive: Floats,
-        mean: Floats,
-        paths: _core.SimulatedPool,
-        notionals: Floats,
-        ranks: Sequence[int],
-    ) -> tuple[Floats, Floats]:
-        """Equations 3.5 and 3.6 together, by replicate, with the replicates' shares.
+def given_correlation(survival: Survival, correlation: float) -> Estimate:
+    """Equation 3.6, from the contract's survival and the starting notional's moments."""
+    alive, mean, square = (x.replicates for x in (survival.alive, survival.mean, survival.square))
+    variances = np.maximum((square - mean * mean) * alive * (1.0 - alive), 0.0)
+    return Estimate(mean * alive + correlation * np.sqrt(variances), survival.alive.shares)
 
-        The variances are known and cancel, which leaves the covariance about the known means.
-        """
-        sampled, shares = paths.basket(notionals, notionals, [1, *ranks])
-        starting, survives, both = sampled[:, :1, :1, 2], sampled[:, :, 1:, 1], sampled[:, :, 1:, 2]
-        covariance = both - mean * survives - alive * starting + mean * alive
-        return mean * alive + covariance, shares
+
+def simulated_correlation(
+    survival: Survival, paths: _core.SimulatedPool, notionals: Floats, ranks: Sequence[int]
+) -> Estimate:
+    """Equations 3.5 and 3.6 together, where the factors are exact.
+
+    The variances are known and cancel, which leaves the covariance about the known means.
+    """
+    alive, mean = survival.alive.mean, survival.mean.mean
+    sampled = simulated_baskets(paths, notionals, notionals, [1, *ranks])
+    starting, survives, both = (
+        sampled.notional[:1, :1],
+        sampled.alive[:, 1:],
+        sampled.notional[:, 1:],
+    )
+    return mean * alive + (both - survives * mean - starting * alive + mean * alive)

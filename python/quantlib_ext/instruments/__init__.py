@@ -1,1 +1,1 @@
-"""Contracts, and the arithmetic that turns expected losses into prices."""
+"""The contracts, and how each resolves into the plain data that engines price."""

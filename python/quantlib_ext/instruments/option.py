@@ -2,11 +2,12 @@
 
 from .._checks import instance
 from ..market.dates import Today, python_date
-from .base import Priced
+from .base import Priced, contract_of
+from .contracts import OptionContract
 from .tranche import Tranche
 
 
-class TrancheOption(Priced):
+class TrancheOption(Priced[OptionContract]):
     """The right to enter a tranche, on its terms, on the first date of its schedule.
 
     A buyer's tranche makes a payer option, and a seller's a receiver, struck at its coupon and
@@ -19,7 +20,7 @@ class TrancheOption(Priced):
 
     def __init__(self, tranche: Tranche) -> None:
         self._tranche = instance("tranche", tranche, Tranche, "a Tranche or ForwardTranche")
-        super().__init__(tranche.pool())
+        super().__init__(OptionContract(contract_of(tranche)))
 
     def tranche(self) -> Tranche:
         """The underlying."""
@@ -27,7 +28,8 @@ class TrancheOption(Priced):
 
     def isExpired(self) -> bool:
         """Whether the expiry date has passed."""
-        return self._tranche._terms.start < Today.read().date
+        return self._contract.is_expired(Today.read().date)
 
     def __repr__(self) -> str:
-        return f"TrancheOption({self._tranche!r}, expiry={python_date(self._tranche._terms.start)})"
+        expiry = python_date(self._contract.underlying.terms.start)
+        return f"TrancheOption({self._tranche!r}, expiry={expiry})"

@@ -20,6 +20,8 @@ from ..market.dates import Today, python_date, quantlib_date
 
 
 class _Period(NamedTuple):
+    """One coupon: its dates, its year fraction, and QuantLib's own object for it."""
+
     start: int
     end: int
     payment: int
@@ -31,7 +33,7 @@ class _Period(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Defaults between two dates are taken to fall on a third, and are paid on a fourth."""
+    """A part of a coupon period, with the dates on which its defaults fall and are paid."""
 
     before: int
     after: int
@@ -39,13 +41,22 @@ class _Step(NamedTuple):
     paid: int
 
 
+class Weights(NamedTuple):
+    """By date, what a unit of expected loss or notional adds to each of a trade's three values."""
+
+    #: These two weigh the loss paid by each date.
+    loss_at_maturity: Floats
+    protection: Floats
+    #: This weighs the notional outstanding, and gives the value of a coupon of 1.
+    annuity: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Legs:
-    """Present values per unit, on one day and one discount curve."""
+    """The weights that turn expected loss and notional into values, on one day and curve."""
 
     dates: tuple[int, ...]
-    #: Rows 0 and 1 weigh the expected loss paid by each date, giving the loss at maturity and the
-    #: protection leg. Row 2 weighs the expected notional outstanding, giving a coupon of 1.
+    #: The rows of a `Weights`, in one array as the core takes them.
     weights: Floats
     #: The discount factor of the upfront and rebate, or None if they have been paid.
     settlement: float | None
@@ -61,8 +72,13 @@ class Legs:
         weights[:, np.searchsorted(grid, self.dates)] = self.weights
         return weights
 
+    def named(self, grid: tuple[int, ...]) -> Weights:
+        return Weights(*self.on(grid))
+
 
 class Terms:
+    """A schedule with its conventions and trade date. It keeps the legs that it last resolved."""
+
     _shared: ClassVar[weakref.WeakValueDictionary[object, "Terms"]] = weakref.WeakValueDictionary()
 
     def __init__(self, schedule: Any, conventions: Conventions, trade_date: int | None) -> None:

@@ -1,13 +1,13 @@
 """From the values of the two legs to the figures that users read."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .terms import Legs
+from .resolved import ResolvedTrade
 
 
 class Valuation(NamedTuple):
-    """The first nine fields are the columns of `price`."""
+    """Every figure that an engine gives for a trade. None stands for one that does not exist."""
 
     npv: float = 0.0
     fair_spread: float | None = 0.0
@@ -23,23 +23,35 @@ class Valuation(NamedTuple):
     rebate_npv: float = 0.0
 
 
-COLUMNS = Valuation._fields[:9]
+#: Those that `price` shows.
+COLUMNS = (
+    "npv",
+    "fair_spread",
+    "fair_upfront",
+    "default_leg",
+    "coupon_leg",
+    "accrued",
+    "expected_loss_fraction",
+    "npv_error",
+    "fair_spread_error",
+)
 
 
 def only_npv(npv: float) -> Valuation:
     """The valuation of something that has no legs."""
-    return Valuation._make([npv, *[None] * (len(Valuation._fields) - 1)])
+    nothing: dict[str, Any] = dict.fromkeys(Valuation.__annotations__)
+    return Valuation(**nothing | {"npv": npv})
 
 
 class LegValues(NamedTuple):
-    """Amounts of currency, before any sign."""
+    """The values of one trade's legs, in currency and before any sign."""
 
     loss_at_maturity: float
     protection: float
     #: The value of a coupon of 1 a year.
     annuity: float
     #: The sampling variance of `protection`, its covariance with `annuity`, and the latter's own.
-    covariance: tuple[float, float, float] | None
+    covariance: tuple[float, float, float] | None = None
 
     def error(self, coupon: float) -> float | None:
         """The standard error of protection less this coupon."""
@@ -49,17 +61,10 @@ class LegValues(NamedTuple):
         return math.sqrt(max(protection - coupon * (2.0 * both - coupon * annuity), 0.0))
 
 
-def combine(
-    values: LegValues,
-    legs: Legs,
-    *,
-    sign: float,
-    coupon: float,
-    upfront: float,
-    notional: float,
-    outstanding: float,
-) -> Valuation:
-    """Signs follow `ql.CreditDefaultSwap`; `sign` is 1 for the buyer of protection."""
+def valuation(trade: ResolvedTrade, values: LegValues) -> Valuation:
+    """Signs follow `ql.CreditDefaultSwap`."""
+    legs, sign, coupon, upfront = trade.running_legs, trade.sign, trade.coupon, trade.upfront
+    notional, outstanding = trade.payoff.notional, trade.payoff.outstanding
     settled = outstanding * (legs.settlement or 0.0)
     clean_annuity = values.annuity - legs.rebate * settled
     before_upfront = values.protection - coupon * clean_annuity

@@ -1,1 +1,1 @@
-"""Curves, pools, schedules and conventions: everything read from QuantLib."""
+"""Dates, curves, schedules and pools: everything that is read from QuantLib."""

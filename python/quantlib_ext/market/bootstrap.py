@@ -22,7 +22,7 @@ def hazard_curve(
 
 
 class Bootstrapper:
-    """For names on one evaluation date. Those with the same recovery share swaps."""
+    """Fits names' curves on one evaluation date. Those with the same recovery share swaps."""
 
     def __init__(self, discount: Any) -> None:
         self._helpers = functools.lru_cache(maxsize=256)(functools.partial(_helper, discount))

@@ -26,7 +26,7 @@ _ticks = itertools.count(1)
 
 
 class _Stamp:
-    """When a notification last came."""
+    """A counter that records when QuantLib last announced a change."""
 
     value = 0
 
@@ -54,7 +54,7 @@ def _compiled(kind: type, name: str) -> Any:
 
 
 class Days:
-    """Dates in each form that reading many curves needs."""
+    """A list of dates, converted once into the forms in which QuantLib reads curves fastest."""
 
     def __init__(self, serials: Sequence[int]) -> None:
         self.serials = serials
@@ -158,6 +158,8 @@ class _Watched(ABC):
 
 
 class CreditCurve(_Watched):
+    """A default curve, whose survival probabilities are read once until it changes."""
+
     _kinds = (ql.DefaultProbabilityTermStructure, ql.DefaultProbabilityTermStructureHandle)
     _description = "a QuantLib default probability curve or its handle"
     #: The first reading since it changed. Most curves get no second, so it is not indexed yet.
@@ -226,6 +228,8 @@ class CreditCurve(_Watched):
 
 
 class DiscountCurve(_Watched):
+    """A yield curve, whose discount factors are read once until it changes."""
+
     _kinds = (ql.YieldTermStructure, ql.YieldTermStructureHandle)
     _description = "a QuantLib yield curve or its handle"
     _what = "the discount curve"

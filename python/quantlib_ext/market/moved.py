@@ -8,18 +8,19 @@ import QuantLib as ql
 
 from .._checks import Floats
 from .curves import CreditCurve
-from .pool import Obligor, Pool
+from .names import Names
+from .obligor import Obligor
 
 
-def step_hazards(pool: Pool, dates: tuple[int, ...]) -> Floats:
+def step_hazards(names: Names, dates: tuple[int, ...]) -> Floats:
     """By surviving name, the hazard integrated over each step from today, the first date."""
-    probabilities = pool._survivors.probabilities(dates[0], dates)
+    probabilities = names.probabilities(dates[0], dates)
     hazards: Floats = np.diff(-np.log1p(-probabilities.clip(max=1.0 - 1e-16)), axis=1)
     return hazards
 
 
 class Snapshot:
-    """A curve's flat hazards from today: between monthly nodes, its own, and the `needed` ones."""
+    """A copy of a curve as flat hazards, between its own nodes, monthly ones and any needed."""
 
     def __init__(self, name: Obligor, today: int, needed: Iterable[int], until: int) -> None:
         curve = CreditCurve.of("curve", name.curve)
@@ -29,7 +30,7 @@ class Snapshot:
         nodes = {*needed, *curve.nodes(), *range(today, last, 30), last}
         self.dates = tuple(sorted(date for date in nodes if today <= date <= last))
         #: Integrated over each step.
-        self.hazards = step_hazards(Pool([name]), self.dates)[0]
+        self.hazards = step_hazards(Names([name]), self.dates)[0]
         self._nodes = list(map(ql.Date, self.dates))
 
     def curve(self, hazards: Floats) -> Any:

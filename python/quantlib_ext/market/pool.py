@@ -1,58 +1,15 @@
-"""Obligors, and pools of them."""
+"""A pool of obligors, as users build it."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from .._checks import flag, instance, items, number, settle, whole
+from .._checks import instance, items, whole
 from ..errors import InputError
-from .curves import CreditCurve
-from .dates import DateLike, python_date, serial
-from .survivors import Survivors
+from .names import Names
+from .obligor import Obligor
 
 _MOST_NAMES = 1_000_000
-
-
-@dataclass(frozen=True)
-class Obligor:
-    """One name of a pool.
-
-    Args:
-        name: Identifies it in errors and results.
-        curve: A QuantLib default probability curve or its handle. May be None once defaulted.
-        recovery: The fraction of notional recovered on default, from 0 to 1.
-        notional: An amount of currency, above zero.
-        defaulted: True if it has already defaulted and been settled at `recovery`.
-        default_date: When that happened. It implies `defaulted`, and is needed only where the
-            order of past defaults matters.
-    """
-
-    name: str
-    curve: Any = field(repr=False)
-    _: KW_ONLY
-    recovery: float = 0.4
-    notional: float = 1.0
-    defaulted: bool = False
-    default_date: DateLike | None = None
-
-    def __post_init__(self) -> None:
-        instance("an obligor's name", self.name, str, "a string")
-        try:
-            settle(
-                self,
-                recovery=number("recovery", self.recovery, 0, 1),
-                notional=number("notional", self.notional, 0, above=True),
-                defaulted=flag("defaulted", self.defaulted),
-            )
-            if self.default_date is not None:
-                day = python_date(serial("default_date", self.default_date))
-                settle(self, defaulted=True, default_date=day)
-            if not (self.defaulted and self.curve is None):
-                CreditCurve.check("curve", self.curve)
-        except InputError as error:
-            raise InputError(f"obligor {self.name!r}: {error}") from None
 
 
 class Pool:
@@ -67,10 +24,7 @@ class Pool:
         name, count = Counter(obligor.name for obligor in self._obligors).most_common(1)[0]
         if count > 1:
             raise InputError(f"obligor {name!r} is in the pool {count} times; add up its notionals")
-        self._notional = math.fsum(obligor.notional for obligor in self._obligors)
-        self._defaulted = tuple(obligor for obligor in self._obligors if obligor.defaulted)
-        self._lost = math.fsum(name.notional * (1.0 - name.recovery) for name in self._defaulted)
-        self._survivors = Survivors(self._obligors)
+        self._names = Names(self._obligors)
 
     @classmethod
     def homogeneous(
@@ -88,12 +42,12 @@ class Pool:
     @property
     def notional(self) -> float:
         """The original notional: that of every name, defaulted or not."""
-        return self._notional
+        return self._names.original
 
     @property
     def factor(self) -> float:
         """The fraction of the original notional that has not defaulted."""
-        return self._survivors.notional / self._notional
+        return self._names.notional / self._names.original
 
     def __len__(self) -> int:
         return len(self._obligors)
@@ -105,5 +59,11 @@ class Pool:
         return self._obligors[position]
 
     def __repr__(self) -> str:
-        defaulted = f", {len(self._defaulted)} defaulted" if self._defaulted else ""
-        return f"Pool({len(self)} names{defaulted}, notional={self._notional:g})"
+        count = len(self._names.defaulted)
+        defaulted = f", {count} defaulted" if count else ""
+        return f"Pool({len(self)} names{defaulted}, notional={self.notional:g})"
+
+
+def names_of(pool: Pool, what: str = "pool") -> Names:
+    """The arrays behind a user's pool. `what` names the argument if it is not one."""
+    return instance(what, pool, Pool, "a Pool")._names

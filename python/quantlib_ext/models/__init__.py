@@ -1,1 +1,1 @@
-"""Models of joint default. They know nothing of contracts."""
+"""Models of joint default: their parameters, and what each offers to engines."""

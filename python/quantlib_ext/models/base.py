@@ -1,163 +1,90 @@
-"""What every model offers to engines, and the checks of its parameters."""
+"""The base of every public model: an immutable record of declared parameters."""
 
 import functools
-import math
-from abc import ABC
+import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar, dataclass_transform
+from dataclasses import Field, FrozenInstanceError, dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple, TypeVar, dataclass_transform
 
 import numpy as np
-import QuantLib as ql
 
-from .. import _core, _locks
-from .._checks import Floats, number, settle
+from .. import _locks
+from .._checks import settle
 from ..errors import InputError
-from ..market.pool import Pool
+from .parameters import QUOTES, Declaration, Search
+from .protocols import Dependence
 
-#: A number, or a QuantLib quote or quote handle that is read at each calculation.
-Parameter: TypeAlias = Any
-QUOTES = (ql.Quote, ql.QuoteHandle)
-USUAL_TOLERANCE = 1e-7
 T = TypeVar("T")
 
-
-class Range(NamedTuple):
-    low: float = -math.inf
-    high: float = math.inf
-    #: Whether `low` itself is refused.
-    above: bool = False
+#: The package's own models and their parts, by name. A model file can name these and nothing else.
+SAVABLE: dict[str, type] = {}
 
 
-class Search(NamedTuple):
-    """Where a calibration looks for a parameter."""
-
-    low: float
-    high: float
-    #: Whether to step by ratios.
-    logarithmic: bool = False
+def savable(kind: type[T]) -> type[T]:
+    """Gives a dataclass a place in model files. The package's own models get one by themselves."""
+    SAVABLE[kind.__name__] = kind
+    return kind
 
 
-class Grid(NamedTuple):
-    """The dates of a calculation. Defaults before the first are ignored."""
+@dataclass_transform(
+    frozen_default=True, kw_only_default=True, eq_default=False, field_specifiers=(field,)
+)
+class Model(ABC):
+    """An immutable model of joint default. A subclass is a keyword-only dataclass of parameters."""
 
-    today: int
-    dates: tuple[int, ...]
-    #: The same dates in model time.
-    times: Floats
-    #: Model time at any others.
-    clock: Callable[[tuple[int, ...]], Floats]
-    #: For a model that must first be fitted to the curves.
-    threads: int
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    _declarations: ClassVar[dict[str, Declaration]] = {}
 
-
-class Precision(NamedTuple):
-    """What an engine needs of the average over a model's factors."""
-
-    tolerance: float
-    #: Whether the payoff is smooth in the factors.
-    smooth: bool
-    #: These two serve a model that must sample its factors.
-    seed: int
-    points: int
-
-
-@dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
-def model(kind: type[T]) -> type[T]:
-    """Makes a subclass of `Model` an immutable record of its parameters."""
-    return dataclass(frozen=True, kw_only=True, repr=False, eq=False)(kind)
-
-
-@model
-class Model(ABC):  # noqa: B024 - each capability is optional
-    """An immutable model of joint default."""
-
-    #: The scalar parameters. Each may be a quote, and None where the model allows it.
-    _ranges: ClassVar[dict[str, Range]] = {}
-    _optional: ClassVar[tuple[str, ...]] = ()
-    #: The parameters that a calibration moves.
-    _searches: ClassVar[dict[str, Search]] = {}
+    def __init_subclass__(cls) -> None:
+        own = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
+        declared = {k: v.metadata[Declaration] for k, v in own.items() if Declaration in v.metadata}
+        cls._declarations = cls._declarations | declared
+        dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
+        # A user may still apply the decorator, which refuses to replace these two.
+        del cls.__setattr__, cls.__delattr__
+        if cls.__module__.startswith(f"{__package__}.") and not inspect.isabstract(cls):
+            savable(cls)
 
     def __post_init__(self) -> None:
-        # Quotes are checked when they are read: they may not have a value yet.
-        numbers = [name for name in self._scalars() if not isinstance(getattr(self, name), QUOTES)]
-        settle(self, **{name: self._read(name) for name in numbers})
+        declared = self._declarations.items()
+        settle(self, **{name: d.checked(name, getattr(self, name)) for name, d in declared})
 
-    def _scalars(self) -> list[str]:
-        """The parameters in `_ranges`, but for those left out or given as checked arrays."""
-        given = ((name, getattr(self, name)) for name in self._ranges)
-        return [
-            name
-            for name, value in given
-            if not (value is None and name in self._optional) and not _is_checked_array(value)
-        ]
+    @abstractmethod
+    def _dependence(self) -> Dependence:
+        """What it offers to engines. It reads no parameter's value until one is asked for."""
+
+    def _searches(self) -> dict[str, Search]:
+        """The parameters that a calibration moves. Some models' ranges depend on their values."""
+        return {name: d.search for name, d in self._declarations.items() if d.search}
 
     def _read(self, name: str) -> float:
         """The current value of a scalar parameter."""
-        value, limits = getattr(self, name), self._ranges[name]
+        value = getattr(self, name)
         if isinstance(value, QUOTES):
             try:
                 with _locks.reading:
                     value = value.value()
             except RuntimeError as error:
                 raise InputError(f"the quote for {name} has no value: {error}") from None
-        return number(name, value, limits.low, limits.high, above=limits.above)
+        return self._declarations[name].number(name, value)
 
-    def _state(self) -> Hashable:
-        """Changes whenever a quote does."""
-        return tuple(map(self._read, self._scalars()))
+    def _quotes(self) -> dict[str, float]:
+        """The value now of each quote among its parameters, or those of a model within it."""
+        quoted = (name for name in self._declarations if isinstance(getattr(self, name), QUOTES))
+        return {name: self._read(name) for name in quoted}
 
-    def _declared(self) -> dict[str, Search]:
-        """`_searches`, unless they depend on the other parameters."""
-        return self._searches
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"cannot assign to {name!r}: a model is immutable")
 
-    def _recovery_levels(self) -> Floats | None:
-        """If recovery is random. `_probabilities` and `_factors` then cover each name and level."""
-        return None
-
-    def _default_tolerance(self) -> float:
-        return USUAL_TOLERANCE
-
-    def _reads_curves(self) -> bool:
-        """False if the model sets the names' default laws itself."""
-        return True
-
-    def _last_reading(self, today: int, maturity: int) -> int:
-        """About the last date at which a trade of this maturity depends on the curves."""
-        return maturity
-
-    def _has_factors(self) -> bool:
-        return type(self)._factors is not Model._factors
-
-    def _require_joint_law(self, purpose: str) -> None:
-        """Raises if the model is only a law of loss at each date."""
-        return
-
-    def _probabilities(self, pool: Pool, grid: Grid) -> Floats:
-        """The surviving names' default probabilities by date: their curves', unless overridden."""
-        return pool._survivors.probabilities(grid.today, grid.dates)
-
-    def _factors(self, pool: Pool, grid: Grid, precision: Precision) -> _core.Model:
-        """Common factors for the surviving names."""
-        raise InputError(
-            f"{type(self).__name__} has no factors given which names are independent; use "
-            "MonteCarloEngine"
-        )
-
-    def _default_times(self, pool: Pool, grid: Grid) -> _core.Model:
-        """A joint law of the surviving names' default times."""
-        self._require_joint_law("simulation")
-        raise InputError(f"{type(self).__name__} has no default times; use RecursionEngine")
-
-    def _key(self) -> Hashable:
-        values = (getattr(self, item.name) for item in fields(self) if item.compare)
-        return type(self), *(id(v) if isinstance(v, QUOTES) else _hashable(v) for v in values)
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError(f"cannot delete {name!r}: a model is immutable")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._key() == other._key()
+        return isinstance(other, Model) and _key(self) == _key(other)
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(_key(self))
 
     def __repr__(self) -> str:
         given = ((item.name, getattr(self, item.name)) for item in fields(self) if item.repr)
@@ -165,13 +92,31 @@ class Model(ABC):  # noqa: B024 - each capability is optional
         return f"{type(self).__name__}({', '.join(texts)})"
 
 
-def timeline(times: Floats, names: int) -> Floats:
-    """Stands in for curves where the model sets the names' laws. Only its dates matter."""
-    return np.tile(times / (1.0 + times), (names, 1))
+def quotes_of(model: Model) -> dict[str, float]:
+    """The value now of each QuantLib quote in a model, by the parameter's dotted name."""
+    return model._quotes()
 
 
-def _is_checked_array(value: object) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 2 and not value.flags.writeable
+def quotes_within(name: str, value: Model | tuple[Model, ...]) -> dict[str, float]:
+    """Likewise for a parameter that is itself a model, or a list of them."""
+    if isinstance(value, Model):
+        return {f"{name}.{key}": quote for key, quote in quotes_of(value).items()}
+    parts = (quotes_within(f"{name}.{place}", part) for place, part in enumerate(value))
+    return {key: quote for part in parts for key, quote in part.items()}
+
+
+def offered_by(model: Model) -> Dependence:
+    """What a model offers. To calculate with it, use `named.dependence_of`, which reads quotes."""
+    return model._dependence()
+
+
+def searches_of(model: Model) -> dict[str, Search]:
+    return model._searches()
+
+
+def _key(model: Model) -> Hashable:
+    values = (getattr(model, item.name) for item in fields(model) if item.compare)
+    return type(model), *(id(v) if isinstance(v, QUOTES) else _hashable(v) for v in values)
 
 
 def _text(value: Any) -> str:
@@ -183,12 +128,16 @@ def _text(value: Any) -> str:
 
 
 class _Array(NamedTuple):
+    """An array of floats in a form that can be hashed."""
+
     shape: tuple[int, ...]
     data: bytes
 
 
 def _hashable(value: Any) -> Any:
-    return _Array(value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray):
+        return _Array(value.shape, value.tobytes())
+    return value if isinstance(value, Hashable) else id(value)
 
 
 def build(constructor: Callable[..., T], *arguments: Any) -> T:

@@ -7,18 +7,17 @@ import numpy as np
 
 from .._checks import Floats, array, settle
 from ..errors import InputError
-from ..market.pool import Pool
-from .base import Model, Parameter, Range, Search, model
+from ..market.names import Names
+from .base import Model
+from .parameters import Parameter, parameter
 
 
-@model
 class Loaded(Model):
-    correlation: Parameter | None = None
+    """A model that takes either one `correlation` or a row of `loadings` for each name."""
+
+    correlation: Parameter | None = parameter(0, 1, default=None)
     loadings: Any = None
 
-    _ranges: ClassVar[dict[str, Range]] = {"correlation": Range(0, 1)}
-    _optional: ClassVar[tuple[str, ...]] = ("correlation",)
-    _searches: ClassVar[dict[str, Search]] = {"correlation": Search(0, 1)}
     #: Whether the model has a use with neither argument.
     _needs_dependence: ClassVar[bool] = True
 
@@ -39,18 +38,9 @@ class Loaded(Model):
             raise InputError(f"loadings[{name}] must be from -1 to 1, got {loadings[name]}")
         return loadings
 
-    def _loadings(self, pool: Pool) -> Floats:
+    def _loadings(self, names: Names) -> Floats:
         """One loading for all, or a row for each surviving name."""
         if self.loadings is None:
             return np.array([math.sqrt(self._read("correlation"))])
-        rows: Floats = self.loadings[survivors_of("loadings", len(self.loadings), pool)]
+        rows: Floats = self.loadings[names.rows_of("loadings", len(self.loadings))]
         return rows
-
-
-def survivors_of(what: str, rows: int, pool: Pool) -> list[int]:
-    """The surviving names' places, in a parameter that has a row for every name."""
-    if rows != len(pool):
-        raise InputError(
-            f"{what} covers {rows} names, but the pool has {len(pool)} (with any defaulted)"
-        )
-    return list(pool._survivors.positions)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, array
+from .._checks import Floats, array, is_array
 from ..errors import InputError
-from ..market.pool import Pool
+from ..market.names import Names
 from .base import build
-from .loadings import survivors_of
+from .parameters import Declaration
 
 #: What rounding may do to a correlation, or to a sum of squared loadings.
 ROUNDING = 1e-12
@@ -41,6 +41,11 @@ def correlation_matrix(values: Any) -> Floats:
     return matrix
 
 
+def or_matrix(name: str, value: Any, declared: Declaration) -> Any:
+    """The form of a correlation that may also be a matrix."""
+    return correlation_matrix(value) if is_array(value) else NotImplemented
+
+
 def calibrated(matrix: Floats, repair: bool) -> Floats:
     """Pairwise correlations as a correlation matrix, which they need not be."""
     smallest = _negative_eigenvalue(matrix)
@@ -56,9 +61,9 @@ def calibrated(matrix: Floats, repair: bool) -> Floats:
     return nearest
 
 
-def matrix_loadings(matrix: Floats, pool: Pool) -> Floats:
+def matrix_loadings(matrix: Floats, names: Names) -> Floats:
     """Factor loadings of the surviving names."""
-    alive = survivors_of("correlation", len(matrix), pool)
+    alive = names.rows_of("correlation", len(matrix))
     return build(_principal_components, matrix[np.ix_(alive, alive)])
 
 

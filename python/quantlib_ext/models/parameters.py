@@ -1,59 +1,107 @@
-"""A model's numbers by name, for a search to move. Nested ones have names like "trend.left"."""
+"""The one declaration of a model's parameter: its check, its search range and its default."""
 
 import dataclasses
-import numbers
-from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+import math
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from .base import QUOTES, Model, Search
+import QuantLib as ql
 
-T = TypeVar("T")
+from .._checks import flag, items, number, shown
+from ..errors import InputError
 
-
-def _parts(value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, tuple):
-        yield from ((str(place), part) for place, part in enumerate(value))
-    elif dataclasses.is_dataclass(value):
-        yield from ((f.name, getattr(value, f.name)) for f in dataclasses.fields(value))
+#: A number, or a QuantLib quote or quote handle that is read at each calculation.
+Parameter: TypeAlias = Any
+QUOTES = (ql.Quote, ql.QuoteHandle)
 
 
-def parameters(
-    value: Any, prefix: str = "", searches: Mapping[str, Search] | None = None
-) -> Iterator[tuple[str, float, Search | None]]:
-    """Each number's name and value, and its range if its model declares that it may be fitted."""
-    if isinstance(value, Model):
-        searches = {prefix + name: search for name, search in value._declared().items()}
-    for key, part in _parts(value):
-        name = prefix + key
-        if isinstance(part, QUOTES):
-            part = value._read(key)
-        if isinstance(part, numbers.Real):
-            found = (s for declared, s in (searches or {}).items() if covers(declared, name))
-            yield name, float(part), next(found, None)
-        else:
-            yield from parameters(part, f"{name}.", searches)
+class Search(NamedTuple):
+    """The range in which a calibration looks for a parameter."""
+
+    low: float
+    high: float
+    #: Whether to step by ratios.
+    logarithmic: bool = False
 
 
-def covers(general: str, name: str) -> bool:
-    """Whether `name` is `general` or a part of it."""
-    return f"{name}.".startswith(f"{general}.")
+@dataclasses.dataclass(frozen=True)
+class Declaration:
+    """What a model's class says about one of its parameters."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    #: Whether `low` itself is refused.
+    above: bool = False
+    #: None if a calibration leaves it alone.
+    search: Search | None = None
+    #: Checks any other form that it may take, such as a matrix, and gives NotImplemented if it has
+    #: none of them.
+    form: Callable[[str, Any, "Declaration"], Any] | None = None
+    #: An ellipsis means that the argument is required.
+    default: Any = ...
+
+    def field(self) -> Any:
+        """What stands for it in the body of a class."""
+        default: Any = dataclasses.MISSING if self.default is ... else self.default
+        return dataclasses.field(default=default, metadata={Declaration: self})
+
+    def number(self, name: str, value: object) -> float:
+        return number(name, value, self.low, self.high, above=self.above)
+
+    def checked(self, name: str, value: Any) -> Any:
+        """A quote is checked when it is read, as it may not have a value yet."""
+        if value is None and self.default is None:
+            return None
+        if self.form and (other := self.form(name, value, self)) is not NotImplemented:
+            return other
+        return value if isinstance(value, QUOTES) else self.number(name, value)
 
 
-def replaced(value: T, changes: Mapping[str, float]) -> T:
-    """A copy with these numbers changed, and checked as a new model is."""
-    nested: dict[str, dict[str, float]] = {}
-    for name, number in changes.items():
-        key, _, rest = name.partition(".")
-        nested.setdefault(key, {})[rest] = number
-    parts = dict(_parts(value))
-    for key, inner in nested.items():
-        parts[key] = inner[""] if "" in inner else replaced(parts[key], inner)
-    kind: Any = type(value)
-    result: T = kind(parts.values()) if isinstance(value, tuple) else kind(**parts)
-    return result
+def each(name: str, values: Any, declared: Declaration) -> tuple[float, ...]:
+    """The form of a parameter that is a list of numbers."""
+    return tuple(declared.number(name, value) for value in items(name, values))
 
 
-def correlations(model: Model) -> dict[str, float]:
-    """Its parameters that are a correlation, or base correlations."""
-    found = parameters(model)
-    return {name: x for name, x, _ in found if {"correlation", "correlations"} & {*name.split(".")}}
+def parameter(
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    default: Any = ...,
+    above: bool = False,
+    search: tuple[float, float] | Literal[False] | None = None,
+    logarithmic: bool = False,
+) -> Any:
+    """Declares a number of a `OneFactorModel`, as in `loading: float = qx.parameter(0, 0.99)`.
+
+    The model checks it, shows it in its `repr`, and lets `calibrate` move it. Its value may be a
+    QuantLib quote, which is then read at each calculation.
+
+    Args:
+        low: The least value allowed.
+        high: The greatest.
+        default: Left out, the argument is required. A default of None allows None as a value.
+        above: Whether `low` itself is refused.
+        search: The (low, high) in which `calibrate` looks. None means the whole range if that is
+            finite, and False holds it fixed unless the calibration is given `bounds`.
+        logarithmic: Whether the search steps by ratios. Its range must then be above zero.
+    """
+    low = low if _is(low, -math.inf) else number("low", low)
+    high = high if _is(high, math.inf) else number("high", high, low, above=True)
+    limits = Declaration(low, high, flag("above", above))
+    if search is None and math.isfinite(high - low):
+        search = (low + 1e-6 * (high - low) * above, high)
+    found = None
+    if search is not None and search is not False:
+        ends = [limits.number("each end of search", end) for end in items("search", search)]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise InputError(f"search must be (low, high), got {shown(search)}")
+        found = Search(ends[0], ends[1], flag("logarithmic", logarithmic))
+    if flag("logarithmic", logarithmic) and not (found and found.low > 0.0):
+        raise InputError("a logarithmic parameter needs a finite search range above zero")
+    if default is not None and default is not ...:
+        default = limits.number("default", default)
+    return dataclasses.replace(limits, search=found, default=default).field()
+
+
+def _is(value: object, infinity: float) -> bool:
+    return isinstance(value, float) and value == infinity

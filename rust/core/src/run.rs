@@ -16,7 +16,8 @@ use crate::{Error, Result};
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// Waking a thread costs tens of microseconds, so shorter jobs stay on the calling thread.
 const WORTH_SHARING: Duration = Duration::from_micros(150);
-const BRIEF: Duration = Duration::from_millis(25);
+/// With this many jobs for each thread, none is likely to be most of the work.
+const JOBS_A_THREAD: usize = 3;
 
 /// The threads that one calculation may use, and the means to stop it.
 pub struct Context<'a> {
@@ -25,7 +26,6 @@ pub struct Context<'a> {
     should_stop: &'a (dyn Fn() -> bool + Sync),
     last_poll: Mutex<Instant>,
     stopped: AtomicBool,
-    is_brief: bool,
 }
 
 impl<'a> Context<'a> {
@@ -37,13 +37,7 @@ impl<'a> Context<'a> {
             should_stop,
             last_poll: Mutex::new(Instant::now()),
             stopped: AtomicBool::new(false),
-            is_brief: false,
         }
-    }
-
-    /// It stops as soon as the work looks longer than `BRIEF`, and at the latest when first polled.
-    pub fn brief(threads: usize) -> Self {
-        Self { is_brief: true, ..Self::new(threads, &|| true) }
     }
 
     /// Fails once the caller has asked to stop. Long loops call it every millisecond or so.
@@ -68,15 +62,10 @@ impl<'a> Context<'a> {
         let mut results = Vec::with_capacity(count);
         while results.len() < count {
             let (done, left) = (results.len() as f64, (count - results.len()) as f64);
-            let elapsed = started.elapsed();
-            let exceeds =
-                |limit: Duration| done > 0.0 && elapsed.mul_f64(left) > limit.mul_f64(done);
-            // A very short trial says little.
-            if self.is_brief && elapsed > 4 * WORTH_SHARING && exceeds(BRIEF) {
-                return Err(Error::Interrupted);
-            }
+            let is_worth =
+                done > 0.0 && started.elapsed().mul_f64(left) > WORTH_SHARING.mul_f64(done);
             // With few tasks, one may be too large a share of the job to spend on timing it.
-            let long = count <= 2 || exceeds(WORTH_SHARING);
+            let long = count <= 2 || is_worth;
             if self.threads > 1 && left > 1.0 && long {
                 results.extend(self.share(results.len(), count, &task)?);
             } else {
@@ -85,6 +74,19 @@ impl<'a> Context<'a> {
             }
         }
         Ok(results)
+    }
+
+    /// Likewise for jobs that can each use threads. If they are many, each thread takes whole jobs,
+    /// which spares it the wait for another's part of one.
+    pub fn map_jobs<T: Send>(
+        &self,
+        count: usize,
+        job: impl Fn(usize, &Context) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        if count < JOBS_A_THREAD * self.threads {
+            return (0..count).map(|index| job(index, self)).collect();
+        }
+        self.map(count, |index| job(index, &Context::new(1, &|| self.check().is_err())))
     }
 
     fn share<T: Send>(
@@ -180,11 +182,13 @@ mod tests {
     }
 
     #[test]
-    fn a_brief_context_gives_up_on_long_work() {
-        let started = AtomicUsize::new(0);
-        let task = |i| Ok(slow_square(i) + started.fetch_add(1, Relaxed));
-        assert_eq!(Context::brief(1).map(10_000, task), Err(Error::Interrupted));
-        assert!(started.into_inner() < 10);
+    fn a_stop_reaches_jobs_that_run_alone() {
+        let result = Context::new(2, &|| true).map_jobs::<()>(8, |_, own| {
+            loop {
+                own.check()?;
+            }
+        });
+        assert_eq!(result, Err(Error::Interrupted));
     }
 
     #[test]

@@ -13,8 +13,6 @@ use quantlib_ext_core::math::sobol;
 use quantlib_ext_core::run::Context;
 use quantlib_ext_core::{self as core, curves};
 
-use crate::team::{Declined, Team};
-
 mod raised {
     pyo3::import_exception!(quantlib_ext.errors, Error);
     pyo3::import_exception!(quantlib_ext.errors, InputError);
@@ -53,12 +51,8 @@ pub fn compute<T: Send>(
     let signal = OnceLock::new();
     let should_stop =
         || Python::attach(|py| py.check_signals().map_err(|e| signal.set(e)).is_err());
-    let team = Team::current()?;
-    let run = |context| catch_unwind(AssertUnwindSafe(|| work(&context)));
-    let outcome = py.detach(|| match &team {
-        Some(team) => team.away(|| run(Context::brief(threads.min(team.threads_each)))),
-        None => run(Context::new(threads, &should_stop)),
-    });
+    let outcome =
+        py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&Context::new(threads, &should_stop)))));
     if let Some(error) = signal.into_inner() {
         return Err(error);
     }
@@ -67,10 +61,7 @@ pub fn compute<T: Send>(
         let text = text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
         raised::Error::new_err(format!("a bug in quantlib-ext stopped the calculation: {text}"))
     })?;
-    result.map_err(|error| match error {
-        core::Error::Interrupted if team.is_some() => Declined::new_err(()),
-        error => exception(error),
-    })
+    result.map_err(exception)
 }
 
 /// Default probabilities of shape (names, times). Defaults before the first time are ignored.

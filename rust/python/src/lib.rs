@@ -10,7 +10,7 @@ mod models;
 mod passage;
 mod payoff;
 mod simulation;
-mod team;
+mod tabulated;
 
 use pyo3::prelude::*;
 
@@ -23,7 +23,7 @@ mod _core {
     #[pymodule_export]
     use crate::hedging::EuropeanBasket;
     #[pymodule_export]
-    use crate::loss::{FactorPool, NameEffects};
+    use crate::loss::{CappedJob, FactorPool, NameEffects, run_capped};
     #[pymodule_export]
     use crate::models::{
         Model, clayton_copula, double_t_copula, gamma_copula, gaussian_copula,
@@ -39,5 +39,5 @@ mod _core {
     #[pymodule_export]
     use crate::simulation::SimulatedPool;
     #[pymodule_export]
-    use crate::team::{Declined, Team};
+    use crate::tabulated::tabulated_copula;
 }

@@ -6,7 +6,8 @@ use pyo3::prelude::*;
 use quantlib_ext_core::factor::FactorModel;
 use quantlib_ext_core::loss::adjoint::{self, Changes, Effects, Found};
 use quantlib_ext_core::loss::order::{self, Between};
-use quantlib_ext_core::loss::{Amounts, Caps, LossLaw, Problem, audit, finite, large, standing};
+use quantlib_ext_core::loss::{Amounts, Caps, LossLaw, Problem, audit, finite, large, survival};
+use quantlib_ext_core::run::Context;
 use quantlib_ext_core::{Result, curves};
 
 use crate::bridge::{Array, Curves, Matrix, Vector, array, compute, copy};
@@ -14,6 +15,7 @@ use crate::models::Model;
 
 /// A pool under a factor model.
 #[pyclass(frozen, module = "quantlib_ext._core")]
+#[derive(Clone)]
 pub struct FactorPool {
     model: Arc<dyn FactorModel>,
     curves: Arc<curves::Curves>,
@@ -86,16 +88,9 @@ impl FactorPool {
         self.model.replicates()
     }
 
-    fn capped<'py>(
-        &self,
-        py: Python<'py>,
-        amounts: Vector,
-        caps: Vec<f64>,
-        allowed: Vec<f64>,
-    ) -> PyResult<Array<'py>> {
-        let caps = Caps { values: &caps, allowed: &allowed };
-        let values = self.sum(py, &amounts, |pool, amounts| finite::capped(pool, amounts, caps))?;
-        self.by_date(py, values, allowed.len())
+    /// With no `allowed` errors, it is for the large-pool limit.
+    fn capped_job(&self, amounts: Vector, caps: Vec<f64>, allowed: Option<Vec<f64>>) -> CappedJob {
+        CappedJob { pool: self.clone(), amounts: copy(&amounts), caps, allowed }
     }
 
     fn law<'py>(
@@ -108,16 +103,6 @@ impl FactorPool {
         let caps = Caps { values: &caps, allowed: &allowed };
         let law = self.sum(py, &amounts, |pool, amounts| finite::law(pool, amounts, caps))?;
         self.arrays(py, law)
-    }
-
-    fn large_capped<'py>(
-        &self,
-        py: Python<'py>,
-        amounts: Vector,
-        caps: Vec<f64>,
-    ) -> PyResult<Array<'py>> {
-        let values = self.sum(py, &amounts, |pool, amounts| large::capped(pool, amounts, &caps))?;
-        self.by_date(py, values, caps.len())
     }
 
     fn large_law<'py>(
@@ -195,16 +180,46 @@ impl FactorPool {
         array(py, self.run(py, audit::audit)?, &shape)
     }
 
-    fn standing<'py>(
+    fn survival<'py>(
         &self,
         py: Python<'py>,
         notionals: Vector,
         ranks: Vec<usize>,
     ) -> PyResult<Array<'py>> {
         let values = self
-            .solve(py, &notionals, |pool, notionals| standing::standing(pool, notionals, &ranks))?;
+            .solve(py, &notionals, |pool, notionals| survival::survival(pool, notionals, &ranks))?;
         self.by_date(py, values, 2 * ranks.len() + 2)
     }
+}
+
+/// A request for E[min(L, cap)], kept so that many can be run together.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct CappedJob {
+    pool: FactorPool,
+    amounts: Vec<f64>,
+    caps: Vec<f64>,
+    allowed: Option<Vec<f64>>,
+}
+
+/// The result of each job, with the threads shared out among them all.
+#[pyfunction]
+pub fn run_capped<'py>(py: Python<'py>, jobs: Vec<Bound<CappedJob>>) -> PyResult<Vec<Array<'py>>> {
+    let jobs: Vec<_> = jobs.iter().map(Bound::get).collect();
+    let run = |index: usize, context: &Context| {
+        let CappedJob { pool, amounts, caps, allowed } = jobs[index];
+        let problem = Problem::new(&*pool.model, &pool.curves, pool.tolerance, context);
+        let amounts = Amounts { values: amounts, bands: pool.bands };
+        match allowed {
+            Some(allowed) => finite::capped(problem, amounts, Caps { values: caps, allowed }),
+            None => large::capped(problem, amounts, caps),
+        }
+    };
+    let threads = jobs.iter().map(|job| job.pool.threads).max().unwrap_or(1);
+    let results = compute(py, threads, |context| context.map_jobs(jobs.len(), run))?;
+    jobs.iter()
+        .zip(results)
+        .map(|(job, values)| job.pool.by_date(py, values, job.caps.len()))
+        .collect()
 }
 
 /// What changing each name alone does to a payoff. The core's `Found` describes each change.

@@ -60,7 +60,7 @@ fn copula<M: OneFactor + 'static>(
     compute(py, 1, |_| build()).map(static_copula)
 }
 
-fn static_copula(model: impl OneFactor + 'static) -> Model {
+pub fn static_copula(model: impl OneFactor + 'static) -> Model {
     let model = Arc::new(model);
     Model { one_factor: Some(model.clone()), ..Model::complete(model) }
 }

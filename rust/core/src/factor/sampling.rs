@@ -3,6 +3,7 @@
 use super::{Node, Rule};
 use crate::Result;
 use crate::error::require;
+use crate::math::random::generator;
 use crate::math::sobol::{Directions, Sobol};
 
 pub struct Sampling {
@@ -20,8 +21,8 @@ impl Sampling {
             "Sobol points need {dimensions} dimensions"
         );
         require!(self.replicates > 1 && self.points > 0, "sampling needs points and replicates");
-        let scrambled =
-            (0..self.replicates).map(|stream| Sobol::new(&self.directions, self.seed, stream));
+        let scrambled = (0..self.replicates)
+            .map(|stream| Sobol::new(&self.directions, generator(self.seed, stream)));
         Ok(Points { replicates: scrambled.collect(), points: self.points })
     }
 }

@@ -11,8 +11,8 @@ pub mod order;
 mod plan;
 mod problem;
 mod recursion;
-pub mod standing;
 mod sum;
+pub mod survival;
 mod uneven;
 
 pub(crate) use exact::count_law;

@@ -47,6 +47,49 @@ impl<const N: usize> Chebyshev<N> {
     }
 }
 
+/// Interpolation at `N` points that include both ends, so that no jump can hide beside one.
+pub struct Lobatto<const N: usize> {
+    /// Ascending.
+    pub points: [f64; N],
+    /// `analysis[j][k]` is what the value at the j-th point adds to the k-th Chebyshev term.
+    analysis: [[f64; N]; N],
+    powers: [[f64; N]; N],
+}
+
+impl<const N: usize> Default for Lobatto<N> {
+    fn default() -> Self {
+        let angle = |j: usize| PI * (1.0 - j as f64 / (N - 1) as f64);
+        let share = |k: usize| if k == 0 || k == N - 1 { 0.5 } else { 1.0 };
+        let weight = |j: usize, k: usize| {
+            share(j) * share(k) * (k as f64 * angle(j)).cos() * 2.0 / (N - 1) as f64
+        };
+        Self {
+            points: std::array::from_fn(|j| angle(j).cos()),
+            analysis: std::array::from_fn(|j| std::array::from_fn(|k| weight(j, k))),
+            powers: Chebyshev::default().powers,
+        }
+    }
+}
+
+impl<const N: usize> Lobatto<N> {
+    /// The Chebyshev terms of the polynomial through these `values`.
+    pub fn terms(&self, values: &[f64; N]) -> [f64; N] {
+        combined(&self.analysis, values)
+    }
+
+    /// Its coefficients of 1, x, x² and so on.
+    pub fn in_powers(&self, terms: &[f64; N]) -> [f64; N] {
+        combined(&self.powers, terms)
+    }
+}
+
+fn combined<const N: usize>(rows: &[[f64; N]; N], weights: &[f64; N]) -> [f64; N] {
+    let add = |sums: [f64; N], (row, weight): (&[f64; N], &f64)| {
+        std::array::from_fn(|k| sums[k] + weight * row[k])
+    };
+    rows.iter().zip(weights).fold([0.0; N], add)
+}
+
 /// A smooth function as polynomials on equal pieces. Outside them it keeps its end values.
 #[derive(Clone)]
 pub struct Piecewise<const N: usize> {

@@ -2,7 +2,6 @@
 
 use rand::Rng;
 
-use super::random::generator;
 use crate::Result;
 use crate::error::require;
 
@@ -32,9 +31,7 @@ pub struct Sobol {
 }
 
 impl Sobol {
-    /// Different streams of one seed are scrambled independently.
-    pub fn new(directions: &Directions, seed: u64, stream: usize) -> Self {
-        let mut random = generator(seed, stream);
+    pub fn new(directions: &Directions, mut random: impl Rng) -> Self {
         let scramble = |numbers: &[u32; BITS]| {
             // Each digit keeps its own value and flips a random set of the digits after it.
             let flips: [u32; 32] =
@@ -92,6 +89,7 @@ fn fraction(digits: u32) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::math::random::generator;
 
     #[test]
     fn scrambling_keeps_one_point_in_every_box() {
@@ -99,8 +97,8 @@ mod tests {
         let first = (0..BITS).map(|bit| 1 << (31 - bit));
         let second = std::iter::successors(Some(1_u32 << 31), |v| Some(v ^ v >> 1)).take(BITS);
         let directions = Directions::new(&first.chain(second).collect::<Vec<_>>()).unwrap();
-        let sobol = Sobol::new(&directions, 5, 3);
-        let mut walk = Sobol::new(&directions, 5, 3).walk();
+        let sobol = Sobol::new(&directions, generator(5, 3));
+        let mut walk = Sobol::new(&directions, generator(5, 3)).walk();
         let mut boxes = std::collections::HashSet::new();
         for index in 0..256 {
             let point: Vec<_> = sobol.point(index).collect();
@@ -111,6 +109,6 @@ mod tests {
                 assert!(boxes.insert((columns as u32, cell)));
             }
         }
-        assert!(sobol.point(0).ne(Sobol::new(&directions, 5, 4).point(0)));
+        assert!(sobol.point(0).ne(Sobol::new(&directions, generator(5, 4)).point(0)));
     }
 }

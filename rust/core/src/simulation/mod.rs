@@ -88,7 +88,7 @@ impl Simulation<'_> {
             for stream in run_of(streams, count, replicate) {
                 let mut draws = match self.sobol {
                     Some(numbers) => {
-                        let walk = Sobol::new(numbers, self.seed, stream).walk();
+                        let walk = Sobol::new(numbers, generator(self.seed, stream)).walk();
                         Draws::sobol(walk, generator(self.seed, PSEUDO_STREAMS + stream))
                     }
                     None => Draws::pseudo(generator(self.seed, stream)),

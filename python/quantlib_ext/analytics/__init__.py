@@ -1,1 +1,0 @@
-"""Calculations on many instruments at once."""

@@ -1,1 +1,0 @@
-"""Sensitivities of trades, and the tail of a loss distribution."""

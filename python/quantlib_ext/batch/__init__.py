@@ -1,1 +1,0 @@
-"""Books of trades, from tables to tables."""

@@ -1,0 +1,1 @@
+"""Valuing a table of trades, in this process or on a cluster."""

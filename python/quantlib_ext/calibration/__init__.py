@@ -1,0 +1,1 @@
+"""Fitting curves, correlations and models to market quotes."""

@@ -1,0 +1,215 @@
+"""Fitting any parametric model to quotes."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from .._checks import Floats, check_seed, choice, instance, items, number, shown
+from .._progress import reporter
+from ..engines.methods import Method
+from ..engines.pricer import Pricer
+from ..engines.public import Engine, pricer_of
+from ..errors import Error, InputError
+from ..instruments.base import Instrument
+from ..instruments.contracts import Contract
+from ..market.curves import DiscountCurve
+from ..market.dates import Today
+from ..models.base import Model
+from ..models.named import covers, parameters, replaced
+from ..models.parameters import Search
+from . import quoted
+from .fit import Fit
+from .search import Point, Problem
+
+OBJECTIVES = ("mean_relative", "absolute_least_squares", "relative_least_squares")
+# The check may move the error by this share of it, and by this much of each quote.
+_AGREEMENT, _NEGLIGIBLE = 0.01, 1e-4
+
+
+def calibrate(
+    engine: Engine,
+    quotes: Iterable[Instrument[Any]],
+    *,
+    objective: Literal[
+        "mean_relative", "absolute_least_squares", "relative_least_squares"
+    ] = "mean_relative",
+    fixed: Iterable[str] = (),
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    effort: float = 1.0,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Fit[Any]:
+    """Searches globally for the parameters of the engine's model, then polishes the best found.
+
+    Args:
+        engine: Its model is one starting point. It is left as it is.
+        quotes: Tranches or baskets that are worth zero. One with an upfront is compared in
+            upfront, and any other in spread.
+        objective: The mean of |model - market| / |market|, or the root of the summed squares of
+            model - market, or of that over market.
+        fixed: Parameters that keep their values, such as "rho", "trend.left" or all of "trend".
+        bounds: (low, high) by parameter, in place of the model's own. This also frees one that is
+            fixed by default, such as "x0".
+        effort: Scales the number of starting points, from 0.01 to 100. Zero only polishes.
+        seed: The same seed gives the same fit.
+        progress: Whether to show it on standard error. None means if that is a terminal.
+
+    Returns:
+        The `error` and `table` come from a check at a 30 times tighter tolerance, or on four times
+        as many fresh paths. The fit has `converged` if the polish stopped by its own rule and the
+        check agrees with it. Neither proves that no better fit exists.
+    """
+    given, contracts = pricer_of(engine), quoted.checked(quotes, Instrument)
+    goal = _Goal(contracts, given.discount, choice("objective", objective, OBJECTIVES))
+    space = _Space(
+        engine.model, [fixed] if isinstance(fixed, str) else items("fixed", fixed), bounds
+    )
+    effort, seed = number("effort", effort, 0, 100), check_seed(seed)
+    # Slopes must stay clear of the noise of adaptive quadrature, or of single simulated defaults.
+    difference = 0.02 if given.method is Method.SIMULATION else 2e-4
+    failures: list[Error] = []
+    trials, lowest = 0, math.inf
+
+    with reporter(progress) as report:
+
+        def problem(steps: int, stage: str) -> Problem:
+            pricer = given.refined(steps).without_warnings()
+
+            def residuals(x: Floats) -> Floats | None:
+                nonlocal trials, lowest
+                try:
+                    result = goal.residuals(pricer.under(space.model(x)))
+                except Error as error:
+                    # Parameters that the model refuses, or cannot price, are no candidates.
+                    failures[:] = failures or [error]
+                    return None
+                trials, lowest = trials + 1, min(lowest, goal.error(result))
+                report(f"{stage}: {trials} trials, best error {lowest:.4g}", 1)
+                return result
+
+            return Problem(residuals, goal.order, difference)
+
+        starts = _candidates(problem(-1, "searching"), space.start, effort, seed)
+        polish = problem(0, "polishing")
+        best = min((polish.descend(x, 100, 0.02) for x in starts), key=lambda point: point.value)
+        if not math.isfinite(best.value):
+            raise failures[0]
+        fit, is_sampled, agrees = _checked(given.refined(1), goal, space, best)
+        if not agrees and not is_sampled:
+            best = problem(1, "polishing again").descend(best.x, 100, 0.02)
+            fit, _, _ = _checked(given.refined(2), goal, space, best)
+    return fit
+
+
+def _candidates(problem: Problem, start: Floats, effort: float, seed: int) -> list[Floats]:
+    """Many points descend a little, and the better half of them further, until few are left."""
+    if not effort:
+        return [start]
+    size = len(start)
+    points = problem.explore(start, max(5, round(effort * 8 * size)), 2 * size, seed)
+    points = points[: max(1, round(effort * 3 * size))]
+    while len(points) > 2:
+        points = [p if p.converged else problem.descend(p.x, 6, stall=1e-4) for p in points]
+        points = sorted(points, key=lambda point: point.value)[: max(2, len(points) // 2)]
+    return [point.x for point in points] or [start]
+
+
+class _Goal:
+    """The quotes, and the objective that measures a model's distance from them."""
+
+    def __init__(self, quotes: list[Contract], discount: DiscountCurve, objective: str) -> None:
+        today = Today.read()
+        self.quotes, self.trades = quotes, [quote.resolve(today, discount) for quote in quotes]
+        self.market = np.array([quoted.market(quote) for quote in quotes])
+        self.order = 1 if objective == "mean_relative" else 2
+        self.weights = np.ones(len(quotes))
+        if objective != "absolute_least_squares":
+            for zero in np.flatnonzero(self.market == 0.0):
+                raise InputError(
+                    f"{quotes[zero].describe()} is quoted at zero, so it has no relative error"
+                )
+            self.weights /= np.abs(self.market) * (len(quotes) if self.order == 1 else 1)
+
+    def residuals(self, pricer: Pricer) -> Floats:
+        values = map(quoted.implied, self.quotes, pricer.value(self.trades))
+        misses: Floats = np.fromiter(values, float) - self.market
+        return self.weights * misses
+
+    def error(self, residuals: Floats) -> float:
+        return float(np.linalg.norm(residuals, self.order))
+
+
+class _Space:
+    """The free parameters of a model, as a unit cube."""
+
+    def __init__(self, model: Model, fixed: list[str], bounds: Any) -> None:
+        given: Mapping[str, Any] = instance(
+            "bounds", {} if bounds is None else bounds, Mapping, "a dict"
+        )
+        found = parameters(model)
+        for wanted in (*fixed, *given):
+            if not isinstance(wanted, str) or not any(covers(wanted, name) for name, *_ in found):
+                known = ", ".join(name for name, *_ in found) or "none"
+                raise InputError(
+                    f"{shown(wanted)} is not a parameter of the model, which has {known}"
+                )
+        self._model, values = model, {name: value for name, value, _ in found}
+        self._free: dict[str, Search] = {}
+        for name, value, search in found:
+            own = [limits for general, limits in given.items() if covers(general, name)]
+            if any(covers(general, name) for general in fixed):
+                if name in given:
+                    raise InputError(f"{name} is both fixed and given bounds")
+            elif own:
+                self._free[name] = _bounded(name, own[-1], search)
+            elif search:
+                # The search always includes where the user started.
+                low, high = min(search.low, value), max(search.high, value)
+                self._free[name] = Search(low, high, search.logarithmic and low > 0.0)
+        if not self._free:
+            raise InputError(f"{model!r} has no free parameter to calibrate")
+        self.start = np.array([_position(s, values[name]) for name, s in self._free.items()])
+
+    def model(self, x: Floats) -> Model:
+        pairs = zip(self._free.items(), x.tolist(), strict=True)
+        return replaced(self._model, {name: _value(search, u) for (name, search), u in pairs})
+
+
+def _bounded(name: str, limits: Any, search: Search | None) -> Search:
+    ends = [number(f"the bounds of {name}", end) for end in items(f"the bounds of {name}", limits)]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError(f"the bounds of {name} must be (low, high), got {shown(limits)}")
+    return Search(ends[0], ends[1], ends[0] > 0.0 and search is not None and search.logarithmic)
+
+
+def _position(search: Search, value: float) -> float:
+    low, high, logarithmic = search
+    value = min(max(value, low), high)
+    return (
+        math.log(value / low) / math.log(high / low)
+        if logarithmic
+        else (value - low) / (high - low)
+    )
+
+
+def _value(search: Search, position: float) -> float:
+    low, high, logarithmic = search
+    value = low * (high / low) ** position if logarithmic else low + (high - low) * position
+    return float(min(value, high))
+
+
+def _checked(
+    pricer: Pricer, goal: _Goal, space: _Space, best: Point
+) -> tuple[Fit[Any], bool, bool]:
+    """The fit as a better engine sees it, whether that samples, and whether it agrees."""
+    model = space.model(best.x)
+    table = quoted.table(goal.quotes, pricer.under(model).value(goal.trades))
+    error = goal.error(goal.weights * (table["model"].to_numpy() - goal.market))
+    noise = goal.error(goal.weights * table["model_error"].fill_null(0.0).to_numpy())
+    # The polish had a quarter of these paths, so the two differ by √5 of this standard error.
+    allowed = _AGREEMENT * error + _NEGLIGIBLE * goal.error(goal.weights * goal.market) + 5 * noise
+    agrees = abs(error - best.value) <= allowed
+    fit = Fit(model=model, error=error, table=table, converged=best.converged and agrees)
+    return fit, noise > 0.0, agrees

@@ -1,0 +1,143 @@
+"""The index's intrinsic spread, and a pool adjusted to the quoted index."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from .._accuracy import Accuracy
+from .._checks import Floats
+from ..engines.methods import Method
+from ..engines.pricer import Pricer
+from ..engines.public import RecursionEngine
+from ..errors import InputError
+from ..instruments.contracts import TrancheContract
+from ..instruments.payoffs import TranchePayoff
+from ..instruments.resolved import ResolvedTrade
+from ..instruments.terms import Terms
+from ..instruments.tranche import Tranche
+from ..instruments.valuation import LegValues, Valuation, valuation
+from ..market.conventions import Conventions
+from ..market.curves import DiscountCurve
+from ..market.dates import Today, python_date
+from ..market.moved import Snapshot, step_hazards
+from ..market.names import Names
+from ..market.obligor import Obligor
+from ..market.pool import Pool
+from ..models.copulas.gaussian import GaussianCopula
+from ..models.named import dependence_of
+from . import quoted
+
+_LARGEST_POWER = 1000.0
+_YEARS = 30
+
+
+def intrinsic_spread(
+    pool: Pool, schedule: Any, discount: Any, *, conventions: Conventions | None = None
+) -> float:
+    """The index's par spread from its names' curves, as a decimal. Wide names earn their coupons
+    for less time, so it is below their mean spread."""
+    index = Tranche(ql.Protection.Buyer, pool, 0, 1, schedule, 0.0, conventions=conventions)
+    index.setPricingEngine(RecursionEngine(GaussianCopula(correlation=0.0), discount))
+    return index.fairSpread()
+
+
+def index_contract(names: Names, terms: Terms) -> TrancheContract:
+    """Bought protection on the whole pool, with no coupon."""
+    return TrancheContract(
+        kind="Tranche",
+        names=names,
+        terms=terms,
+        sign=1.0,
+        coupon=0.0,
+        upfront=0.0,
+        is_forward=False,
+        attachment=0.0,
+        detachment=1.0,
+        size=names.original,
+    )
+
+
+def independent_pricer(discount: DiscountCurve) -> Pricer:
+    """The cheapest pricer of an index, whose value does not depend on the model."""
+    model = dependence_of(GaussianCopula(correlation=0.0))
+    return Pricer(Method.RECURSION, model, discount, Accuracy(threads=1))
+
+
+def adjust_to_index(quotes: Iterable[Tranche] | Tranche, discount: Any) -> Pool:
+    """The quotes' pool, with every hazard rate multiplied by the factor that reprices the index.
+
+    With several maturities, each has a factor from the one before, and the last continues. The new
+    curves are a snapshot for up to 30 years, with flat hazards between monthly nodes, the quotes'
+    coupon dates and the old curve's own nodes.
+
+    Args:
+        quotes: One quote from 0 to 100%, or one for each maturity.
+        discount: A QuantLib yield curve or its handle.
+    """
+    from scipy.optimize import brentq  # Slow to import, and rarely needed.
+
+    trades = sorted(quoted.checked(quotes), key=lambda trade: trade.terms.maturity)
+    quoted.one_pool(trades)
+    today, rates, names = Today.read(), DiscountCurve.of("discount", discount), trades[0].names
+    for trade in trades:
+        if (trade.attachment, trade.detachment) != (0, 1) or trade.is_forward:
+            raise InputError(f"an index quote is a Tranche from 0 to 1, got {trade.describe()}")
+    resolved = [trade.resolve(today, rates) for trade in trades]
+    grid = tuple(sorted({today.date}.union(*(own.running_legs.dates for own in resolved))))
+    hazards = step_hazards(names, grid)
+
+    ends: list[int] = []
+    powers: list[float] = []
+    for trade, own in zip(trades, resolved, strict=True):
+        leg = own.running_legs
+        if ends and leg.dates[-1] <= ends[-1]:
+            raise InputError(f"the index is quoted twice at {python_date(trade.terms.maturity)}")
+        ends.append(leg.dates[-1])
+
+        def value(power: float, own: ResolvedTrade = own) -> Valuation:
+            scaled = hazards * _by_step(grid, ends, [*powers, power])
+            return _index_value(own, grid, scaled)
+
+        def gain(power: float, trade: TrancheContract = trade) -> float:
+            return quoted.mispricing(trade, value(power))
+
+        if not gain(0.0) <= 0.0 <= gain(_LARGEST_POWER):
+            raise InputError(
+                f"no factor from 0 to {_LARGEST_POWER:g} on the hazards reprices "
+                f"{trade.describe()}: it is quoted at "
+                f"{quoted.in_words(trade, quoted.market(trade))}, and a factor of 1 "
+                f"gives {quoted.in_words(trade, quoted.implied(trade, value(1.0)))}"
+            )
+        powers.append(brentq(gain, 0.0, _LARGEST_POWER, xtol=1e-15))
+
+    sources = {id(name.curve): name for name in names.alive}
+    curves = {key: _scaled(name, grid, ends, powers) for key, name in sources.items()}
+    return Pool(
+        name if name.defaulted else dataclasses.replace(name, curve=curves[id(name.curve)])
+        for name in names.obligors
+    )
+
+
+def _by_step(dates: tuple[int, ...], ends: list[int], powers: list[float]) -> Floats:
+    result: Floats = np.array(powers).take(np.searchsorted(ends, dates[1:]), mode="clip")
+    return result
+
+
+def _index_value(trade: ResolvedTrade, grid: tuple[int, ...], hazards: Floats) -> Valuation:
+    """Its value if each name has these integrated `hazards` over each step of `grid`."""
+    names, payoff, weights = trade.names, trade.payoff, trade.running_legs.named(grid)
+    assert isinstance(payoff, TranchePayoff)
+    probabilities = -np.expm1(-np.pad(hazards, ((0, 0), (1, 0))).cumsum(axis=1))
+    written = names.notionals if payoff.past.amortizes else names.losses
+    lost = payoff.paid + payoff.scale * names.losses @ probabilities
+    annuity = weights.annuity @ (payoff.outstanding - payoff.scale * written @ probabilities)
+    values = LegValues(weights.loss_at_maturity @ lost, weights.protection @ lost, annuity)
+    return valuation(trade, values)
+
+
+def _scaled(name: Obligor, grid: tuple[int, ...], ends: list[int], powers: list[float]) -> Any:
+    old = Snapshot(name, grid[0], grid, max(grid[0] + 366 * _YEARS, grid[-1]))
+    return old.curve(old.hazards * _by_step(old.dates, ends, powers))

@@ -1,0 +1,121 @@
+"""An index's base correlations, carried over to a bespoke pool."""
+
+from typing import Literal
+
+import numpy as np
+import QuantLib as ql
+
+from .._checks import Floats, choice, instance
+from ..engines.pricer import Pricer
+from ..engines.public import RecursionEngine, pricer_of
+from ..errors import AccuracyError, InputError
+from ..market.dates import DateLike, Today, python_date, serial
+from ..market.names import Names
+from ..market.pool import Pool, names_of
+from ..models.copulas.base_correlation import BaseCorrelation, Skew
+from ..models.copulas.gaussian import GaussianCopula
+
+_METHODS = ("tranche_loss_proportion", "probability_matching", "at_the_money")
+# The loss law is good to about 1e-12, so a smaller tail says nothing of its strike.
+_SMALLEST_TAIL = 1e-9
+
+
+def map_base_correlation(
+    skew: BaseCorrelation,
+    index: Pool,
+    bespoke: Pool,
+    maturity: DateLike,
+    *,
+    method: Literal[
+        "tranche_loss_proportion", "probability_matching", "at_the_money"
+    ] = "tranche_loss_proportion",
+    threads: int | None = None,
+) -> BaseCorrelation:
+    """The skew for tranches on `bespoke` that end at `maturity`.
+
+    Each of the index's detachments moves to the bespoke strike that is equivalent at its
+    correlation. Only future losses count, undiscounted, at `maturity`.
+
+    Args:
+        method: What equivalent strikes share. "at_the_money": their ratio to the pool's expected
+            loss. "probability_matching": the chance of being exceeded, linear between the levels
+            that the loss can take. "tranche_loss_proportion": the base tranche's share of the
+            pool's expected loss.
+        threads: None means every core.
+    """
+    instance("skew", skew, BaseCorrelation, "a BaseCorrelation")
+    choice("method", method, _METHODS)
+    today, end = Today.read().date, serial("maturity", maturity)
+    if end <= today:
+        raise InputError(f"maturity must be after {python_date(today)}, got {python_date(end)}")
+    source, target, row = (
+        names_of(index, "index"),
+        names_of(bespoke, "bespoke"),
+        Skew(skew).row(end),
+    )
+    means = [_mean("index", source, today, end), _mean("bespoke", target, today, end)]
+    discount = ql.FlatForward(ql.Date(today), 0.0, ql.Actual365Fixed())
+
+    points = []
+    for detachment, correlation in zip(skew.detachments, row, strict=True):
+        strike = detachment * index.notional - source.lost
+        if strike <= 0.0 or detachment == 1.0:
+            continue
+        mapped = strike * means[1] / means[0]
+        if method != "at_the_money":
+            copula = GaussianCopula(correlation=correlation, recovery=skew.recovery)
+            pricer = pricer_of(RecursionEngine(copula, discount, threads=threads))
+            ours, theirs = (_tails(pricer, own, today, end, method) for own in (source, target))
+            mapped = _matched(detachment, float(np.interp(strike, *ours)), *theirs)
+        points.append(((mapped + target.lost) / bespoke.notional, correlation))
+    if not points:
+        # The skew is flat over every strike that is left.
+        points = [(1.0, row[-1])]
+    strikes, correlations = np.array(points).T
+    if (np.diff(strikes) <= 0.0).any():
+        raise InputError(
+            f"{method} maps the index's detachments out of order, to {strikes.round(4).tolist()}; "
+            "the pools are too unlike for it"
+        )
+    # At the money can pass 100%. The broken line is the same if it is cut there.
+    kept = np.unique(strikes.clip(max=1.0))
+    return BaseCorrelation(
+        detachments=kept,
+        correlations=np.interp(kept, strikes, correlations),
+        recovery=skew.recovery,
+    )
+
+
+def _mean(what: str, names: Names, today: int, end: int) -> float:
+    mean = float(names.losses @ names.probabilities(today, (today, end))[:, 1])
+    if not mean > 0.0:
+        raise InputError(f"the {what} pool expects no loss, so no strike can be mapped")
+    return mean
+
+
+def _tails(
+    pricer: Pricer, names: Names, today: int, end: int, method: str
+) -> tuple[Floats, Floats]:
+    """Levels of future loss, and the chance of more, or the share of the mean that is beyond."""
+    levels, laws = pricer.loss_law(names, (today, end))
+    possible = (laws.mean[1] > 0.0) | (levels == 0.0)
+    levels, masses = levels[possible], laws.mean[1, possible]
+    above = masses[:0:-1].cumsum()[::-1]
+    if method == "tranche_loss_proportion":
+        above = (above * np.diff(levels))[::-1].cumsum()[::-1]
+        above /= above[0]
+    return levels, np.append(above, 0.0)
+
+
+def _matched(detachment: float, tail: float, levels: Floats, tails: Floats) -> float:
+    if tail < _SMALLEST_TAIL:
+        raise AccuracyError(
+            f"the index's losses hardly ever reach {detachment * 100:g}%, so that detachment has "
+            "no equivalent; leave it out, or map at_the_money"
+        )
+    if tail >= tails[0]:
+        raise InputError(
+            f"the index's losses pass {detachment * 100:g}% with probability {tail:.4f}, but the "
+            f"bespoke pool has any loss only with {tails[0]:.4f}; use another method"
+        )
+    return float(np.interp(tail, tails[::-1], levels[::-1]))

@@ -1,0 +1,1 @@
+"""Checks that a model or a skew is free of arbitrage."""

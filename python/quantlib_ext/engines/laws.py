@@ -1,0 +1,142 @@
+"""What the loss models share: the calculation that they serve, and the core's named results."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core, _sobol
+from .._accuracy import Accuracy
+from .._checks import Floats
+from .._estimate import Estimate
+from ..instruments.loss_model import LossModel, Pending
+from ..market.names import Names
+from ..models.protocols import Dependence, Grid, HasDefaultTimes, HasFactors, HasRandomRecovery
+
+# Each waiting job holds a copy of its curves, so no more than this many are kept.
+_MOST_WAITING = 256
+
+
+class Batch:
+    """Jobs for the core, which all run in one call when the first result is wanted."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[_core.CappedJob, list[Floats]]] = []
+
+    def submit(self, job: _core.CappedJob) -> Pending[Estimate]:
+        done: list[Floats] = []
+        self._waiting.append((job, done))
+        if len(self._waiting) >= _MOST_WAITING:
+            self._run()
+
+        def result() -> Estimate:
+            if not done:
+                self._run()
+            return Estimate.of_equals(done[0])
+
+        return result
+
+    def _run(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for (_, done), values in zip(
+            waiting, _core.run_capped([job for job, _ in waiting]), strict=True
+        ):
+            done.append(values)
+
+
+@dataclass(frozen=True, slots=True)
+class Calculation:
+    """One pool under one model, on a grid of dates and to some accuracy."""
+
+    model: Dependence
+    names: Names
+    grid: Grid
+    accuracy: Accuracy
+    batch: Batch
+
+    @property
+    def is_forward(self) -> bool:
+        return self.grid.dates[0] > self.grid.today
+
+    @property
+    def tolerance(self) -> float:
+        """That of the integral over the factors."""
+        return self.accuracy.quadrature(self.model.tolerance)
+
+    @property
+    def levels(self) -> Floats | None:
+        """Those of recovery, if it is random."""
+        return self.model.levels if isinstance(self.model, HasRandomRecovery) else None
+
+    def curves(self) -> _core.Curves:
+        return _core.Curves(self.grid.times, self.model.probabilities(self.names, self.grid))
+
+    def factor_pool(
+        self, *, smooth: bool = True, tolerance: float | None = None
+    ) -> _core.FactorPool:
+        """`smooth` says whether the payoff is smooth in the factors, as a finite pool's is."""
+        assert isinstance(self.model, HasFactors)
+        factors, levels = (
+            self.model.factors(self.names, self.grid, self.accuracy, smooth),
+            self.levels,
+        )
+        bands = 1 if levels is None else len(levels)
+        return _core.FactorPool(
+            factors, self.curves(), tolerance or self.tolerance, self.accuracy.threads, bands
+        )
+
+    def simulation(self, paths: int, seed: int, sobol: bool = False) -> _core.SimulatedPool:
+        assert isinstance(self.model, HasDefaultTimes)
+        threads, directions = self.accuracy.threads, _sobol.directions if sobol else None
+        times = self.model.default_times(self.names, self.grid, threads)
+        return _core.SimulatedPool(times, self.curves(), paths, seed, directions, threads)
+
+
+class LossLaw(NamedTuple):
+    """The law of a sum of amounts: its ascending levels, and their probabilities by date."""
+
+    levels: Floats
+    probabilities: Estimate
+
+
+class WholeLossModel(LossModel):
+    """A loss model that can also give the whole law of a sum. Each method has one."""
+
+    @abstractmethod
+    def law(self, amounts: Floats) -> LossLaw: ...
+
+
+class SimulatedBaskets(NamedTuple):
+    """By date and rank, the means over paths that a basket's legs need."""
+
+    paid: Estimate
+    alive: Estimate
+    #: The product of being alive with the notional that survived to the first date.
+    notional: Estimate
+
+
+def simulated_baskets(
+    paths: _core.SimulatedPool, payments: Floats, notionals: Floats, ranks: Sequence[int]
+) -> SimulatedBaskets:
+    values, shares = paths.basket(payments, notionals, ranks)
+    return SimulatedBaskets(*(Estimate(part, shares) for part in np.moveaxis(values, -1, 0)))
+
+
+class Survival(NamedTuple):
+    """A forward basket's survival by date and rank, and the notional N that reaches its start."""
+
+    alive: Estimate
+    #: The expected product of N with being alive.
+    notional: Estimate
+    #: The means of N and of its square, with one column.
+    mean: Estimate
+    square: Estimate
+
+
+def forward_survival(core: _core.FactorPool, notionals: Floats, ranks: Sequence[int]) -> Survival:
+    ends = np.cumsum([len(ranks), len(ranks), 1])
+    return Survival(
+        *map(Estimate.of_equals, np.split(core.survival(notionals, ranks), ends, axis=2))
+    )

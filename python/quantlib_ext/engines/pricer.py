@@ -1,0 +1,285 @@
+"""Values and sensitivities of resolved trades. Calibration, risk and books all use this."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .. import _core
+from .._accuracy import USUAL_TOLERANCE, Accuracy
+from .._checks import Floats
+from .._estimate import Estimate
+from ..errors import AccuracyError, InputError
+from ..instruments.loss_model import Pending, loss_amounts
+from ..instruments.payoffs import Payoff, Projection, RankPayoff
+from ..instruments.resolved import ResolvedOption, ResolvedTrade
+from ..instruments.valuation import LegValues, Valuation, only_npv, valuation
+from ..market.curves import DiscountCurve
+from ..market.names import Names
+from ..models.base import Model
+from ..models.dynamic.chained import Chain
+from ..models.named import dependence_of
+from ..models.protocols import Dependence, Grid, MixesModels
+from . import methods, mixture
+from .adjoint import Sweep
+from .chain import MarkovChain
+from .hybrid import HybridMethod
+from .laws import Batch, Calculation, LossLaw, WholeLossModel
+from .methods import Method
+from .mixture import Flat
+from .monte_carlo import Simulation
+
+# A projection's memory grows with trades, dates and replicates. These bound it.
+_TRADES_AT_ONCE, _SIMULATED_AT_ONCE, _PROJECTIONS_AT_ONCE = 4096, 64, 64
+# The most factor points that a tolerance may call for.
+_MOST_POINTS = 2**23
+
+
+class LegEstimates(NamedTuple):
+    """The fields of `LegValues` by trade, each with its standard error."""
+
+    loss_at_maturity: Estimate
+    protection: Estimate
+    annuity: Estimate
+
+    def each(self) -> list[LegValues]:
+        _, protection, annuity = self
+        covariances: list[Any] = [None] * protection.replicates.shape[1]
+        if protection.shares is not None:
+            pairs = ((protection, protection), (protection, annuity), (annuity, annuity))
+            covariances = np.array([a.covariance(b) for a, b in pairs]).T.tolist()
+        return list(map(LegValues, *(part.mean.tolist() for part in self), covariances))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Pricer:
+    """A method, a model with its quotes read, a discount curve and an accuracy."""
+
+    method: Method
+    model: Dependence
+    discount: DiscountCurve
+    accuracy: Accuracy
+    hybrid: HybridMethod | None = None
+    #: Whether it reports arbitrage. Trial points and moved markets do not.
+    warns: bool = True
+
+    @property
+    def settings(self) -> Hashable:
+        """Pricers with equal settings give the same results."""
+        return self.method, self.model.source, self.discount, self.accuracy, self.hybrid
+
+    def under(self, model: Model) -> Self:
+        return replace(self, model=dependence_of(model))
+
+    def flat(self, flat: Flat) -> Self:
+        """The pricer of one component of a trade."""
+        return replace(self, model=flat.model, accuracy=flat.within(self.accuracy))
+
+    def refined(self, steps: int) -> Self:
+        """More accurate and on fresh paths, or with negative `steps`, cheaper."""
+        return replace(self, accuracy=self.accuracy.refined(steps))
+
+    def without_warnings(self) -> Self:
+        return replace(self, warns=False)
+
+    def for_differences(self) -> Self:
+        """On the same paths, and accurate enough for its prices to be differenced."""
+        # A basis point on one name may move a price by little more than the usual tolerance.
+        if self.model.tolerance != USUAL_TOLERANCE:
+            return self
+        return replace(self, accuracy=replace(self.accuracy, default=0.01 * USUAL_TOLERANCE))
+
+    def value(self, trades: Sequence[ResolvedTrade | ResolvedOption]) -> list[Valuation]:
+        """Trades on one pool share their work, and the core gets many pools' at once."""
+        results: dict[int, Valuation] = {}
+        families: defaultdict[Hashable, dict[int, ResolvedTrade]] = defaultdict(dict)
+        for index, trade in enumerate(trades):
+            if isinstance(trade, ResolvedOption):
+                results[index] = only_npv(self._option(trade.underlying))
+            elif trade.is_running:
+                families[_family(trade)][index] = trade
+            else:
+                error = 0.0 if self.method is Method.SIMULATION else None
+                lost = trade.payoff.paid / trade.payoff.notional
+                results[index] = Valuation(
+                    expected_loss_fraction=lost, npv_error=error, fair_spread_error=error
+                )
+        size = _SIMULATED_AT_ONCE if self.method is Method.SIMULATION else _TRADES_AT_ONCE
+        parts = [part for family in families.values() for part in _parts([*family.items()], size)]
+        for together in _parts(parts, _PROJECTIONS_AT_ONCE):
+            batch = Batch()
+            pending = [self._legs([trade for _, trade in part], batch) for part in together]
+            for part, legs in zip(together, pending, strict=True):
+                for (index, trade), values in zip(part, legs().each(), strict=True):
+                    results[index] = valuation(trade, values)
+        return [results[index] for index in range(len(trades))]
+
+    def report_arbitrage(self, trades: Sequence[ResolvedTrade]) -> None:
+        """Warns as `value` would, for a caller that has no use for the values."""
+        if isinstance(self.model, MixesModels):
+            self.value(trades)
+
+    def legs(self, trade: ResolvedTrade) -> LegEstimates:
+        """Those of one running trade, each with the one column."""
+        return self._legs([trade], Batch())()
+
+    def expected_loss(self, trade: ResolvedTrade, date: int) -> Estimate:
+        """In currency, for a trade with some notional left and a date after its origin."""
+        between = []
+        if isinstance(trade.payoff, RankPayoff):
+            # Who defaults n-th depends on the curves at the dates before.
+            days = (day.serialNumber() for day in trade.terms.schedule)
+            between = [day for day in days if trade.origin < day < date]
+        grid = (trade.origin, *between, date)
+        return self._project([trade], grid, [grid], Batch())().loss[-1, 0]
+
+    def loss_law(self, names: Names, dates: tuple[int, ...]) -> LossLaw:
+        """The law of the loss from today, which is the first of `dates`."""
+        task = self.checked(names, dates[0], dates, None)
+        if isinstance(self.model, MixesModels):
+            return mixture.law(self.model, names, dates, functools.partial(self._losses, task))
+        losses = methods.loss_model(self.method, task, self.hybrid)
+        return losses.law(loss_amounts(names, losses.levels).ravel())
+
+    def default_times(self, names: Names, dates: tuple[int, ...]) -> Floats:
+        """By path and surviving name, simulated from today, which is the first of `dates`."""
+        return Simulation(self.checked(names, dates[0], dates, None)).default_times()
+
+    def sweep_family(self, trade: ResolvedTrade) -> Hashable:
+        """Trades at risk with the same family can share a sweep. None if it has no adjoint."""
+        task = self.checked(trade.names, trade.today, (trade.origin,), trade.payoff)
+        if not methods.has_adjoint(self.method, task, trade.payoff, trade.counts_default):
+            return None
+        return _family(trade), trade.counts_default
+
+    def sweep(self, trades: Sequence[ResolvedTrade], tolerance: float) -> Sweep:
+        """The adjoint of trades of one family, to `tolerance` unless the engine's is tighter."""
+        names, today = trades[0].names, trades[0].today
+        accuracy = self.accuracy
+        tolerance = min(tolerance, accuracy.tolerance or tolerance)
+
+        def core(model: Dependence, dates: tuple[int, ...]) -> _core.FactorPool:
+            task = Calculation(model, names, self._grid(today, dates), accuracy, Batch())
+            return task.factor_pool(tolerance=tolerance)
+
+        return Sweep(trades, self.model, core, accuracy.grid())
+
+    def checked(
+        self,
+        names: Names,
+        today: int,
+        dates: tuple[int, ...],
+        payoff: Payoff | None,
+        batch: Batch | None = None,
+    ) -> Calculation:
+        """The calculation on these dates, unless the method and model cannot make it."""
+        grid = self._grid(today, dates)
+        task = Calculation(self.model, names, grid, self.accuracy, batch or Batch())
+        methods.check(self.method, task, payoff)
+        return task
+
+    def _grid(self, today: int, dates: tuple[int, ...]) -> Grid:
+        clock = functools.partial(self.discount.times, today)
+        return Grid(today, dates, clock(dates), clock)
+
+    def _losses(self, task: Calculation, flat: Flat, dates: tuple[int, ...]) -> WholeLossModel:
+        """The loss model of one component of `task`, on some of its dates."""
+        times = task.grid.times.take(np.searchsorted(task.grid.dates, dates))
+        grid = Grid(task.grid.today, dates, times, task.grid.clock)
+        part = Calculation(flat.model, task.names, grid, flat.within(task.accuracy), task.batch)
+        return methods.loss_model(self.method, part, self.hybrid)
+
+    def _legs(self, trades: Sequence[ResolvedTrade], batch: Batch) -> Pending[LegEstimates]:
+        """Those of running trades of one family."""
+        legs, origin = [trade.running_legs for trade in trades], trades[0].origin
+        distinct = {leg: place for place, leg in enumerate(dict.fromkeys(legs))}
+        grid = legs[0].dates
+        if len(distinct) > 1 or grid[0] != origin:
+            grid = tuple(sorted({origin}.union(*(leg.dates for leg in distinct))))
+        projection = self._project(trades, grid, [leg.dates for leg in legs], batch)
+
+        def estimates() -> LegEstimates:
+            loss, outstanding = projection()
+            weights, chosen = [leg.on(grid) for leg in distinct], [distinct[leg] for leg in legs]
+            values = _core.leg_values(loss.replicates, outstanding.replicates, weights, chosen)
+            shares = loss.shares if outstanding.shares is None else outstanding.shares
+            return LegEstimates(*(Estimate(part, shares) for part in values.transpose(1, 0, 2)))
+
+        return estimates
+
+    def _project(
+        self,
+        trades: Sequence[ResolvedTrade],
+        grid: tuple[int, ...],
+        dates: Sequence[tuple[int, ...]],
+        batch: Batch,
+    ) -> Pending[Projection]:
+        """On a `grid` that starts at their origin. Each trade needs only its own `dates` of it."""
+        first, payoffs = trades[0], [trade.payoff for trade in trades]
+        if not first.names.alive:
+            level = np.ones((len(grid), 1))
+            paid, left = np.array([(payoff.paid, payoff.outstanding) for payoff in payoffs]).T
+            return lambda: Projection(Estimate.exact(level * paid), Estimate.exact(level * left))
+        task = self.checked(first.names, first.today, grid, first.payoff, batch)
+        if not isinstance(self.model, MixesModels):
+            return self._to_tolerance(task, payoffs)
+        losses = functools.partial(self._losses, task)
+        pending = mixture.project(self.model, trades, grid, dates, losses)
+
+        def flagged() -> Projection:
+            result = pending()
+            if self.warns:
+                mixture.flag(trades, result.loss.mean, grid, dates)
+            return result
+
+        return flagged
+
+    def _to_tolerance(self, task: Calculation, payoffs: Sequence[Payoff]) -> Pending[Projection]:
+        """Samples more factor points until the standard error meets a tolerance that was given."""
+        losses = methods.loss_model(self.method, task, self.hybrid)
+        pending = payoffs[0].project(payoffs, task.names, losses)
+        if (tolerance := task.accuracy.tolerance) is None:
+            return pending
+
+        def accurate() -> Projection:
+            result, points = pending(), task.accuracy.paths
+            if (errors := result.loss.error) is None:
+                return result
+            if (error := float((errors / [p.notional for p in payoffs]).max())) <= tolerance:
+                return result
+            # Sobol errors fall at best in proportion to the points.
+            if points * max(4, error / tolerance) > _MOST_POINTS:
+                raise AccuracyError(
+                    f"the factors must be sampled, and {points} paths leave a standard error of "
+                    f"{error:.1e}; a tolerance of {tolerance:g} is out of reach"
+                )
+            more = replace(task, accuracy=replace(task.accuracy, paths=4 * points))
+            return self._to_tolerance(more, payoffs)()
+
+        return accurate
+
+    def _option(self, trade: ResolvedTrade | None) -> float:
+        if trade is None:
+            return 0.0
+        if self.method is not Method.RECURSION or not isinstance(self.model, Chain):
+            raise InputError(methods.NO_OPTIONS)
+        if not trade.is_running:
+            return 0.0
+        if not trade.names.alive:
+            return max(self.value([trade])[0].npv, 0.0)
+        expiry = trade.terms.start
+        dates = tuple(sorted({expiry, *trade.running_legs.dates}))
+        chain = MarkovChain(self.checked(trade.names, trade.today, dates, trade.payoff), self.model)
+        return chain.option(trade, self.discount.factors(trade.today, [expiry])[0])
+
+
+def _family(trade: ResolvedTrade) -> Hashable:
+    """Running trades with the same family are projected together."""
+    return trade.names, trade.origin, trade.payoff.family(trade.running_legs.dates)
+
+
+def _parts(items: list[Any], size: int) -> list[list[Any]]:
+    return [items[first : first + size] for first in range(0, len(items), size)]

@@ -1,0 +1,59 @@
+"""A contract on one day and one discount curve, as plain data. Engines see nothing else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._checks import Floats
+from ..market.names import Names
+from .payoffs import Payoff
+from .terms import Legs, Terms
+
+
+@dataclass(frozen=True, kw_only=True, slots=True, eq=False)
+class ResolvedTrade:
+    """A tranche or basket, with everything that its price and risk depend on but the model."""
+
+    names: Names
+    payoff: Payoff
+    terms: Terms
+    #: None if it has expired, or was resolved with no discount curve.
+    legs: Legs | None
+    today: int
+    #: The date from which future defaults count. It is after today for a forward contract.
+    origin: int
+    #: Whether a default today would count, or only take the name out of the contract.
+    counts_default: bool
+    #: 1 for the buyer of protection, and -1 for the seller.
+    sign: float
+    coupon: float
+    upfront: float
+    #: What to call it in a message.
+    describe: Callable[[], str]
+
+    @property
+    def is_running(self) -> bool:
+        """Whether it has cash flows to come."""
+        return self.legs is not None and self.payoff.outstanding != 0.0
+
+    @property
+    def is_at_risk(self) -> bool:
+        """Whether a future default could change them."""
+        return self.is_running and self.terms.maturity > self.today and bool(self.names.alive)
+
+    @property
+    def running_legs(self) -> Legs:
+        assert self.legs is not None
+        return self.legs
+
+    def settlement(self, paid: Floats | float, written: Floats | float) -> Floats | float:
+        """Its gain from a loss `paid` today, less the coupon accrued on what is `written`."""
+        accrued = self.terms.accrued(self.today) * self.terms.conventions.settles_accrual
+        return self.sign * (paid - self.coupon * accrued * written)
+
+
+class ResolvedOption(NamedTuple):
+    """The right to enter a tranche on the first date of its schedule."""
+
+    #: None once the option has expired.
+    underlying: ResolvedTrade | None

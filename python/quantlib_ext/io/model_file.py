@@ -1,0 +1,95 @@
+"""Models as JSON files. docs/calibration.md describes the format."""
+
+import dataclasses
+import datetime
+import json
+import os
+from typing import Any
+
+import numpy as np
+
+from .._checks import file_path, instance, shown
+from ..errors import InputError
+from ..models.base import SAVABLE, Model
+from ..models.named import as_of_now
+from .files import read_bytes
+from .output import write_bytes
+
+_FORMAT, _VERSION = "quantlib-ext model", 1
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Writes `model` as JSON, replacing `path` in one step. A quote is saved as its value now."""
+    instance("model", model, Model, "a quantlib_ext model")
+    document = {"format": _FORMAT, "version": _VERSION, "model": encoded(model)}
+    write_bytes(f"{json.dumps(document, indent=2, allow_nan=False)}\n".encode(), file_path(path))
+
+
+def load_model(path: str | os.PathLike[str]) -> Any:
+    """The model that `save_model` wrote, checked as a new one is. Nothing in the file is run."""
+    file = file_path(path)
+    content = read_bytes("model", file)
+    try:
+        return _model(json.loads(content, object_pairs_hook=_unique))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file} is not valid JSON: {error}") from None
+
+
+def encoded(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        name = type(value).__name__
+        if SAVABLE.get(name) is not type(value):
+            raise InputError(
+                f"a {name} cannot be saved or sent to a cluster: "
+                "a model file holds no code, so only quantlib_ext's own models can"
+            )
+        now = as_of_now(value) if isinstance(value, Model) else value
+        parts = {item.name: getattr(now, item.name) for item in dataclasses.fields(now)}
+        return {"type": name} | {k: encoded(v) for k, v in parts.items() if v is not None}
+    if isinstance(value, tuple):
+        return list(map(encoded, value))
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in result:
+            raise InputError(f"the key {shown(key)} appears twice")
+        result[key] = value
+    return result
+
+
+def _model(document: Any) -> Model:
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise InputError(f'not a model file, which has "format": "{_FORMAT}"')
+    version = document.get("version")
+    if type(version) is not int or version != _VERSION:
+        raise InputError(
+            f"its format version is {shown(version)}, but this release reads {_VERSION}; a later "
+            "version needs a later quantlib-ext"
+        )
+    model: Model = instance('"model"', decoded(document.get("model")), Model, "a model")
+    return model
+
+
+def decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(decoded, value))
+    if not isinstance(value, dict):
+        return value
+    name = value.get("type")
+    if not isinstance(name, str) or name not in SAVABLE:
+        raise InputError(f'"type" must be one of {", ".join(sorted(SAVABLE))}, got {shown(name)}')
+    given = {key: decoded(part) for key, part in value.items() if key != "type"}
+    fields = {item.name: item for item in dataclasses.fields(SAVABLE[name])}
+    for key in sorted(given.keys() - fields.keys()):
+        raise InputError(f"{name} has no parameter {shown(key)}; it has {', '.join(fields)}")
+    for key, item in fields.items():
+        if key not in given and item.default is dataclasses.MISSING:
+            raise InputError(f"{name} needs the parameter {key}")
+    return SAVABLE[name](**given)

@@ -1,0 +1,157 @@
+"""The Gaussian copula, with one factor, several, or a full correlation matrix."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ... import _core, _sobol
+from ..._accuracy import Accuracy
+from ..._checks import Floats, instance
+from ...errors import InputError
+from ...market.names import Names
+from ..base import build
+from ..loadings import Loaded
+from ..matrices import ROUNDING, matrix_loadings, or_matrix
+from ..parameters import Declaration, Search
+from ..protocols import Dependence, Grid, HasDefaultTimes, HasFactors, HasLossLaw, HasRandomRecovery
+from .recovery import StochasticRecovery, depths
+from .static import LoadedCopula
+
+_FULL_MATRIX = (
+    "a full correlation matrix has no common factors to integrate over; use MonteCarloEngine, or "
+    "give loadings of shape (names, factors)"
+)
+
+
+class GaussianCopula(Loaded):
+    """The market's standard model. Give exactly one of `correlation` and `loadings`.
+
+    Rows follow the pool's order, defaulted names included.
+
+    Args:
+        correlation: Of any two names' latent variables, from 0 to 1; it may be a QuantLib quote.
+            Or a full matrix, which only `MonteCarloEngine` can use.
+        loadings: Of shape (names,) or (names, factors). Two names' correlation is the dot product
+            of their rows, and a row's squares must sum to at most 1.
+        recovery: A `StochasticRecovery`, for tranches only. None keeps each name's own fixed.
+    """
+
+    correlation: Any = Declaration(0, 1, search=Search(0, 1), form=or_matrix, default=None).field()
+    recovery: StochasticRecovery | None = None
+
+    def __post_init__(self) -> None:
+        kinds = (StochasticRecovery, type(None))
+        instance("recovery", self.recovery, kinds, "a StochasticRecovery or None")
+        super().__post_init__()
+
+    def _checked(self, loadings: Floats) -> Floats:
+        if loadings.ndim != 2:
+            return super()._checked(loadings)
+        squares = np.square(loadings.clip(-1e100, 1e100)).sum(axis=1)
+        for name in np.flatnonzero(squares > 1.0 + ROUNDING):
+            raise InputError(
+                f"the squares of loadings[{name}] must sum to at most 1, got {squares[name]}"
+            )
+        return loadings
+
+    def _dependence(self) -> Dependence:
+        if isinstance(self.correlation, np.ndarray):
+            return _FullMatrix(self) if self.recovery is None else _WithRecovery(self)
+        has_one_factor = self.loadings is None or self.loadings[0].size == 1
+        if self.recovery is not None:
+            return _FactorsWithRecovery(self, self._loadings, has_one_factor)
+        return (_OneFactor if has_one_factor else _SeveralFactors)(self, self._loadings)
+
+
+class _SeveralFactors(HasFactors, HasDefaultTimes):
+    """The copula with loadings on any number of factors."""
+
+    def __init__(self, source: GaussianCopula, loadings: Callable[[Names], Floats]) -> None:
+        super().__init__(source)
+        self._loadings = loadings
+
+    def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:
+        return _factors(self._loadings(names), accuracy, smooth)
+
+    def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model:
+        return _default_times(self._loadings(names))
+
+
+class _OneFactor(LoadedCopula):
+    """The copula with one factor. It is simulated as the others are, by normal variables."""
+
+    def __init__(self, source: GaussianCopula, loadings: Callable[[Names], Floats]) -> None:
+        super().__init__(source, loadings, _core.gaussian_copula)
+
+    def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model:
+        return _default_times(self._loadings(names))
+
+
+class _FullMatrix(HasDefaultTimes):
+    """The copula with a correlation for each pair of names."""
+
+    without_factors = _FULL_MATRIX
+
+    def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model:
+        return _default_times(matrix_loadings(self.source.correlation, names))
+
+
+class _WithRecovery(HasLossLaw):
+    """The copula with stochastic recovery. With a full matrix this is all that it offers."""
+
+    without_factors = _FULL_MATRIX
+
+    def limitation(self, purpose: str) -> str:
+        return (
+            f"stochastic recovery cannot serve {purpose}: what a default recovered depends on the "
+            "date from which it is seen, so there is no law over time. Leave out recovery="
+        )
+
+
+class _FactorsWithRecovery(_WithRecovery, HasRandomRecovery):
+    """The copula with factors and stochastic recovery."""
+
+    def __init__(
+        self, source: GaussianCopula, loadings: Callable[[Names], Floats], has_one_factor: bool
+    ) -> None:
+        super().__init__(source)
+        self._loadings, self.is_static = loadings, has_one_factor
+        self.levels = np.array(self.source.recovery.levels)
+        self.highest_recovery = self.levels[0]
+
+    def by_level(self, names: Names, probabilities: Floats, rise: float = 0.0) -> Floats:
+        banded = depths(self.source.recovery, names, rise)[:, :, None] * probabilities[:, None]
+        return banded.reshape(-1, probabilities.shape[1])
+
+    def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:
+        loadings = self._loadings(names)
+        if self.source.loadings is not None:
+            loadings = loadings.repeat(len(self.levels), axis=0)
+        return _factors(loadings, accuracy, smooth)
+
+
+def _default_times(loadings: Floats) -> _core.Model:
+    return _core.gaussian_default_times(loadings.reshape(len(loadings), -1))
+
+
+def _factors(loadings: Floats, accuracy: Accuracy, smooth: bool) -> _core.Model:
+    if loadings.ndim == 1:
+        return _core.gaussian_copula(loadings)
+    tolerance = accuracy.quadrature(Dependence.tolerance) if smooth else None
+    return build(_several_factors, loadings, tolerance, (accuracy.seed, accuracy.paths))
+
+
+def _several_factors(
+    loadings: Floats, tolerance: float | None, seed_and_points: tuple[int, int]
+) -> _core.Model:
+    """Rotating to principal axes leaves the law alone, and lets minor factors take few nodes."""
+    _, sizes, axes = np.linalg.svd(loadings, full_matrices=False)
+    axes = axes[: max(1, int((sizes > 1e-8).sum()))]
+    # Summed term by term, so that equal rows stay exactly equal.
+    rotated = (loadings[:, None, :] * axes).sum(axis=2)
+    if len(axes) == 1:
+        return _core.gaussian_copula(rotated[:, 0].clip(-1.0, 1.0))
+    return _core.multi_factor_copula(
+        rotated, tolerance, _sobol.sampling(len(axes), seed_and_points)
+    )

@@ -1,0 +1,1 @@
+"""Models that draw a new common factor in each period."""

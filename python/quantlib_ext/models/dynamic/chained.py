@@ -1,0 +1,210 @@
+"""The chained copula of Zhang (2010), chapter 4, and its tree of loadings."""
+
+import datetime
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import _core, _sobol
+from ..._accuracy import Accuracy
+from ..._checks import Floats, instance, items, settle, shown
+from ...errors import InputError
+from ...market.dates import covering, python_date, rising_dates, serial
+from ...market.names import Names
+from ..base import Model, offered_by, quotes_within
+from ..parameters import Declaration, Parameter, Search, each, parameter
+from ..protocols import Dependence, Grid, HasDefaultTimes, HasFactors, HasLossLaw, HasOneFactor
+
+_MOST_BRANCH_DATES = 10
+
+
+class _Tree(NamedTuple):
+    """The copulas of a chain, and how its state moves among them."""
+
+    copulas: list[_core.Model]
+    #: By period, each state's parent, probability and place among the copulas.
+    branches: list[list[tuple[int, float, int]]]
+
+
+class Chain(HasFactors, HasDefaultTimes):
+    """A model that draws a new factor in each period. Identical names then form a Markov chain."""
+
+    def __init__(
+        self,
+        source: "_Chained",
+        tree: Callable[[Names, tuple[int, ...], Floats | None], _Tree],
+        links: tuple[HasOneFactor, ...] = (),
+    ) -> None:
+        """`tree` is for the periods between some dates, and with weights, for the average name."""
+        super().__init__(source)
+        self._tree, self._links = tree, links
+        self.tolerance = max((link.tolerance for link in links), default=self.tolerance)
+
+    def treats_alike(self, names: Names) -> bool:
+        """Whether the names have equal loadings."""
+        return all(link.treats_alike(names) for link in self._links)
+
+    def period_dates(self, grid: Grid) -> tuple[int, ...]:
+        """Today, and the period ends up to the last date of the grid."""
+        return covering("period_ends", self.source.period_ends, grid.today, grid.dates[-1])
+
+    def chain(
+        self,
+        names: Names,
+        grid: Grid,
+        accuracy: Accuracy | None,
+        weights: Floats | None = None,
+        copies: int = 1,
+    ) -> _core.Chain:
+        """With `weights`, that of so many `copies` of the average name. With no `accuracy`, its
+        factors cannot be sampled."""
+        dates = self.period_dates(grid)
+        probabilities = names.probabilities(grid.today, dates)
+        if weights is not None:
+            probabilities = average(probabilities, weights).repeat(copies, axis=0)
+        points = None if accuracy is None else (accuracy.seed, accuracy.paths)
+        sampling = _sobol.sampling(len(dates), points)
+        tree = self._tree(names, dates, weights)
+        return _core.Chain(grid.clock(dates), probabilities, tree.copulas, tree.branches, sampling)
+
+    def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:
+        return self.chain(names, grid, accuracy).model()
+
+    def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model:
+        return self.chain(names, grid, None).model()
+
+
+class _Chained(Model):
+    """A model whose time is cut into periods."""
+
+    period_ends: Any
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(self, period_ends=rising_dates("period_ends", self.period_ends))
+
+
+def average(probabilities: Floats, weights: Floats) -> Floats:
+    """One row: the weighted mean of the names' default probabilities."""
+    if (probabilities == probabilities[0]).all():
+        return probabilities[:1]
+    mean: Floats = (weights[:, None] * probabilities).sum(axis=0, keepdims=True)
+    return mean.clip(0.0, 1.0)
+
+
+class ChainedCopula(_Chained):
+    """Each period draws a new factor, and applies a copula to the names still alive.
+
+    Args:
+        period_ends: Ascending dates that reach the contracts' maturity. They are part of the model:
+            shorter periods mean less dependence. Payment dates need not be among them.
+        copulas: A one-factor copula, or a list of one for each period.
+    """
+
+    copulas: Any
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.copulas, Model):
+            settle(self, copulas=tuple(items("copulas", self.copulas)))
+            if len(self.copulas) not in (1, len(self.period_ends)):
+                raise InputError(
+                    f"copulas must be one copula or one for each of the {len(self.period_ends)} "
+                    f"periods, got {len(self.copulas)}"
+                )
+        for copula in self._each():
+            _link(instance("each of copulas", copula, Model, "a one-factor copula"))
+
+    def _each(self) -> tuple[Model, ...]:
+        return self.copulas if isinstance(self.copulas, tuple) else (self.copulas,)
+
+    def _quotes(self) -> dict[str, float]:
+        return quotes_within("copulas", self.copulas)
+
+    def _dependence(self) -> Dependence:
+        copulas = self._each()
+        links = {copula: _link(copula) for copula in copulas}
+
+        def tree(names: Names, dates: tuple[int, ...], weights: Floats | None) -> _Tree:
+            past = sum(end <= python_date(dates[0]) for end in self.period_ends)
+            used = [copulas[min(past + k, len(copulas) - 1)] for k in range(len(dates) - 1)]
+            places = {copula: place for place, copula in enumerate(dict.fromkeys(used))}
+            cores = [links[copula].copula(names, weights) for copula in places]
+            return _Tree(cores, [[(0, 1.0, places[copula])] for copula in used])
+
+        return Chain(self, tree, tuple(links.values()))
+
+
+def _link(copula: Model) -> HasOneFactor:
+    offered = offered_by(copula)
+    if isinstance(offered, HasLossLaw):
+        raise InputError(
+            f"each of copulas must be a one-factor copula. {offered.limitation('a chain')}"
+        )
+    if not isinstance(offered, HasOneFactor):
+        raise InputError(
+            f"each of copulas must be a one-factor copula, with one factor, got {shown(copula)}"
+        )
+    return offered
+
+
+class LoadingTree(_Chained):
+    """A chain of Gaussian copulas whose common loading moves on a binary tree.
+
+    Args:
+        period_ends: As for `ChainedCopula`.
+        branch_dates: Up to ten of the period ends. At each, the state is multiplied by its growth
+            with its probability, and otherwise divided by it.
+        loading: The first state, from 0 to 1. The loading is the state, or 1 if that is less.
+        growths: One for each branch date, above 0.
+        probabilities: One for each branch date.
+    """
+
+    branch_dates: Any
+    loading: Parameter = parameter(0, 1)
+    growths: Any = Declaration(1e-6, 1e6, search=Search(0.05, 1, True), form=each).field()
+    probabilities: Any = Declaration(0, 1, search=Search(0, 1), form=each).field()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = items("branch_dates", self.branch_dates)
+        dates: tuple[datetime.date, ...] = rising_dates("branch_dates", given) if given else ()
+        settle(self, branch_dates=dates)
+        if not len(dates) == len(self.growths) == len(self.probabilities) <= _MOST_BRANCH_DATES:
+            raise InputError(
+                "growths and probabilities need one entry for each of branch_dates, at most "
+                f"{_MOST_BRANCH_DATES}; got {len(self.growths)} and {len(self.probabilities)} for "
+                f"{len(dates)}"
+            )
+        for date in set(dates) - set(self.period_ends):
+            raise InputError(f"each of branch_dates must be one of period_ends, but {date} is not")
+
+    def _dependence(self) -> Dependence:
+        return Chain(self, self._tree)
+
+    def _tree(self, names: Names, dates: tuple[int, ...], weights: Floats | None) -> _Tree:
+        days = [serial("branch_dates", date) for date in self.branch_dates]
+        if days and days[0] < dates[0]:
+            raise InputError(
+                f"the branch date {self.branch_dates[0]} has passed; start from today's loading"
+            )
+        moves = dict(zip(days, zip(self.growths, self.probabilities, strict=True), strict=True))
+        states, branches = [(self._read("loading"), 1.0)], []
+        places: dict[float, int] = {}
+        for start in dates[:-1]:
+            growth, up = moves.get(start, (1.0, 1.0))
+            children = [
+                (parent, state * factor, chance * share)
+                for parent, (state, chance) in enumerate(states)
+                for factor, share in ((growth, up), (1 / growth, 1 - up))
+                if chance * share > 0.0
+            ]
+            states = [(state, chance) for _, state, chance in children]
+            branches.append(
+                [
+                    (parent, p, places.setdefault(min(s, 1.0), len(places)))
+                    for parent, s, p in children
+                ]
+            )
+        return _Tree([_core.gaussian_copula(np.array([a])) for a in places], branches)

@@ -1,0 +1,1 @@
+"""Models in which a name defaults when a process of its own first passes a barrier."""

@@ -1,0 +1,180 @@
+"""Hull and White's (2001) threshold model, with barriers observed on given dates."""
+
+from collections.abc import Iterable
+from dataclasses import field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from ... import _core
+from ..._checks import Floats, array, check_seed, cores, flag, settle, whole
+from ...market.curves import CreditCurve
+from ...market.dates import DateLike, Today, covering, python_date, rising_dates, serial
+from ...market.names import Names
+from ...market.obligor import Obligor
+from ...market.pool import Pool, names_of
+from ..base import build
+from ..matrices import calibrated
+from ..protocols import Dependence, Grid
+from ..simulated import Simulated
+from .pairwise import Correlated, Pairs
+
+
+class JointDefault(NamedTuple):
+    """A simulated probability that two names both default."""
+
+    value: float
+    standard_error: float
+
+
+class HullWhiteThreshold(Correlated):
+    """A name defaults on the first of `dates` that finds its Wiener process under a barrier.
+
+    Barriers are fitted to each curve date by date. Within the step that ends on that date the
+    default is placed by the name's own curve, so the curve holds between the dates too.
+
+    Args:
+        correlation: Of the Wiener processes: a number from -1 to 1, a quote, or a matrix in the
+            pool's order.
+        dates: Ascending, and reaching the contracts' maturity. Those past are left out. They are
+            part of the model: other dates give another joint law.
+        correlation_error: The standard errors of a calibrated matrix. It affects no result.
+    """
+
+    dates: Any
+    correlation_error: Floats | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(self, dates=rising_dates("dates", self.dates))
+        if self.correlation_error is not None:
+            settle(self, correlation_error=array("correlation_error", self.correlation_error))
+
+    @classmethod
+    def from_joint_default(
+        cls,
+        pool: Pool,
+        joint_default: Any,
+        *,
+        dates: Iterable[DateLike],
+        paths: int = 2**16,
+        seed: int = 0,
+        repair: bool = False,
+        threads: int | None = None,
+    ) -> Self:
+        """The model in which pairs both default by the last date with these probabilities.
+
+        Each pair is solved alone, on `paths` simulated paths on which one of them defaults. If the
+        results are not a correlation matrix that is an error, unless `repair` asks for the nearest.
+        """
+        what, sampling = "joint_default", (paths, seed, threads)
+        return cls._calibrate(pool, what, joint_default, dates, sampling, repair)
+
+    @classmethod
+    def from_event_correlation(
+        cls,
+        pool: Pool,
+        event_correlation: Any,
+        *,
+        dates: Iterable[DateLike],
+        paths: int = 2**16,
+        seed: int = 0,
+        repair: bool = False,
+        threads: int | None = None,
+    ) -> Self:
+        """Like `from_joint_default`, from the correlation of defaults by the last date."""
+        what, sampling = "event_correlation", (paths, seed, threads)
+        return cls._calibrate(pool, what, event_correlation, dates, sampling, repair)
+
+    def barriers(self, curve: Any) -> pl.DataFrame:
+        """A row for each future date: `date`, `time` in the curve's years, and `barrier`.
+
+        The process starts at zero today. A step with no hazard has a barrier of minus infinity.
+        """
+        today = Today.read().date
+        dates = _observed(self.dates, today)
+        probabilities = Names([Obligor("curve", curve)]).probabilities(today, dates)
+        times = CreditCurve.of("curve", curve).times(today, dates)
+        levels = _core.Barriers(times, probabilities, 1).levels()[0]
+        days = [python_date(date) for date in dates[1:]]
+        return pl.DataFrame({"date": days, "time": times[1:], "barrier": levels})
+
+    def joint_default(
+        self,
+        curve_a: Any,
+        curve_b: Any,
+        *,
+        pair: tuple[int, int] | None = None,
+        paths: int = 2**16,
+        seed: int = 0,
+    ) -> JointDefault:
+        """The simulated probability that both default by the last date, and its standard error."""
+        names = Names([Obligor("curve_a", curve_a), Obligor("curve_b", curve_b)])
+        today = Today.read().date
+        probabilities = names.probabilities(today, dates := _observed(self.dates, today))
+        rho = np.full((2, 2), self._between(pair))
+        if not probabilities[:, -1].all():
+            return JointDefault(0.0, 0.0)
+        joint = _fit(probabilities, dates, 1).pairs(rho, False, _paths(paths), check_seed(seed), 1)
+        return JointDefault(*joint[0, 1].tolist())
+
+    @classmethod
+    def _calibrate(
+        cls,
+        pool: Pool,
+        what: str,
+        value: Any,
+        given: Iterable[DateLike],
+        settings: tuple[int, int, int | None],
+        repair: bool,
+    ) -> Self:
+        (paths, seed, threads), observed = settings, rising_dates("dates", given)
+        names, today = names_of(pool), Today.read().date
+        probabilities = names.probabilities(today, dates := _observed(observed, today))
+        pairs, sampling = Pairs(names, probabilities[:, -1]), (_paths(paths), check_seed(seed))
+        probabilities, targets = probabilities[pairs.uncertain], pairs.targets(what, value)
+        barriers = _fit(probabilities, dates, cores(threads))
+        solved, errors = np.moveaxis(barriers.pairs(targets, True, *sampling, cores(threads)), 2, 0)
+
+        def lowest(i: int, j: int) -> float:
+            opposed = np.full((2, 2), -1.0)
+            return float(
+                _fit(probabilities[[i, j]], dates, 1).pairs(opposed, False, *sampling, 1)[0, 1, 0]
+            )
+
+        pairs.refuse_unreachable(what, solved, targets, lowest)
+        return cls(
+            correlation=calibrated(pairs.whole(solved), flag("repair", repair)),
+            dates=observed,
+            correlation_error=pairs.whole(errors, diagonal=0.0),
+        )
+
+    def _dependence(self) -> Dependence:
+        return Simulated(self, self._default_times, self._last_reading)
+
+    def _last_reading(self, today: int, maturity: int) -> int:
+        return covering("dates", self.dates, today, maturity)[-1]
+
+    def _default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model:
+        last = serial("dates", self.dates[-1])
+        dates = covering("dates", self.dates, grid.today, grid.dates[-1])
+        # The last observation stays where it is, and a late payment gets one of its own.
+        if grid.today < last < dates[-1]:
+            dates = (*dates[:-1], last, dates[-1])
+        probabilities = names.probabilities(grid.today, dates)
+        return build(_fit, probabilities, dates, 1).model(self._loadings(names))
+
+
+def _observed(dates: Any, today: int) -> tuple[int, ...]:
+    """Today, and the dates after it."""
+    return covering("dates", dates, today, serial("dates", dates[-1]))
+
+
+def _fit(probabilities: Floats, dates: tuple[int, ...], threads: int) -> _core.Barriers:
+    # The joint law depends only on the ratios of the steps, so any unit of time will do.
+    return _core.Barriers((np.array(dates) - dates[0]) / 365, probabilities, threads)
+
+
+def _paths(paths: int) -> int:
+    return whole("paths", paths, 128, 10**8)

@@ -1,0 +1,151 @@
+"""What a model can offer to engines.
+
+A public model holds only parameters. For each calculation it gives a `Dependence`, whose class
+declares what it offers by inheriting the protocols below. None has a method that raises by default:
+`engines/methods.py` looks at what is offered, and explains what is not.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._accuracy import USUAL_TOLERANCE, Accuracy
+from .._checks import Floats
+from ..market.names import Names
+
+
+class Grid(NamedTuple):
+    """The dates of a calculation. Defaults before the first are ignored."""
+
+    today: int
+    dates: tuple[int, ...]
+    #: The same dates in model time.
+    times: Floats
+    #: Model time at any others.
+    clock: Callable[[tuple[int, ...]], Floats]
+
+
+class Dependence:
+    """A model of joint default as engines see it, with any quotes among its parameters read."""
+
+    #: The default error allowed in an expected loss.
+    tolerance = USUAL_TOLERANCE
+    #: False if the model sets the names' default laws itself.
+    reads_curves = True
+    #: Whether a name's conditional default probability by a date depends on its curve at that date
+    #: alone, and on one factor. The adjoint needs that.
+    is_static = False
+    #: The highest that a name's own recovery may be.
+    highest_recovery = 1.0
+    #: If it has no factors: why not, and what to use.
+    without_factors = "{} has no factors given which names are independent; use MonteCarloEngine"
+
+    def __init__(self, source: Any) -> None:
+        #: The public model.
+        self.source = source
+
+    def probabilities(self, names: Names, grid: Grid) -> Floats:
+        """The surviving names' default probabilities by date."""
+        return names.probabilities(grid.today, grid.dates)
+
+    def last_reading(self, today: int, maturity: int) -> int:
+        """About the last date at which a trade of this maturity depends on the curves."""
+        return maturity
+
+
+class HasFactors(Dependence, ABC):
+    """Names default independently given some common factors."""
+
+    @abstractmethod
+    def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:
+        """`smooth` says whether the payoff is smooth in the factors, as a finite pool's is."""
+
+
+class HasDefaultTimes(Dependence, ABC):
+    """There is a joint law of default times, so it can be simulated and has a meaning over time."""
+
+    @abstractmethod
+    def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model: ...
+
+
+class HasLossLaw(Dependence, ABC):
+    """There is a law of loss at each date, but none that joins two dates."""
+
+    @abstractmethod
+    def limitation(self, purpose: str) -> str:
+        """Why it cannot serve a purpose that needs default times, and what to use."""
+
+
+class HasOneFactor(HasFactors, HasDefaultTimes):
+    """A static copula with one factor, which can also be a link of a chain."""
+
+    is_static = True
+
+    @abstractmethod
+    def copula(self, names: Names, weights: Floats | None = None) -> _core.Model:
+        """For the surviving names, or with `weights`, for their weighted average."""
+
+    def treats_alike(self, names: Names) -> bool:
+        """Whether the names have equal loadings."""
+        return True
+
+    def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:
+        return self.copula(names)
+
+    def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model:
+        return self.copula(names)
+
+
+class HasRandomRecovery(HasFactors):
+    """What a default recovers depends on the factors. Each name has a curve for each level."""
+
+    #: The recovery rates, from the highest down.
+    levels: Floats
+
+    @abstractmethod
+    def by_level(self, names: Names, probabilities: Floats, rise: float = 0.0) -> Floats:
+        """By name and level, the probabilities of a default that recovers no more than that. Each
+        name's mean recovery is its own plus `rise`."""
+
+    def probabilities(self, names: Names, grid: Grid) -> Floats:
+        return self.by_level(names, super().probabilities(names, grid))
+
+
+class HasLargePoolFormula(Dependence, ABC):
+    """The large-pool limit of some pools has a faster method than the integral over the factors."""
+
+    @abstractmethod
+    def large_pool(
+        self, names: Names, grid: Grid, accuracy: Accuracy
+    ) -> Callable[[list[float]], Floats] | None:
+        """A function from caps to E[min(default fraction, cap)] by date, if this pool has one."""
+
+
+class BaseTranche(NamedTuple):
+    """The tranche from zero to a strike, which is a fraction of the pool's original notional."""
+
+    strike: float
+    #: The flat model that values it. Base tranches that can share a law have the same object.
+    model: HasFactors
+    #: The share of the strike that the tolerances refer to, and the default tolerance.
+    thinness: float
+    tolerance: float
+
+
+class MixesModels(HasLossLaw):
+    """A tranche is a difference of base tranches, each under a model of its own."""
+
+    #: The strikes at which the choice of model has a kink.
+    strikes: tuple[float, ...]
+
+    @abstractmethod
+    def base(self, strike: float, maturity: int, width: float) -> BaseTranche:
+        """The base tranche at one end of a tranche of this `width`."""
+
+
+def placeholder_curves(times: Floats, names: int) -> Floats:
+    """Default probabilities for a model that sets its own. The core reads only their dates."""
+    return np.tile(times / (1.0 + times), (names, 1))

@@ -1,0 +1,1 @@
+"""Results laid out for people, in the terminal or as a web page."""

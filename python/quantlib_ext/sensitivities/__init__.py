@@ -1,0 +1,1 @@
+"""Risk by name and by trade, and the tail of the loss."""

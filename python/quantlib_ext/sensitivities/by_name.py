@@ -1,0 +1,237 @@
+"""Each name's spread, recovery and default risk in a book, by the adjoint or by repricing."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from .._checks import Floats, choice, items
+from .._estimate import Estimate
+from .._progress import reporter
+from ..engines.pricer import Pricer
+from ..engines.public import Engine
+from ..errors import AccuracyError, InputError
+from ..instruments.base import Instrument
+from ..instruments.contracts import Contract
+from ..instruments.payoffs import RankPayoff
+from ..instruments.resolved import ResolvedTrade
+from ..market.curves import DiscountCurve
+from ..market.dates import Today, python_date
+from ..market.names import Names
+from .bumps import MovedPools, legs_value, with_error, with_pricers
+from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
+
+MEASURES = ("cs01", "recovery01", "jump_to_default")
+#: The loosest tolerance of a sweep, relative to one name's loss: for changes and for derivatives.
+_CHANGES, _DERIVATIVES = 1e-4, 1e-10
+#: Values by column and surviving name. NaN stands for null.
+_Columns = dict[str, Floats]
+
+
+class _Position(NamedTuple):
+    """A trade of the book, with its pricer."""
+
+    contract: Contract
+    trade: ResolvedTrade
+    pricer: Pricer
+
+
+class _Found(NamedTuple):
+    """The risk of one trade or several: `cs01` by name and bucket, and the other columns."""
+
+    by_tenor: Floats
+    columns: _Columns
+
+
+def risk(
+    trades: Iterable[Instrument[Any]] | Instrument[Any],
+    engine: Engine | None = None,
+    *,
+    tenors: Iterable[object] = TENORS,
+    measures: Iterable[str] = MEASURES,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """Each name's risk in one trade or a book. Names are matched across pools by their text.
+
+    Args:
+        trades: Tranches and baskets.
+        engine: None means each trade's own.
+        tenors: Ascending tenors of the standard swaps whose par spreads are moved.
+        measures: Those to compute. `cs01` brings `hedge_notional` and the split by tenor.
+        progress: Whether to show it on standard error. None means if that is a terminal.
+
+    Returns:
+        A row for each surviving `name`, with gains in currency. `cs01`: for 1 bp on all its par
+        spreads, and `cs01_5Y` and so on, on one. `recovery01`: for a point of recovery, at the
+        same par spreads. `jump_to_default`: for its default today, with the loss settled.
+        `hedge_notional`: the protection to sell on it, at par to the last maturity, to cancel
+        `cs01`. `cs01_error` and the like are standard errors, null where nothing is sampled.
+    """
+    today = Today.read()
+    wanted = {choice("each of measures", m, MEASURES) for m in items("measures", measures)}
+    ends = maturities(tenors, today.date)
+    measured = [measure for measure in MEASURES if measure in wanted]
+    labels = [f"cs01_{label}" for label in ends] if "cs01" in wanted else []
+    sums = [*measured, *(["hedge_notional"] if labels else []), *labels]
+    errors = [f"{measure}_error" for measure in measured]
+
+    groups: defaultdict[tuple[Names, DiscountCurve], list[_Position]] = defaultdict(list)
+    for contract, pricer in with_pricers(trades, engine):
+        position = _Position(contract, contract.resolve(today, pricer.discount), pricer)
+        groups[contract.names, pricer.discount].append(position)
+    rows: dict[str, int] = {}
+    places = {
+        names: [rows.setdefault(label, len(rows)) for label in names.labels] for names, _ in groups
+    }
+    total = {name: np.zeros(len(rows)) for name in sums}
+    total |= {name: np.full(len(rows), np.nan) for name in errors}
+    with reporter(progress, sum(map(len, groups.values()))) as report:
+        for (names, _), book in groups.items():
+            at_risk = [position for position in book if position.trade.is_at_risk]
+            for count, columns in _of_pool(at_risk, today, ends, wanted):
+                _add(total, places[names], columns)
+                report("risk by name", count)
+    series = (pl.Series(name, values, nan_to_null=True) for name, values in total.items())
+    return pl.DataFrame([pl.Series("name", list(rows), pl.String), *series])
+
+
+def default_probability_risk(trade: Instrument[Any], engine: Engine | None = None) -> pl.DataFrame:
+    """The derivative of a trade's NPV in each name's default probability by each of its dates.
+
+    It needs a tranche or a spot basket, `RecursionEngine`, and a one-factor copula or
+    `BaseCorrelation`. The columns are `name`, `date`, `probability` and `derivative`.
+    """
+    ((contract, pricer),), today = with_pricers([trade], engine), Today.read()
+    resolved, names = contract.resolve(today, pricer.discount), contract.names
+    if not resolved.is_at_risk or pricer.sweep_family(resolved) is None:
+        raise InputError(
+            f"{trade!r} has no adjoint under this engine: it needs a live tranche or spot basket, "
+            "RecursionEngine, and a one-factor copula or BaseCorrelation"
+        )
+    sweep = pricer.sweep([resolved], _DERIVATIVES)
+    grid, p = sweep.grid, names.probabilities(today.date, sweep.grid)
+    step = np.maximum(1e-4 * np.minimum(p, 1.0 - p), 1e-12) * (np.array(grid) > today.date)
+    up, down = np.minimum(p + step, 1.0), np.maximum(p - step, 0.0)
+    gains = sweep.effects([up, down], 0.0).gains
+    derivatives = (gains[:, 0] - gains[:, 1])[:, 1:] / (up - down)[:, 1:]
+    dates = np.array([python_date(day) for day in grid[1:]], dtype="datetime64[D]")
+    return pl.DataFrame(
+        {
+            "name": np.repeat(names.labels, len(dates)),
+            "date": np.tile(dates, len(p)),
+            "probability": p[:, 1:].ravel(),
+            "derivative": derivatives.ravel(),
+        }
+    )
+
+
+def _add(total: _Columns, places: list[int], columns: _Columns) -> None:
+    for name in total.keys() & columns.keys():
+        before, values = total[name][places], columns[name]
+        if name.endswith("_error"):
+            # Trades share their paths, so their errors are added as if in step.
+            total[name][places] = np.where(np.isnan(values), before, np.nan_to_num(before) + values)
+        else:
+            total[name][places] = before + values
+
+
+def _of_pool(
+    book: Sequence[_Position], today: Today, ends: dict[str, int], wanted: set[str]
+) -> Iterator[tuple[int, _Columns]]:
+    """The risk of some of the trades at a time, with their number."""
+    if not book:
+        return
+    names, discount, spreads = book[0].trade.names, book[0].pricer.discount, None
+    if readers := [(t.terms.maturity, p.model) for _, t, p in book if p.model.reads_curves]:
+        horizon = max(position.trade.terms.maturity for position in book)
+        reach = max(model.last_reading(today.date, maturity) for maturity, model in readers)
+        spreads = ParSpreads(names, discount, today, ends.values(), horizon, reach)
+    families: defaultdict[tuple[Pricer, Hashable], list[_Position]] = defaultdict(list)
+    for position in book:
+        families[position.pricer, position.pricer.sweep_family(position.trade)].append(position)
+    for (pricer, family), members in families.items():
+        own = spreads if pricer.model.reads_curves else None
+        trades = [position.trade for position in members]
+        pricer.report_arbitrage(trades)
+        if own and family is not None and (found := _swept(trades, pricer, own, wanted)):
+            yield len(trades), _columns(found, own, ends)
+            continue
+        bumping = pricer.for_differences().without_warnings()
+        for contract, trade, _ in members:
+            found = _bumped(_Position(contract, trade, bumping), today, own, wanted)
+            yield 1, _columns(found, own, ends)
+
+
+def _columns(found: _Found, spreads: ParSpreads | None, ends: dict[str, int]) -> _Columns:
+    by_tenor, columns = found
+    missing = np.where(spreads.valid, 0.0, np.nan) if spreads else np.full(len(by_tenor), np.nan)
+    padded = np.pad(by_tenor, ((0, 0), (0, len(ends) - by_tenor.shape[1]))) + missing[:, None]
+    columns["cs01"] = padded.sum(axis=1)
+    columns["hedge_notional"] = columns["cs01"] / (spreads.swap_cs01 + missing if spreads else 1.0)
+    return columns | {f"cs01_{label}": c for label, c in zip(ends, padded.T, strict=True)}
+
+
+def _swept(
+    trades: Sequence[ResolvedTrade], pricer: Pricer, spreads: ParSpreads, wanted: set[str]
+) -> _Found | None:
+    """None if a basket's names default too nearly together for its sweep."""
+    first, sweep = trades[0], pricer.sweep(trades, _CHANGES)
+    p, years = first.names.probabilities(first.today, sweep.grid), spreads.years(sweep.grid)
+    rise = POINT if "recovery01" in wanted else 0.0
+    added = [spreads.parallel @ years, *([spreads.for_recovery @ years] if rise else [])]
+    moves = [(p - (1.0 - p) * np.expm1(-hazard)).clip(0.0, 1.0) for hazard in added]
+    try:
+        found = sweep.effects(moves, rise)
+    except AccuracyError:
+        if isinstance(first.payoff, RankPayoff):
+            return None
+        raise
+    per_hazard = np.divide(found.gains[:, 0], added[0], out=np.zeros_like(p), where=added[0] != 0.0)
+    recovery01 = found.gains[:, -1].sum(axis=1) + found.recovery
+    columns = {
+        "recovery01": np.where(spreads.recoverable, recovery01, np.nan),
+        "jump_to_default": found.jump,
+    }
+    return _Found(np.einsum("nm,nmk->nk", per_hazard @ years.T, spreads.by_tenor), columns)
+
+
+def _bumped(
+    position: _Position, today: Today, spreads: ParSpreads | None, wanted: set[str]
+) -> _Found:
+    (contract, trade, pricer), names = position, position.trade.names
+    pools = MovedPools(names, spreads, today.date, [trade.origin, *trade.running_legs.dates])
+    base = legs_value(replace(contract, names=pools.base), pricer, today)
+
+    def gain(moved: Names) -> Estimate:
+        return legs_value(replace(contract, names=moved), pricer, today) - base
+
+    count, buckets = len(names.alive), len(spreads.ends) if spreads else 1
+    by_tenor, highest = np.zeros((count, buckets)), pricer.model.highest_recovery + 1e-12
+    columns = {f"{m}{end}": np.full(count, np.nan) for m in MEASURES for end in ("", "_error")}
+
+    def record(measure: str, name: int, value: Estimate) -> None:
+        columns[measure][name], columns[f"{measure}_error"][name] = with_error(value)
+
+    for name in range(count):
+        if "cs01" in wanted and spreads and spreads.valid[name]:
+            # Each bucket's hazard is raised, since a single tenor's move could turn one negative.
+            size = BASIS_POINT / (1.0 - names.recoveries[name])
+            gains = [gain(pools.one(name, size * unit)) for unit in np.eye(buckets)]
+            by_tenor[name] = np.array([g.mean for g in gains]) @ spreads.by_tenor[name] / size
+            terms = (g * w for g, w in zip(gains, spreads.parallel[name] / size, strict=True))
+            record("cs01", name, sum(terms, Estimate.exact(0.0)))
+        can_rise = spreads.recoverable[name] if spreads else names.recoveries[name] <= 1.0 - POINT
+        if "recovery01" in wanted and can_rise and names.recoveries[name] + POINT <= highest:
+            hazards = spreads.for_recovery[name] if spreads else None
+            record("recovery01", name, gain(pools.one(name, hazards, POINT)))
+        if "jump_to_default" in wanted:
+            moved = pools.defaulted(name)
+            before, after = trade.payoff, replace(contract, names=moved).payoff(today.date)
+            cash = trade.settlement(
+                after.paid - before.paid, before.outstanding - after.outstanding
+            )
+            record("jump_to_default", name, gain(moved) + cash)
+    return _Found(by_tenor, columns)

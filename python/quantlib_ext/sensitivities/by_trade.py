@@ -1,0 +1,171 @@
+"""Each trade's risk to moves of the whole market: spreads, correlation, rates and time."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+import QuantLib as ql
+
+from .._estimate import Estimate
+from .._progress import reporter
+from ..calibration.index import independent_pricer, index_contract
+from ..engines.pricer import Pricer
+from ..engines.public import Engine
+from ..errors import InputError
+from ..instruments.base import Instrument, valued
+from ..instruments.contracts import Contract
+from ..instruments.resolved import ResolvedTrade
+from ..instruments.terms import Terms
+from ..market.curves import DiscountCurve
+from ..market.dates import Today
+from ..market.moved import shifted
+from ..market.names import Names
+from ..models.named import correlations, replaced
+from .bumps import MovedPools, legs_value, with_error, with_pricers
+from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities, standard_terms
+
+COLUMNS = ("cs01", "delta", "gamma", "correlation01", "rate_dv01", "theta")
+_Figures = dict[str, Estimate]
+
+
+class _Moves(NamedTuple):
+    """What like trades share: the index's maturity, and their pool at 0, 1 and 2 bp more."""
+
+    maturity: int
+    pools: list[Names]
+
+
+class _Position(NamedTuple):
+    """A trade, a pricer that reports no arbitrage, and the value of the legs before any move."""
+
+    contract: Contract
+    trade: ResolvedTrade
+    pricer: Pricer
+    today: Today
+    base: Estimate
+
+    def gain(self, contract: Contract | None = None, pricer: Pricer | None = None) -> Estimate:
+        return legs_value(contract or self.contract, pricer or self.pricer, self.today) - self.base
+
+
+def trade_risk(
+    trades: Iterable[Instrument[Any]] | Instrument[Any],
+    engine: Engine | None = None,
+    *,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """Each trade's risk as a whole, under `engine` or else its own. Gains are in currency.
+
+    Args:
+        progress: Whether to show it on standard error. None means if that is a terminal.
+
+    Returns:
+        A row for each trade. `cs01`: for 1 bp on every name's par spreads. `delta`: that over the
+        same for bought index protection at par, of the same outstanding notional and maturity.
+        `gamma`: the change in `delta` for the next basis point. `correlation01`: for 0.01 on the
+        model's correlations. `rate_dv01`: for 1 bp on continuous zero rates, at the same hazards.
+        `theta`: over a year with no defaults: the maturity a year shorter, and the coupons. Each
+        has an `_error`, its standard error. What does not exist or is not sampled is null.
+    """
+    today, book, rows = Today.read(), with_pricers(trades, engine), []
+    moves: dict[object, _Moves] = {}
+    with reporter(progress, len(book)) as report:
+        for contract, pricer in book:
+            found = _of_trade(contract, pricer.for_differences(), today, moves)
+            results = [with_error(found[c]) if c in found else (math.nan,) * 2 for c in COLUMNS]
+            rows.append(np.transpose(results))
+            report("risk by trade", 1)
+    names = [*COLUMNS, *(f"{column}_error" for column in COLUMNS)]
+    values = np.reshape(rows, (-1, len(names)))
+    return pl.DataFrame(values, schema=names, orient="row").fill_nan(None)
+
+
+def _of_trade(
+    contract: Contract, pricer: Pricer, today: Today, moves: dict[object, _Moves]
+) -> _Figures:
+    # Only the unmoved market reports arbitrage.
+    base, trade = legs_value(contract, pricer, today), contract.resolve(today, pricer.discount)
+    held = _Position(contract, trade, pricer.without_warnings(), today, base)
+    found = {"rate_dv01": _rate(held)}
+    if not trade.is_at_risk:
+        return dict.fromkeys(COLUMNS, Estimate.exact(0.0)) | found
+    return found | _spread(held, moves) | _correlation(held) | _theta(held)
+
+
+def _spread(held: _Position, moves: dict[object, _Moves]) -> _Figures:
+    contract, trade, pricer, today, _ = held
+    if not pricer.model.reads_curves:
+        return {}
+    names, end, dates = trade.names, trade.terms.maturity, trade.running_legs.dates
+    reach = pricer.model.last_reading(today.date, end)
+    if (key := (names, pricer.discount, end, reach, dates)) not in moves:
+        ends = maturities(TENORS, today.date).values()
+        spreads = ParSpreads(names, pricer.discount, today, ends, end, reach)
+        moved = MovedPools(names, spreads, today.date, dates)
+        # Both moves are upward, so that no hazard turns negative.
+        pools = [moved.base, *(moved.every(k * spreads.parallel) for k in (1, 2))]
+        moves[key] = _Moves(spreads.horizon, pools)
+    end, pools = moves[key]
+    values = [legs_value(replace(contract, names=moved), pricer, today) for moved in pools]
+    first, second = values[1] - values[0], values[2] - values[1]
+
+    index = index_contract(pools[0], standard_terms(today.date, end))
+    independent = independent_pricer(pricer.discount)
+    # On its last day the index has no par spread.
+    if (par := valued([index], independent, today)[0].fair_spread) is None:
+        return {"cs01": first}
+    swaps = (replace(index, names=moved, coupon=par) for moved in pools)
+    gains = np.diff([legs_value(swap, independent, today).mean for swap in swaps])
+    gains *= trade.payoff.outstanding / index.payoff(today.date).outstanding
+    if not (gains > 0.0).all():
+        return {"cs01": first}
+    delta = first * (1 / gains[0])
+    return {"cs01": first, "delta": delta, "gamma": second * (1 / gains[1]) - delta}
+
+
+def _correlation(held: _Position) -> _Figures:
+    model = held.pricer.model.source
+    found = correlations(model)
+    for sign in (1.0, -1.0) if found else ():
+        try:
+            moved = replaced(model, {name: value + sign * POINT for name, value in found.items()})
+        except InputError:
+            # Within a point of the model's limit, the move is taken downward.
+            continue
+        return {"correlation01": held.gain(pricer=held.pricer.under(moved)) * sign}
+    return {}
+
+
+def _rate(held: _Position) -> Estimate:
+    trade, before = held.trade, held.pricer.discount
+    after = DiscountCurve.of("discount", shifted(before.source, BASIS_POINT))
+    due = (
+        trade.upfront - trade.coupon * trade.terms.rebate(trade.today)
+    ) * trade.payoff.outstanding
+
+    def cash(discount: DiscountCurve) -> float:
+        legs = trade.terms.legs(held.today, discount)
+        return -trade.sign * due * (legs.settlement or 0.0) if legs else 0.0
+
+    return held.gain(pricer=replace(held.pricer, discount=after)) + (cash(after) - cash(before))
+
+
+def _theta(held: _Position) -> _Figures:
+    trade, terms = held.trade, held.trade.terms
+    if terms.start > trade.today + 1:
+        return {}
+    now, end, year = ql.Date(trade.today), ql.Date(terms.maturity), ql.Period(1, ql.Years)
+    cut, running = end - year, trade.sign * trade.coupon * trade.payoff.outstanding
+    if cut <= now + 1:
+        # The trade ends, and every remaining coupon is paid.
+        years = terms.accrued(trade.today) + terms.conventions.day_counter.yearFraction(now, end)
+        return {"theta": -running * years - held.base}
+    # A week's margin keeps a coupon date that was moved off a weekend from leaving a stub.
+    dates = [terms.schedule[0], *(d for d in list(terms.schedule)[1:] if d < cut - 7), cut]
+    schedule = ql.Schedule(dates, terms.schedule.calendar())
+    shorter = replace(held.contract, terms=Terms(schedule, terms.conventions, terms.trade_date))
+    carry = running * terms.conventions.day_counter.yearFraction(now, now + year)
+    return {"theta": held.gain(shorter) - carry}

@@ -1,0 +1,126 @@
+"""Par spreads of any curves, and the hazards that a change in them would bootstrap to."""
+
+import bisect
+import contextlib
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+import QuantLib as ql
+
+from .._checks import Floats, items, shown
+from ..errors import InputError
+from ..instruments.terms import Legs, Terms
+from ..market.conventions import MARKET
+from ..market.curves import DiscountCurve
+from ..market.dates import Today, python_date
+from ..market.names import Names
+from ..market.schedule import CALENDAR, parse_tenor, standard_maturity, standard_schedule
+
+TENORS = ("1Y", "3Y", "5Y", "7Y", "10Y")
+BASIS_POINT, POINT = 1e-4, 0.01
+
+
+def maturities(tenors: Iterable[object], today: int) -> dict[str, int]:
+    """Each tenor's label and standard maturity."""
+    result: dict[str, int] = {}
+    for tenor in items("tenors", tenors):
+        label, end = _maturity(str(tenor), today)
+        if end <= max(result.values(), default=0):
+            raise InputError(f"tenors must rise, but {label} follows {list(result)[-1]}")
+        result[label] = end
+    if not result:
+        raise InputError("tenors is empty")
+    return result
+
+
+@functools.lru_cache(maxsize=64)
+def _maturity(text: str, today: int) -> tuple[str, int]:
+    period = parse_tenor(text)
+    if period is None:
+        raise InputError(f"each of tenors must be like 6M or 5Y, got {shown(text)}")
+    return text.upper().replace(" ", ""), standard_maturity(today, period)
+
+
+@functools.lru_cache(maxsize=64)
+def standard_terms(today: int, maturity: int) -> Terms:
+    return Terms(standard_schedule(python_date(today), python_date(maturity)), MARKET, None)
+
+
+class ParSpreads:
+    """Standard swaps on each surviving name, at the tenors up to the trades' `horizon`, or to
+    the model's `reach` if that is later.
+
+    A change in spreads adds a flat hazard between each two tenors, as a bootstrap would.
+    """
+
+    def __init__(
+        self,
+        names: Names,
+        discount: DiscountCurve,
+        today: Today,
+        ends: Iterable[int],
+        horizon: int,
+        reach: int,
+    ) -> None:
+        self._names, self._discount, self._today = names, discount, today
+        spreads, slopes, annuities = self._readable_swaps(list(ends), horizon, max(horizon, reach))
+        jacobian = slopes[:, :-1] / annuities[:, :-1, None]
+        #: False for a name with no par spread: it recovers everything, or is all but in default.
+        self.valid = (np.einsum("nkk->nk", jacobian) > 1e-9).all(axis=1)
+        jacobian[~self.valid] = np.eye(len(self.ends))
+        inverse = np.linalg.inv(jacobian) * self.valid[:, None, None]
+        #: By name, bucket and tenor: the hazard that one basis point adds.
+        self.by_tenor: Floats = BASIS_POINT * inverse
+        self.parallel: Floats = self.by_tenor.sum(axis=2)
+        #: The names whose recovery can rise by a point, and the hazards that then keep spreads.
+        self.recoverable = self.valid & (self._names.recoveries < 1.0 - 1.001 * POINT)
+        room = np.where(self.recoverable, 1.0 - POINT - self._names.recoveries, np.inf)
+        self.for_recovery = (
+            np.einsum("nmk,nk->nm", inverse, spreads[:, :-1]) * POINT / room[:, None]
+        )
+        #: What one basis point gains on a unit of protection bought at par to `horizon`.
+        self.swap_cs01: Floats = (slopes[:, -1] * self.parallel).sum(axis=1)
+
+    def years(self, dates: tuple[int, ...]) -> Floats:
+        """By bucket and date, the time spent in the bucket. The last has no end."""
+        edges = np.array([self._today.date, *self.ends[:-1], np.inf])[:, None]
+        result: Floats = (np.clip(dates, edges[:-1], edges[1:]) - edges[:-1]) / 365
+        return result
+
+    def _readable_swaps(
+        self, ends: list[int], horizon: int, reach: int
+    ) -> tuple[Floats, Floats, Floats]:
+        used = ends[: bisect.bisect_left(ends, reach) + 1]
+        with contextlib.suppress(InputError):
+            return self._swaps(used, horizon)
+        # Curves may end where they are last needed. The last swap must then be paid by that day.
+        curves = [self._discount, *(curve for _, curve in self._names.curves())]
+        day = max(horizon, min(reach, *(curve.last_date() for curve in curves)))
+        last = CALENDAR.adjust(ql.Date(day), ql.Preceding).serialNumber()
+        last = max(last, self._today.date + 1)
+        shorter = [end for end in used[:-1] if end < last]
+        return self._swaps([*shorter, min(used[-1], last)], min(horizon, last))
+
+    def _swaps(self, ends: list[int], horizon: int) -> tuple[Floats, Floats, Floats]:
+        """By name and swap: the par spread, the value's slope in each bucket, and the annuity."""
+        legs = [self._legs(end) for end in (*ends, horizon)]
+        self.horizon = horizon
+        self.ends = [leg.dates[-1] for leg in legs[:-1]]
+        grid = tuple(sorted({self._today.date}.union(*(leg.dates for leg in legs))))
+        weights = [leg.named(grid) for leg in legs]
+        protection = np.array([own.protection for own in weights]).T
+        coupon = np.array([own.annuity for own in weights]).T
+        survival = 1.0 - self._names.probabilities(self._today.date, grid)
+        lost = (1.0 - self._names.recoveries)[:, None]
+        annuities = survival @ coupon - [leg.rebate * (leg.settlement or 0.0) for leg in legs]
+        annuities[annuities <= 0.0] = np.inf
+        spreads = lost * ((1.0 - survival) @ protection) / annuities
+        exposed = survival[:, None, :] * self.years(grid)
+        slopes = lost[:, None] * (exposed @ protection) + spreads[:, None] * (exposed @ coupon)
+        return spreads, slopes.transpose(0, 2, 1), annuities
+
+    def _legs(self, end: int) -> Legs:
+        legs = standard_terms(self._today.date, end).legs(self._today, self._discount)
+        assert legs is not None
+        return legs
