@@ -1,6 +1,10 @@
-"""Extreme but legal inputs give finite results within no-arbitrage bounds, or a `qx.Error`."""
+"""Extreme but legal inputs give finite results within no-arbitrage bounds.
 
-import contextlib
+Each test works out from its inputs whether they must be refused, and then asserts the cause.
+"""
+
+import dataclasses
+import math
 import os
 
 import numpy as np
@@ -8,7 +12,8 @@ import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
-from support import BUYER, PLAIN, SELLER, TODAY, at, finite, pool_of, rate, schedule
+from refusals import refusal, spent
+from support import BUYER, PLAIN, SELLER, TODAY, at, finite, hazard, pool_of, rate, schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantlib_ext.ArbitrageWarning")
 
@@ -106,6 +111,30 @@ class Draws:
         return rate(self.one(-0.02, 0.0, 0.2))
 
 
+def alive(pool):
+    return [name for name in pool if not name.defaulted]
+
+
+def hazard_of(name):
+    return name.curve.hazardRate(1.0)
+
+
+def lost(pool):
+    """Past losses, as a fraction of the pool."""
+    return sum(n.notional * (1 - n.recovery) for n in pool if n.defaulted) / pool.notional
+
+
+def expects_loss(pool):
+    return any(hazard_of(name) > 0 and name.recovery < 1 for name in alive(pool))
+
+
+def lacks_a_threshold(model, trade):
+    """A threshold needs a default probability at the horizon that is neither 0 nor 1."""
+    if not isinstance(model, qx.TimeChangedThreshold) or spent(trade):
+        return False
+    return any(-math.expm1(-hazard_of(n) * model.horizon) in (0, 1) for n in alive(trade.pool()))
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_prices(seed):
     draws = Draws(seed)
@@ -113,14 +142,20 @@ def test_prices(seed):
     kind = draws.one(
         qx.RecursionEngine, qx.RecursionEngine, qx.LargePoolEngine, qx.MonteCarloEngine
     )
-    with contextlib.suppress(qx.InputError, qx.AccuracyError):
-        result = qx.price([trade], kind(model, draws.discount(), paths=256))
-        assert finite(result)
-        if not isinstance(model, qx.BaseCorrelation):
-            # A control variate may overshoot by its sampling error.
-            slack = 1e-4 + 5 * (result["npv_error"][0] or 0) / trade.notional()
-            assert -slack <= result["expected_loss_fraction"][0] <= 1 + slack
-            assert abs(result["default_leg"][0]) <= (np.exp(0.6) + slack) * trade.notional()
+    engine = kind(model, draws.discount(), paths=256)
+    cause = refusal(engine, trade)
+    if cause or lacks_a_threshold(model, trade):
+        with pytest.raises(qx.InputError, match=cause or "so it has no threshold"):
+            qx.price([trade], engine)
+        return
+    result = qx.price([trade], engine)
+    assert finite(result)
+    assert not spent(trade) or result["default_leg"][0] == 0
+    if not isinstance(model, qx.BaseCorrelation):
+        # A control variate may overshoot by its sampling error.
+        slack = 1e-4 + 5 * (result["npv_error"][0] or 0) / trade.notional()
+        assert -slack <= result["expected_loss_fraction"][0] <= 1 + slack
+        assert abs(result["default_leg"][0]) <= (np.exp(0.6) + slack) * trade.notional()
 
 
 @pytest.mark.parametrize("seed", SEEDS[::3])
@@ -128,47 +163,138 @@ def test_risk(seed):
     draws = Draws(seed)
     trade = draws.trade(draws.pool())
     engine = qx.RecursionEngine(draws.copula(), draws.discount())
-    try:
-        qx.price([trade], engine)
-    except (qx.InputError, qx.AccuracyError):
-        return
-    with contextlib.suppress(qx.AccuracyError):
-        assert finite(qx.risk(trade, engine))
-        assert finite(qx.trade_risk(trade, engine))
+    for risk in (qx.risk, qx.trade_risk):
+        if cause := refusal(engine, trade):
+            with pytest.raises(qx.InputError, match=cause):
+                risk(trade, engine)
+        else:
+            assert finite(risk(trade, engine))
+
+
+def strikes_in_play(trade, recovery):
+    """How many of its strikes lie strictly within the range of the pool's future losses."""
+    pool = trade.pool()
+    # The stochastic recovery can be zero.
+    most = sum(n.notional * (1 if recovery else 1 - n.recovery) for n in alive(pool))
+    low, high = lost(pool), lost(pool) + most / pool.notional
+    return sum(low + 1e-12 < k < high - 1e-12 for k in (trade.attachment(), trade.detachment()))
 
 
 @pytest.mark.parametrize("seed", SEEDS[::3])
-def test_fits(seed):
+def test_base_correlation(seed):
+    """One quote fixes one correlation, so exactly one of its strikes must be in play."""
     draws = Draws(seed)
-    pool, discount, skew = draws.pool(), draws.discount(), draws.skew()
-    quote = draws.tranche(pool)
-    with contextlib.suppress(qx.InputError, qx.AccuracyError):
-        found = qx.base_correlation([quote], discount, recovery=skew.recovery)
-        assert (
-            abs(qx.price([quote], qx.RecursionEngine(found, discount))["npv"][0])
-            <= 1e-8 * quote.notional()
-        )
-    with contextlib.suppress(qx.InputError, qx.AccuracyError):
-        method = draws.one("at_the_money", "probability_matching", "tranche_loss_proportion")
-        assert qx.map_base_correlation(skew, pool, draws.pool(), at(5), method=method).detachments
-    with contextlib.suppress(qx.InputError):
-        dates = schedule(draws.one(1, 30), step=1)
-        adjusted = qx.adjust_to_index(qx.quote(pool, 0, 1, dates, spread=0.01), discount)
+    pool, discount, recovery = draws.pool(), draws.discount(), draws.one(None, WIDE)
+    trade = draws.tranche(pool)
+    terms = (trade.side(), pool, trade.attachment(), trade.detachment(), trade.schedule())
+
+    def fitted(upfront):
+        quote = qx.Tranche(*terms, trade.runningSpread(), upfront=upfront)
+        return quote, qx.base_correlation([quote], discount, recovery=recovery)
+
+    if trade.outstandingNotional() == 0:
+        with pytest.raises(qx.InputError, match="wiped out"):
+            fitted(0.1)
+        return
+    flat = qx.GaussianCopula(correlation=draws.share(), recovery=recovery)
+    fair = qx.price([trade], qx.RecursionEngine(flat, discount))["fair_upfront"][0]
+    in_play = strikes_in_play(trade, recovery)
+    if in_play != 1:
+        cause = "needs a quote that detaches" if in_play else "no correlation affects"
+        with pytest.raises(qx.InputError, match=cause):
+            fitted(fair)
+        return
+    quote, found = fitted(fair)
+    value = qx.price([quote], qx.RecursionEngine(found, discount))["npv"][0]
+    assert abs(value) <= 1e-8 * quote.notional()
+    # No protection is worth ten times its notional.
+    with pytest.raises(qx.InputError, match=r"no base correlation.*reachable range"):
+        fitted(10)
+
+
+def chance_beyond(pool, strike, model):
+    """That the loss at five years passes the strike, linear between the levels it can take."""
+    law = qx.RecursionEngine(model, rate(0)).loss_distribution(pool, at(5))
+    levels, masses = law["loss_fraction"].to_numpy(), law["probability"].to_numpy()
+    beyond = np.append(masses[:0:-1].cumsum()[::-1], 0)
+    possible = (masses > 0) | (levels == levels[0])
+    return np.interp(strike, levels[possible], beyond[possible])
+
+
+def mapping_refusal(skew, index, bespoke, method):
+    for name, pool in (("index", index), ("bespoke", bespoke)):
+        if not expects_loss(pool):
+            return qx.InputError, f"the {name} pool expects no loss"
+    for strike, correlation in zip(skew.detachments, skew.correlations, strict=True):
+        if method != "at_the_money" and strike > lost(index):
+            model = qx.GaussianCopula(correlation=correlation, recovery=skew.recovery)
+            chance = chance_beyond(index, strike, model)
+            if chance < 1e-9:
+                return qx.AccuracyError, "hardly ever reach"
+            if method == "probability_matching" and chance >= chance_beyond(bespoke, 0, model):
+                return qx.InputError, "the bespoke pool has any loss only with"
+    return None
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_mapping(seed):
+    draws = Draws(seed)
+    skew, index, bespoke = draws.skew(), draws.pool(), draws.pool()
+    method = draws.one("at_the_money", "probability_matching", "tranche_loss_proportion")
+    if refused := mapping_refusal(skew, index, bespoke, method):
+        with pytest.raises(refused[0], match=refused[1]):
+            qx.map_base_correlation(skew, index, bespoke, at(5), method=method)
+    else:
+        assert qx.map_base_correlation(skew, index, bespoke, at(5), method=method).detachments
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_index_adjustment(seed):
+    """The quote must be reached if a thousand times the hazards would pass it."""
+    draws = Draws(seed)
+    pool, discount, dates = draws.pool(), draws.discount(), schedule(draws.one(1, 30), step=1)
+    quote = qx.quote(pool, 0, 1, dates, spread=0.01)
+    widest = qx.Pool(dataclasses.replace(n, curve=hazard(1000 * hazard_of(n))) for n in pool)
+    if alive(pool) and qx.intrinsic_spread(widest, dates, discount) >= 0.01:
+        adjusted = qx.adjust_to_index(quote, discount)
         assert qx.intrinsic_spread(adjusted, dates, discount) == pytest.approx(0.01, rel=1e-6)
-    with contextlib.suppress(qx.InputError, qx.AccuracyError):
-        moves = {"volatility": draws.one(0, 0.5), "spread_correlation": draws.share()}
-        assert np.isfinite(qx.break_even.drift(quote, loadings=draws.share(), **moves))
+    else:
+        cause = "no factor from 0 to 1000" if alive(pool) else "wiped out"
+        with pytest.raises(qx.InputError, match=cause):
+            qx.adjust_to_index(quote, discount)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_hedging_drift(seed):
+    draws = Draws(seed)
+    trade, loading = draws.tranche(draws.pool()), draws.share()
+    moves = {"volatility": draws.one(0, 0.5), "spread_correlation": draws.share()}
+    if alive(trade.pool()) and loading < 1:
+        assert np.isfinite(qx.break_even.drift(trade, loadings=loading, **moves))
+    else:
+        cause = "must sum to less than 1" if alive(trade.pool()) else "have a surviving name"
+        with pytest.raises(qx.InputError, match=cause):
+            qx.break_even.drift(trade, loadings=loading, **moves)
 
 
 @pytest.mark.parametrize("seed", SEEDS[::15])
-def test_first_passage_gamma(seed):
+def test_first_passage_gamma(seed, request):
     draws = Draws(seed)
     model = qx.FirstPassageGamma(gamma=draws.one(0.01, 1, 10), common_share=draws.share())
     trade = draws.trade(draws.pool())
-    with contextlib.suppress(qx.InputError, qx.AccuracyError):
-        result = qx.price([trade], qx.MonteCarloEngine(model, draws.discount(), paths=64))
-        assert finite(result)
-        assert 0 <= result["expected_loss_fraction"][0] <= 1 + 1e-9
+    engine = qx.MonteCarloEngine(model, draws.discount(), paths=64)
+    worst = 0 if spent(trade) else max(map(hazard_of, alive(trade.pool())))
+    # The limit lies between two and three times gamma.
+    if worst > 3 * model.gamma:
+        with pytest.raises(qx.AccuracyError, match="a hazard is so far above gamma"):
+            qx.price([trade], engine)
+        return
+    if worst * (list(trade.schedule())[-1] - TODAY) / 360 > 40:
+        reason = "the barrier cannot be fitted once survival is lost in rounding"
+        request.applymarker(pytest.mark.xfail(raises=qx.AccuracyError, reason=reason, strict=True))
+    result = qx.price([trade], engine)
+    assert finite(result)
+    assert 0 <= result["expected_loss_fraction"][0] <= 1 + 1e-9
 
 
 @pytest.mark.parametrize("seed", SEEDS[::5])
