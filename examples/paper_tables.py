@@ -187,6 +187,13 @@ def mcleish_and_metzler() -> None:
     say(
         "## McLeish and Metzler (2009)",
         "*A Multiname First-Passage Model for Credit Risk*. Equity is an upfront in percent.",
+        textwrap.fill(
+            "The linear model's tables reproduce. The diffusion model's, 4.1 and 4.2, do not, on "
+            "the paper's scheme or on the default one, so no test holds us to them. The tests "
+            "instead hold each scheme to a separate simulation of 400,000 paths, within four "
+            "standard errors of the difference.",
+            100,
+        ),
     )
     for name, figures in mm_figures.LINEAR.items():
         engine = qx.LargePoolEngine(
@@ -198,16 +205,15 @@ def mcleish_and_metzler() -> None:
             f"Table {name}",
             note,
             columns,
-            by_maturity("linear", figures["published"], mm.quotes(engine)),
+            by_maturity("linear", figures["published"], mm.quotes(engine)[0]),
         )
     for name, figures in mm_figures.DIFFUSION.items():
         model = mm.model(qx.DiffusionFirstPassage, figures["parameters"], scheme="paper")
-        ours = mm.quotes(qx.LargePoolEngine(model, support.rate(0.05), paths=100_000))
-        errors = [tolerance / 4 for tolerance in figures["paper"][1][0]]
+        ours, errors = mm.quotes(qx.LargePoolEngine(model, support.rate(0.05), paths=100_000))
         note = (
-            "This does not reproduce, on the paper's own scheme or ours, and we "
-            "know no reason. The standard "
-            f"error at five years is about {errors[0]:.2f} on equity and {errors[1]:.1f} on 3-7%."
+            "The published rows do not reproduce, and we know no reason. Ours use the paper's own "
+            f"scheme, with a standard error at five years of {errors[0, 0]:.2f} on equity and "
+            f"{errors[0, 1]:.1f} on 3-7%."
         )
         columns = [*LAYERS, "index"][: len(figures["published"][0])]
         table(
@@ -252,9 +258,13 @@ if __name__ == "__main__":
     ql.Settings.instance().evaluationDate = support.TODAY
     say(
         "# The papers' tables",
-        "Each cell is **published / ours**, in basis points unless it says "
-        "otherwise. The page is written by "
-        "`examples/paper_tables.py`, and `tests/papers` holds each figure to its tolerance.",
+        textwrap.fill(
+            "Each cell is **published / ours**, in basis points unless it says otherwise. The page "
+            "is written by `examples/paper_tables.py`. The tests in `tests/papers` hold our "
+            "figures to values computed without the package, and to the published ones where "
+            "those reproduce. The scripts in `scripts/figures` compute those values.",
+            100,
+        ),
     )
     hull_and_white()
     zhang_static()

@@ -1,5 +1,6 @@
 """McLeish and Metzler (2009). Losses and coupons are paid at quarter ends, on the mean notional."""
 
+import numpy as np
 import pytest
 
 import quantlib_ext as qx
@@ -17,36 +18,42 @@ def model(kind, parameters, **options):
 
 
 def quotes(engine):
+    """The tables' cells, and their standard errors, which are NaN if nothing is sampled."""
     trades = []
     for dates in map(schedule, (5, 7, 10)):
         trades += structure(POOL, dates, coupon=0.05, conventions=TERMS)
         trades.append(qx.Tranche(BUYER, POOL, 0, 1, dates, 0.05, conventions=INDEX_TERMS))
     values = qx.price(trades, engine)
-    table = values["fair_spread"].to_numpy().reshape(3, 7) * 1e4
+    table, errors = (
+        values[column].to_numpy().reshape(3, 7) * 1e4
+        for column in ("fair_spread", "fair_spread_error")
+    )
     table[:, 0] = values["fair_upfront"][::7] * 100
-    return table
-
-
-def within(actual, expected, tolerance):
-    return (abs(actual[:, : len(expected[0])] - expected) <= tolerance).all()
+    errors[:, 0] = values["npv_error"].to_numpy()[::7] / trades[0].notional() * 100
+    return table, errors
 
 
 @pytest.mark.parametrize("name", figures.LINEAR)
 def test_the_linear_model(name):
     table = figures.LINEAR[name]
     linear = model(qx.LinearFirstPassage, table["parameters"])
-    actual = quotes(qx.LargePoolEngine(linear, rate(0.05)))
+    actual, _ = quotes(qx.LargePoolEngine(linear, rate(0.05)))
     close(actual, table["converged"], relative=2e-4)
-    assert within(actual, table["published"], table["tolerance"])
-    close(quotes(qx.RecursionEngine(linear, rate(0.05))), table["125 names"], relative=1e-3)
+    assert (
+        abs(actual[:, : len(table["published"][0])] - table["published"]) <= table["tolerance"]
+    ).all()
+    close(quotes(qx.RecursionEngine(linear, rate(0.05)))[0], table["125 names"], relative=1e-3)
 
 
-@pytest.mark.parametrize("scheme", ["paper", "chord"])
+@pytest.mark.parametrize(("scheme", "row"), [("paper", "paper"), ("chord", "converged")])
 @pytest.mark.parametrize("name", figures.DIFFUSION)
-def test_the_diffusion_model(name, scheme):
+def test_the_diffusion_model(name, scheme, row):
+    """Within four standard errors of the difference."""
     table = figures.DIFFUSION[name]
     diffusion = model(qx.DiffusionFirstPassage, table["parameters"], scheme=scheme)
-    actual = quotes(qx.LargePoolEngine(diffusion, rate(0.05), paths=100_000))
-    close((actual - table[scheme][0]) / table[scheme][1], 0, 1)
-    if scheme == "paper":
-        assert within(actual, table["published"], table["envelope"])
+    actual, errors = quotes(qx.LargePoolEngine(diffusion, rate(0.05), paths=100_000))
+    theirs = np.array(table[f"{row} error"])
+    # A quarter of the paths doubles the error. Not using ours keeps a wrong one from passing.
+    close((actual - table[row]) / np.hypot(theirs, 2 * theirs), 0, 4)
+    # Ours comes from 32 sets, so is itself uncertain by 13%.
+    close(errors / (2 * theirs), 1, 0.5)
