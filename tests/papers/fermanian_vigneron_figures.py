@@ -1,7 +1,8 @@
 """Figures for Fermanian and Vigneron, On break-even correlation (arXiv 1204.2251).
 
-PUBLISHED is the paper's Tables 2 to 4, and TEN_NAME_INPUTS its Tables 5 to 7. The rest come from a
-separate implementation.
+PUBLISHED is the paper's Tables 2 to 4, and TEN_NAME_INPUTS its Tables 5 to 7. WEEKS is an invented
+input. The rest come from scripts/figures/fermanian_vigneron.py, which repeats the hedging runs
+within their standard errors.
 """
 
 ONE_FACTOR = {

@@ -2,10 +2,12 @@
 
 Rows are 5, 7 and 10 years. Columns are the equity upfront in percent, then the spreads in basis
 points of 3-7, 7-10, 10-15, 15-30 and 30-100%, and of the index. "Published" figures are the
-paper's, and the others come from a separate implementation.
+paper's, and the others come from scripts/figures/mcleish_metzler.py, which repeats the sampled ones
+within their standard errors.
 """
 
-# The published rows were simulated. Their tolerance is two standard errors of 10,000 draws.
+# The published rows were simulated. Their tolerance is two standard errors of 10,000 draws, plus
+# half the last printed digit.
 LINEAR = {
     "3.1": {
         "parameters": {

@@ -1,6 +1,7 @@
 """Figures from Overbeck and Schmidt, Modeling Default Dependence with Threshold Models (2003).
 
-"Published" figures are the slides'. The others come from a separate implementation.
+"Published" figures are the slides'. The others come from scripts/figures/overbeck_schmidt.py,
+which repeats the sampled ones within their standard errors, and the hard cases to 11 digits.
 """
 
 # By pair of hazards, for event correlations of 0, 0.05 and so on: the published correlation (None

@@ -1,4 +1,7 @@
-"""Fermanian and Vigneron: prices, hedging drifts and break-even correlations."""
+"""Fermanian and Vigneron: prices, hedging drifts and break-even correlations.
+
+The figures written here come from scripts/figures/fermanian_vigneron.py.
+"""
 
 import itertools
 

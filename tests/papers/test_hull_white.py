@@ -1,7 +1,7 @@
 """Hull and White (2004), Valuation of a CDO and an nth to Default CDS, Table 7.
 
-The published figures are as recorded in QuantLib's test suite. The converged ones come from a
-separate binomial implementation.
+The published figures are as recorded in QuantLib's test suite. The others come from
+scripts/figures/hull_white.py.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,8 @@
 """The slides of Overbeck and Schmidt (2003).
 
 They state no rate, schedule or hazard rule for their baskets. The best fit is used here: hazard =
-spread / (1 - recovery), a zero rate, and premium accrued to the default.
+spread / (1 - recovery), a zero rate, and premium accrued to the default. The figures written here
+that the slides do not print come from scripts/figures/overbeck_schmidt.py.
 """
 
 import re

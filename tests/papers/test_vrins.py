@@ -1,5 +1,5 @@
 """Vrins, On the Consistency of "European Proxy" of Structural
-Models for Credit Derivatives. Converged figures come from a separate implementation."""
+Models for Credit Derivatives. Converged figures come from scripts/figures/vrins.py."""
 
 import numpy as np
 import pytest
@@ -131,7 +131,8 @@ def test_equation_16(t, z, level, gamma, share, expected):
 
 
 def test_the_true_first_passage_model():
-    """Not in the paper. The figures come from a separate simulation of 4,200,000 paths."""
+    """Not in the paper. The figures are of 4,200,000 paths, which scripts/figures/vrins.py repeats
+    within its standard errors."""
     model = qx.FirstPassageGamma(gamma=2, common_share=0.5)
     barriers = model.barriers(hazard(0.017), 3)
     close(np.interp([0.5, 1, 2, 2.5], *barriers.to_numpy().T), [5.322, 6.816, 9.432, 10.648], 0.002)

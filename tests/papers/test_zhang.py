@@ -82,7 +82,7 @@ def test_the_simulated_hybrid_method_is_within_its_error_of_the_exact_premium_le
 
 
 def test_a_distressed_forward_basket():
-    """Not in the thesis. The figures come from a separate implementation."""
+    """Not in the thesis. The figures come from scripts/figures/zhang.py."""
     pool = pool_of([0.02, 0.3, 0.1, 0.6, 0.05, 0.2], 0.15, [190, 80, 70, 360, 100, 200])
     model = qx.GaussianCopula(loadings=[0.5, 0.6, 0.9, 0.3, 0.7, 0.4])
     trades = baskets(pool, schedule(4, start=1, step=1))

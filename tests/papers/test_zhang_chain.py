@@ -99,6 +99,7 @@ def test_a_pool_of_unlike_names():
     )
     values = qx.price(trades, engine)
     actual, errors = values["fair_spread"] * 1e4, values["fair_spread_error"] * 1e4
+    # scripts/figures/zhang_chain.py repeats these within its standard errors.
     expected = [1157.597, 150.959, 25.479, 5.333, 0.303]
     assert ((actual.to_numpy() - expected) ** 2 <= 16 * (errors.to_numpy() ** 2 + 0.005**2)).all()
     finer = qx.RecursionEngine(engine.model, rate(0.04))

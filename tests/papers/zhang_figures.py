@@ -1,7 +1,7 @@
 """Figures from W. Zhang, On Computational Methods for the Valuation of Credit Derivatives (2010).
 
-Spreads are in basis points. "Published" figures are the thesis's. "Converged" ones come from a
-separate implementation with a much finer quadrature.
+Spreads are in basis points. "Published" figures are the thesis's. "Converged" ones come from
+scripts/figures/zhang.py, as does the fitted curve, and for the chain from zhang_chain.py beside it.
 """
 
 STRIKES_2_1 = [0, 0.03, 0.04, 0.061, 0.121, 1]
