@@ -463,7 +463,8 @@ def test_a_constructor(make):
 
 def test_the_data_of_a_table_source_is_checked_when_it_is_read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert finite(qx.value_book(**BOOK | {"spreads": qx.TableSource(BOOK["spreads"])}))
+    book = qx.value_book(**BOOK | {"spreads": qx.TableSource(BOOK["spreads"])})
+    assert math.isfinite(book["npv"][0])
     for value in VALUES:
         with pytest.raises(qx.InputError, match="spreads"):
             qx.value_book(**BOOK | {"spreads": qx.TableSource(value)})
