@@ -278,7 +278,7 @@ def test_hedging_drift(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS[::15])
-def test_first_passage_gamma(seed, request):
+def test_first_passage_gamma(seed):
     draws = Draws(seed)
     model = qx.FirstPassageGamma(gamma=draws.one(0.01, 1, 10), common_share=draws.share())
     trade = draws.trade(draws.pool())
@@ -289,9 +289,6 @@ def test_first_passage_gamma(seed, request):
         with pytest.raises(qx.AccuracyError, match="a hazard is so far above gamma"):
             qx.price([trade], engine)
         return
-    if worst * (list(trade.schedule())[-1] - TODAY) / 360 > 40:
-        reason = "the barrier cannot be fitted once survival is lost in rounding"
-        request.applymarker(pytest.mark.xfail(raises=qx.AccuracyError, reason=reason, strict=True))
     result = qx.price([trade], engine)
     assert finite(result)
     assert 0 <= result["expected_loss_fraction"][0] <= 1 + 1e-9

@@ -107,7 +107,7 @@ def uses(made):
 def test_every_public_class_with_arguments_is_listed():
     classes = {value for name in qx.__all__ if inspect.isclass(value := getattr(qx, name))}
     errors = {kind for kind in classes if issubclass(kind, Exception)}
-    assert classes - errors - set(SOUND) == {qx.Fit, qx.Consistency}
+    assert classes - errors - set(SOUND) == {qx.Fit, qx.Consistency, qx.OneFactorModel}
 
 
 TRADE, CURVE, RATE = qx.Tranche(**LAYER), hazard(0.02), rate(0.03)
@@ -151,6 +151,7 @@ CALLS = {
     qx.intrinsic_spread: {"pool": POOL, "schedule": DATES, "discount": RATE},
     qx.load_model: {"path": "model.json"},
     qx.map_base_correlation: {"skew": SKEW, "index": POOL, "bespoke": POOL, "maturity": at(1)},
+    qx.parameter: {"low": 0.25, "high": 2},
     qx.price: {"trades": [TRADE], "engine": RECURSION},
     qx.quote: QUOTE,
     qx.risk: {"trades": TRADE, "engine": RECURSION},
@@ -351,6 +352,11 @@ RANGES |= {
     (qx.RandomizedFirstPassage, "names"): NOTHING,
     (qx.TableSource, "data"): ANYTHING,
     (qx.base_correlation_arbitrage, "strikes"): among(None),
+    (qx.parameter, "above"): of_type(bool),
+    (qx.parameter, "default"): either(between(0.25, 2), among(None)),
+    (qx.parameter, "high"): either(above(0.25, LARGEST), among(math.inf)),
+    (qx.parameter, "logarithmic"): of_type(bool),
+    (qx.parameter, "low"): between(-LARGEST, 1),
     (qx.quote, "coupon"): NOTHING,
     (qx.fit_first_passage, "recovery"): between(0, NEARLY_ONE),
     (qx.save_model, "path"): among("x"),
@@ -390,6 +396,7 @@ CAUSES = {
     (be.survival_history, "names"): "history has no column|a column of its own for each name",
     (be.survival_history, "spreads"): "history",
     (be.worst_of_digital, "spots"): "volatilities needs one value for each",
+    (qx.parameter, "low"): "high must be above",
     (qx.StochasticRecovery, "probabilities"): "with a probability each",
     (qx.base_correlation_arbitrage, "strikes"): "must be below detachment",
     (CLOCKED.from_joint_default, "horizon"): "joint_default 0.001 is out of reach",

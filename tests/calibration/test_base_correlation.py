@@ -165,7 +165,8 @@ def test_the_loss_law_reprices_the_base_tranches():
 
 
 def test_pitfall_10_an_unreachable_senior_quote():
-    close(expected_losses(P, gaussian(1), [0.3, 1]), 0.02143, 5e-6)
+    # With probability 5% all names default together, and the pool loses 60%.
+    close(expected_losses(P, gaussian(1), [0.3, 1]), 0.05 * (0.6 - 0.3) / 0.7, 5e-6)
     dates = schedule(5)
     most = qx.price(structure(P, dates, [0.3, 1], conventions=PLAIN), gaussian(1))["fair_spread"][0]
     senior = qx.quote(P, 0.3, 1, dates, spread=1.01 * most, conventions=PLAIN)

@@ -78,5 +78,7 @@ def test_the_report_says_how_closely_a_fitted_x0_meets_each_curve():
 
 
 def test_a_function_that_returns_no_probabilities_is_refused():
-    with pytest.raises(qx.InputError, match=r"shape \(4001, 4\)"):
+    with pytest.raises(qx.InputError, match=r"probabilities from 0 to 1, but .* returned -7"):
         qx.consistency(lambda t, p, x: p + x, POOL, DATES)
+    with pytest.raises(qx.InputError, match=r"shape \(\d+, 4\), .* returned shape \(4,\)"):
+        qx.consistency(lambda t, p, x: p, POOL, DATES)

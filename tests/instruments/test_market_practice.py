@@ -66,8 +66,11 @@ def test_an_upfront_with_no_settlement_lag_counts():
 def test_expected_loss_is_a_fraction_of_the_tranche():
     pool = qx.Pool.homogeneous(125, reaching(0.05), recovery=0.4, notional=8e5)
     trade = priced(qx.Tranche(BUYER, pool, 0.03, 0.07, schedule(5), 0.01), gaussian(0.3))
-    close(trade.expectedLoss(at(5)), 0.20094, 5e-6)
-    close(trade.expectedLoss(at(5)) * trade.notional(), 803_750, 25)
+    weights, conditional = oracle.gaussian_states([0.05] * 125, [0.3**0.5] * 125)
+    law = oracle.lattice_law(weights, conditional, [1] * 125)
+    (exact,) = oracle.tranche_losses(np.arange(126) * 0.6 / 125, law, [0.03, 0.07])
+    close(trade.expectedLoss(at(5)), exact, 5e-6)
+    close(trade.expectedLoss(at(5)) * trade.notional(), exact * 4e6, 25)
 
 
 def test_past_defaults_move_the_strikes():

@@ -174,6 +174,7 @@ def test_a_diffusion_that_cannot_move_is_a_wiener_process_with_drift():
     still = replace(
         DIFFUSION, run_in=None, initial=(-0.2, 0.1), trend_reversion=0, variance_reversion=0
     )
+    # From scripts/figures/mcleish_metzler.py.
     close(still.default_probabilities([5], paths=64)["probability"], 0.16495769559, 1e-9)
 
 

@@ -1,4 +1,4 @@
-"""Chapter 5 of Zhang (2010). It prints no figures; these come from a separate implementation."""
+"""Chapter 5 of Zhang (2010). It prints no figures; these are from scripts/figures/randomized.py."""
 
 import numpy as np
 import pytest

@@ -67,7 +67,7 @@ def test_the_grid_keeps_the_curves_but_understates_joint_default_in_the_first_mo
     close(exact, 0.0003573752969396, relative=1e-10)
     defaulted = np.isfinite(default_times(threshold(0.9, scheme="grid"), pool, 1 / 12, 8_000_000))
     assert agrees(defaulted[:, 0], -np.expm1(-0.01 / 12))
-    # The bias comes from propagating the scheme on a lattice.
+    # Both figures come from scripts/figures/overbeck_schmidt.py, the bias by a lattice.
     assert agrees(defaulted.all(axis=1), exact * (1 - 0.14664))
     assert not agrees(defaulted.all(axis=1), exact)
 

@@ -9,7 +9,7 @@ import polars as pl
 import QuantLib as ql
 
 from .. import _core
-from .._checks import Floats, check_paths, check_seed, cores, instance, shown
+from .._checks import Floats, check_paths, check_seed, cores, instance
 from .._estimate import Estimate
 from ..engines.laws import Calculation
 from ..engines.public import MonteCarloEngine, RecursionEngine, pricer_of
@@ -229,11 +229,15 @@ def _of_function(function: Conditional, times: Floats, probabilities: Floats) ->
         for date in range(1, len(times)):
             own = (float(times[date]), probabilities[:, date].copy(), x.reshape(-1, 1).copy())
             values = np.asarray(function(*own))
-            if values.shape != result.shape[1:] or not ((values >= 0.0) & (values <= 1.0)).all():
+            if values.shape != result.shape[1:]:
                 raise InputError(
-                    f"the function must return probabilities of shape {result.shape[1:]}, but at "
-                    f"t = {times[date]:g} it returned shape {values.shape}: "
-                    f"{shown(values.ravel().tolist())}"
+                    f"the function must return an array of shape {result.shape[1:]}, by factor "
+                    f"value and name, but at t = {times[date]:g} it returned shape {values.shape}"
+                )
+            if (outside := values[~((values >= 0.0) & (values <= 1.0))]).size:
+                raise InputError(
+                    "the function must return probabilities from 0 to 1, but at "
+                    f"t = {times[date]:g} it returned {outside[0]:g}"
                 )
             result[date] = values
         return result

@@ -144,7 +144,7 @@ def _link(copula: Model) -> HasOneFactor:
         )
     if not isinstance(offered, HasOneFactor):
         raise InputError(
-            f"each of copulas must be a one-factor copula, with one factor, got {shown(copula)}"
+            f"each of copulas must be a static copula and must have one factor, got {shown(copula)}"
         )
     return offered
 

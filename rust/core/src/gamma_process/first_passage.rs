@@ -17,6 +17,8 @@ use crate::{Error, Result};
 
 pub const STEPS_A_YEAR: f64 = 100.0;
 const CELLS: usize = 8192;
+/// Survival below this is lost in the transforms' rounding, so no barrier can be fitted to it.
+const LEAST_SURVIVAL: f64 = 1e-12;
 
 pub struct FirstPassage {
     process: Process,
@@ -157,7 +159,7 @@ impl Lattice {
         let mut law = vec![Complex::ZERO; 2 * CELLS];
         let mut scratch = vec![Complex::ZERO; self.transforms[0].get_inplace_scratch_len()];
         law[0] = Complex::ONE;
-        let mut alive = 1.0;
+        let (mut alive, mut previous) = (1.0, f64::INFINITY);
         let step = |default: f64| {
             context.check()?;
             self.transforms[0].process_with_scratch(&mut law, &mut scratch);
@@ -168,6 +170,9 @@ impl Lattice {
                 return Ok(f64::INFINITY);
             }
             alive -= default;
+            if alive < LEAST_SURVIVAL && previous.is_finite() {
+                return Ok(previous);
+            }
             let mut room = alive;
             let cell = law[..CELLS].iter().position(|mass| {
                 room -= mass.re;
@@ -182,7 +187,8 @@ impl Lattice {
             let kept = 1.0 + room / law[cell].re;
             law[cell] *= kept;
             law[cell + 1..].fill(Complex::ZERO);
-            Ok((cell as f64 - 0.5 + kept) * self.spacing)
+            previous = (cell as f64 - 0.5 + kept) * self.spacing;
+            Ok(previous)
         };
         defaults.map(step).collect()
     }
