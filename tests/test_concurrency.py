@@ -43,6 +43,7 @@ STUDENT = qx.DoubleTCopula(correlation=0.3, factor_dof=5, name_dof=5)
 STEEP = qx.BaseCorrelation(detachments=[0.1, 0.11], correlations=[0.1, 0.6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "model"),
     [
@@ -159,6 +160,7 @@ for k in range(100_001):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_memory_is_flat_over_100_000_repricings():
     output = subprocess.run([sys.executable, "-c", REPRICING], capture_output=True, check=True)

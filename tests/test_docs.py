@@ -26,6 +26,7 @@ def commands_in(page):
     return re.findall(r"quantlib-ext (.*)", blocks("sh", page).replace("\\\n", ""))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda page: page.name)
 def test_a_page_runs_and_prints_what_it_says(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
@@ -47,6 +48,7 @@ def test_the_model_file_of_the_manual_loads(tmp_path):
     assert qx.load_model(tmp_path / "model.json") == qx.GaussianCopula(correlation=0.3)
 
 
+@pytest.mark.slow
 def test_the_page_of_tables_is_what_its_script_writes():
     written = subprocess.check_output([sys.executable, ROOT / "examples" / "paper_tables.py"])
     page, number = (ROOT / "docs" / "papers.md").read_text("utf-8"), r"\d+(?:\.\d+)?"

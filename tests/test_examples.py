@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -10,18 +12,21 @@ def run(name, *arguments):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_the_break_even_studies():
     lines = [line.split() for line in run("break_even_studies.py").splitlines()]
     assert ["5.0%", "69.0", "36.6", "16.7", "17.9"] in lines
     assert ["Up,", "Core,", "Core", *["43.0"] * 9] in lines
 
 
+@pytest.mark.slow
 def test_the_backtest_recovers_the_spread_correlation(tmp_path):
     # A year of weekly moves leaves a sampling error of about 0.045.
     assert abs(float(run("backtest.py", tmp_path / "plot.png").split()[-1]) - 0.35) < 0.14
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_quick_rows_of_the_table_of_fits_are_current():
     rows = run("fit_models.py", "Gaussian", "Clayton", "Gamma", "Chained Gaussian, yearly")
     assert len(rows.splitlines()) == 6
@@ -34,6 +39,7 @@ def test_every_example_is_run_by_some_test():
     assert [path.name for path in EXAMPLES.glob("*.py") if f'"{path.name}"' not in tests] == []
 
 
+@pytest.mark.slow
 def test_the_index_book():
     lines = run("index_book.py").splitlines()
     surface = [[float(word) for word in line.split()[1:]] for line in lines[1:5]]

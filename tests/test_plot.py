@@ -15,6 +15,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 MARKUP = '<script>alert("x")</script>$\\frac$'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["plots.py", "skew.py"])
 def test_every_picture_is_drawn(tmp_path, example):
     subprocess.run([sys.executable, EXAMPLES / example, tmp_path / "plots.png"], check=True)

@@ -98,6 +98,7 @@ def test_a_command(release, command, flags, capsys, monkeypatch):
     assert set(flags) <= set(re.findall(r"--[\w-]+", " ".join(options)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name", "recorded"), list(cases("expected-losses.json")))
 def test_a_model_file(release, name, recorded):
     set_today(RECORDED_ON)

@@ -54,6 +54,7 @@ def test_a_scenario_is_the_book_on_moved_tables(capsys):
     assert ql.Settings.instance().evaluationDate == TODAY
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed():
     shocks = pl.DataFrame({"scenario": range(60), "spread_shift_bp": range(60)})
     tables = (TRADES, SPREADS, DATA / "rates.csv", shocks)

@@ -52,6 +52,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::quantlib_ext.ArbitrageWarning")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_model_fits_its_own_prices(family):
@@ -112,6 +113,7 @@ def test_a_model_with_fitted_starts_recovers_its_parameter():
     close(fit.model.rho, 0.5, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_simulated_model_fits_baskets_and_is_checked_on_fresh_paths():
     pool = pool_of([0.03] * 5)
 
@@ -131,6 +133,7 @@ def test_a_simulated_model_fits_baskets_and_is_checked_on_fresh_paths():
     close(fit.table["model_error"], fresh["fair_spread_error"])
 
 
+@pytest.mark.slow
 def test_polishing_improves_on_the_published_linear_fit():
     market = [
         [67.38, 727, 403, 204, 115],

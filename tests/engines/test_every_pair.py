@@ -85,6 +85,7 @@ def contracts(pool):
 CONTRACTS = contracts(POOL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contract", CONTRACTS)
 @pytest.mark.parametrize("model", MODELS)
 def test_recursion_agrees_with_simulation(model, contract):
@@ -111,6 +112,7 @@ def test_many_pools_at_once_have_the_same_prices_on_any_threads(model):
         assert together.equals(alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contract", CONTRACTS)
 @pytest.mark.parametrize("correlation", [0, 1])
 @pytest.mark.parametrize("kind", [qx.TimeChangedThreshold, qx.HullWhiteThreshold])

@@ -53,6 +53,7 @@ def test_the_default_accuracy_at_every_correlation(size, correlation):
     close(expected_losses(pool_of(hazards), gaussian(correlation), FINE), expected, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0.05, 0.5, 0.999])
 def test_a_large_homogeneous_pool(correlation):
     size = 2000
@@ -79,6 +80,7 @@ def test_small_pools_agree_with_enumeration(seed, tolerance):
     close(actual, enumerated(hazards, loadings, losses, FINE), tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("loading", "tolerance"), [(0.3, None), (0.8, None), (0.6, 1e-6)])
 def test_losses_with_no_common_unit_agree_with_enumeration(loading, tolerance):
     random = np.random.default_rng(7)
@@ -111,6 +113,7 @@ def test_a_tolerance_out_of_reach_is_refused():
         expected_losses(pool, gaussian(0.0, tolerance=1e-12), strikes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [1, 2, 4])
 def test_who_defaults_nth_decides_the_payment(rank):
     hazards, loadings = [0.02, 0.3, 0.1, 0.6], [0.5, 0.95, -0.3, 0.7]

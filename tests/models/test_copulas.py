@@ -88,6 +88,7 @@ class NIG:
         return np.append(0, masses.cumsum())[edges.searchsorted(x)].clip(0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0.02, 0.4, 0.999])
 @pytest.mark.parametrize(("alpha", "skew"), [(0.1, 0.0), (1.0, -0.9), (3.0, 1.0)])
 def test_nig(correlation, alpha, skew):
@@ -101,6 +102,7 @@ def test_nig(correlation, alpha, skew):
     check(model, w * factor.pdf(x), noise.cdf((thresholds - a * x[:, None]) / s))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("theta", [0.01, 0.5, 3, 40])
 def test_clayton(theta):
     y, w = oracle.legendre([*np.linspace(-260, 7, 3000), *np.geomspace(-260, -2000, 50)], 6)

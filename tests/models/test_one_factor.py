@@ -77,6 +77,7 @@ def by_quadrature(model, probabilities):
     return oracle.tranche_losses(np.linspace(0, 0.6, len(law)), law, STRIKES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [Mine(loading=0), Mine(loading=0.99), RandomLoading(), HeavyTails(), Logistic(), Capped()],

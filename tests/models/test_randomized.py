@@ -124,6 +124,7 @@ def test_quantlib_prices_on_the_exported_curve():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("true", "components"),
     [

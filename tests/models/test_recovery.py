@@ -82,6 +82,7 @@ def test_a_small_pool_matches_enumeration(notionals, tolerance, loadings):
     close(ours(pool, engine(loadings=loadings), strikes), expected, tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0.05, 0.3, 0.9, 0.999])
 def test_an_index_pool_matches_polynomial_powers(correlation):
     def law(x):

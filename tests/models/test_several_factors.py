@@ -42,6 +42,7 @@ def test_few_factors_are_integrated_to_the_default_accuracy(count):
     close(expected_losses(POOL, engine(sectors(count))), sector_losses(count), 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tolerance", "largest_error"), [(None, 1e-3), (3e-5, 3e-5)])
 def test_many_factors_are_sampled_with_an_error(tolerance, largest_error):
     sampled = engine(sectors(8), tolerance=tolerance)

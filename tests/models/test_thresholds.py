@@ -30,6 +30,7 @@ def agrees(events, probability):
     return abs(events.mean() - probability) <= 4 * (probability / len(events)) ** 0.5 + 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sobol", [False, True])
 def test_simulation_agrees_with_the_curves_and_the_series_at_every_horizon(sobol):
     model = threshold(MATRIX)
@@ -61,6 +62,7 @@ def test_names_that_are_all_but_certain_to_default(correlation):
     close(joint, 1 - np.exp(-16), 2.1e-9)
 
 
+@pytest.mark.slow
 def test_the_grid_keeps_the_curves_but_understates_joint_default_in_the_first_month():
     pool = pool_of([0.01, 0.01])
     exact = threshold(0.9).joint_default(pool[0].curve, pool[1].curve, 1 / 12)
@@ -94,6 +96,7 @@ def test_a_name_with_no_risk_by_the_horizon():
 DISTANCE, CLOCK = st.floats(0.01, 9), st.sampled_from([1.0]) | st.floats(0.05, 30)
 
 
+@pytest.mark.slow
 @given(DISTANCE, DISTANCE, st.sampled_from([-1, 1, 0.999999]) | st.floats(-1, 1), CLOCK, CLOCK)
 def test_survival_and_default_agree_though_they_share_no_formula(a, b, rho, clock_a, clock_b):
     survival, default = (_core.wedge((a, clock_a), (b, clock_b), rho, s) for s in (True, False))
@@ -140,6 +143,7 @@ def test_hull_white_keeps_each_curve_on_and_between_its_dates():
         assert all(agrees(times[:, i] <= t, CURVES[i].defaultProbability(t)) for i in range(3))
 
 
+@pytest.mark.slow
 def test_hull_white_joint_default_is_a_normal_orthant_probability():
     model = qx.HullWhiteThreshold(correlation=0.6, dates=[at(1), at(2.5), at(5)])
     a, b = CURVES[:2]
@@ -155,6 +159,7 @@ def test_hull_white_joint_default_is_a_normal_orthant_probability():
     assert agrees(np.isfinite(times).all(axis=1), expected)
 
 
+@pytest.mark.slow
 def test_hull_white_calibration_recovers_its_correlations():
     dates, true = schedule(5, step=0.5), [[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]]
     times = default_times(qx.HullWhiteThreshold(correlation=true, dates=dates), POOL, 5, 4 * 10**6)

@@ -68,6 +68,7 @@ def test_first_p_and_equation_15(p):
     close(be.flat(**SPREADS), 0.28380230857147, 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("place", "low", "high"), [(0, 0, 0.03), (1, 0.03, 0.07), (2, 0.15, 0.3)])
 def test_tranches_on_125_names(place, low, high):
     i = np.arange(125)
@@ -180,6 +181,7 @@ FIVE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("expected", "p", "spreads", "right", "wrong", "paths", "steps"),
     [
@@ -217,6 +219,7 @@ def test_the_merton_link():
     )
 
 
+@pytest.mark.slow
 def test_clayton():
     payoff, law = be.first_p(2, 5), {"spread_theta": 0.5, "scale": 0.6}
     close(be.price(payoff, Q, theta=0.5), 0.66293618720645, 1e-12)

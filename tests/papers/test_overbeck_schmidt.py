@@ -83,6 +83,7 @@ def test_the_horizon_changes_the_joint_law(horizon, expected):
     close(actual, expected, relative=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", range(7))
 def test_baskets_under_the_time_change(index):
     spreads, errors = simulated(threshold((index + 1) / 10), paths=2**21)
@@ -92,6 +93,7 @@ def test_baskets_under_the_time_change(index):
     assert (abs(spreads - column(figures.TIME_CHANGE_PUBLISHED, index)) <= allowed).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", range(7))
 def test_baskets_under_the_matched_copula(index):
     matched = threshold((index + 1) / 10).matched_copula(FIVE)
@@ -107,6 +109,7 @@ def test_baskets_under_the_matched_copula(index):
     assert (abs(spreads - exact) <= 4 * errors).all()
 
 
+@pytest.mark.slow
 def test_baskets_on_the_monthly_grid():
     spreads, errors = simulated(threshold(0.7, scheme="grid"))
     expected = [0.02849, 0.01251, 0.006312, 0.003062, 0.001138]

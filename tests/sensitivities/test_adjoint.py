@@ -107,6 +107,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_a_tranches_changes(case):
     curves = [case.curve(name) for name in range(len(case.recoveries))]
@@ -157,6 +158,7 @@ def test_many_identical_names():
 HAZARDS, LOADINGS = np.array([0.02, 0.12, 0.05, 0.2]), [0.5, 0.9, -0.3, 0.7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [1, 2, 3])
 @pytest.mark.parametrize("recoveries", [[0.4] * 4, [0.1, 0.4, 0.7, 0.55]], ids=["even", "uneven"])
 def test_a_basket(rank, recoveries):

@@ -81,7 +81,7 @@ impl Tabulated {
         }
         let mut row = Vec::with_capacity(32);
         self.table.walk(threshold, EVERY_FACTOR, &mut |leaf| {
-            row.push((leaf.factors, leaf.given(threshold)))
+            row.push((leaf.factors, leaf.given(threshold)));
         });
         row
     }
