@@ -123,7 +123,8 @@ def array(what: str, values: Any) -> Floats:
         given = np.array(None)
     if given.dtype.kind not in "fiu" or given.ndim == 0 or given.size == 0:
         raise InputError(f"{what} must be an array of numbers, got {shown(values)}")
-    for place in np.argwhere(~np.isfinite(given)):
+    if not (finite := np.isfinite(given)).all():
+        place = np.argwhere(~finite)[0]
         raise InputError(f"{what}{place.tolist()} must be finite, got {given[tuple(place)]}")
     result = given.astype(np.float64, order="C")
     result.flags.writeable = False

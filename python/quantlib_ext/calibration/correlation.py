@@ -117,7 +117,8 @@ class _Bootstrap:
     ) -> None:
         """`before` is the last maturity's skew, which gives the first guesses."""
         self._sketch, self._before = pricer.refined(-5), before
-        self._pricer, self._recovery, self._today = pricer, recovery, Today.read()
+        self._pricer, self._recovery, today = pricer, recovery, Today.read()
+        self._resolve = functools.cache(lambda trade: trade.resolve(today, pricer.discount))
         self._found: dict[float, float] = {}
         self._bases: dict[object, Floats] = {}
 
@@ -161,7 +162,7 @@ class _Bootstrap:
         model = BaseCorrelation(
             detachments=strikes, correlations=correlations, recovery=self._recovery
         )
-        resolved, total = trade.resolve(self._today, self._pricer.discount), np.zeros(3)
+        resolved, total = self._resolve(trade), np.zeros(3)
         for weight, payoff, flat in components(Skew(model), resolved):
             pricer = self._sketch if payoff.detachment == sketched else self._pricer
             key = (pricer, resolved.legs, payoff, flat.model.source.correlation, flat.thinness)

@@ -14,7 +14,7 @@ from .public import pricer_of
 
 _SCHEMA = pl.Schema(dict.fromkeys(COLUMNS, pl.Float64))
 _BLANK, _SHOWN = (None,) * len(COLUMNS), operator.attrgetter(*COLUMNS)
-# polars starts faster on records, but reads many rows faster as tuples.
+# polars starts faster on records with overrides, but reads many rows faster as tuples.
 _FEW = 16
 
 
@@ -37,5 +37,6 @@ def frame(valuations: Sequence[Valuation | None]) -> pl.DataFrame:
     """The columns of `price`, with nulls in the rows of None."""
     rows = [_BLANK if row is None else _SHOWN(row) for row in valuations]
     if 0 < len(rows) <= _FEW:
-        return pl.DataFrame([dict(zip(COLUMNS, row, strict=True)) for row in rows], schema=_SCHEMA)
+        records = [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+        return pl.DataFrame(records, schema_overrides=_SCHEMA)
     return pl.DataFrame(rows, schema=_SCHEMA, orient="row")

@@ -56,15 +56,16 @@ class BaseCorrelation(Model):
                 "correlations needs one value for each of detachments, in a row for each of "
                 f"maturities if those are given: the shape {shape}, got {values.shape}"
             )
-        for strike in strikes:
+        points = tuple(strikes.tolist())
+        for strike in points:
             number("each of detachments", strike, 0, 1, above=True)
-        for before, after in itertools.pairwise(strikes):
+        for before, after in itertools.pairwise(points):
             if after <= before:
                 raise InputError(f"detachments must rise, but {after} follows {before}")
         rows = values.tolist()
         settle(
             self,
-            detachments=tuple(strikes.tolist()),
+            detachments=points,
             correlations=tuple(rows if dates is None else map(tuple, rows)),
             maturities=dates,
         )
