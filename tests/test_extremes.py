@@ -10,6 +10,7 @@ import os
 import numpy as np
 import pytest
 import QuantLib as ql
+from scipy import stats
 
 import quantlib_ext as qx
 from refusals import refusal, spent
@@ -284,14 +285,23 @@ def test_first_passage_gamma(seed):
     trade = draws.trade(draws.pool())
     engine = qx.MonteCarloEngine(model, draws.discount(), paths=64)
     worst = 0 if spent(trade) else max(map(hazard_of, alive(trade.pool())))
-    # The limit lies between two and three times gamma.
-    if worst > 3 * model.gamma:
+    # The first step's barrier must be 20 cells up a lattice that spans the process's whole range.
+    years = max((list(trade.schedule())[-1] - TODAY) / 360, 0.01)
+    barrier = stats.gamma.isf(-np.expm1(-0.01 * worst), 0.01 * model.gamma)
+    if barrier < 20 * stats.gamma.isf(1e-10, model.gamma * years) / 8192:
         with pytest.raises(qx.AccuracyError, match="a hazard is so far above gamma"):
             qx.price([trade], engine)
         return
     result = qx.price([trade], engine)
     assert finite(result)
     assert 0 <= result["expected_loss_fraction"][0] <= 1 + 1e-9
+
+
+def test_first_passage_gamma_once_survival_is_lost_in_rounding():
+    model = qx.FirstPassageGamma(gamma=10, common_share=0.3)
+    trade = qx.Tranche(BUYER, pool_of([5.0, 5.0]), 0, 1, schedule(10), 0.01)
+    result = qx.price([trade], qx.MonteCarloEngine(model, Draws(0).discount(), paths=64))
+    assert result["expected_loss_fraction"][0] == pytest.approx(0.6)
 
 
 @pytest.mark.parametrize("seed", SEEDS[::5])
