@@ -162,6 +162,7 @@ for k in range(100_001):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.exhaustive
 def test_memory_is_flat_over_100_000_repricings():
     output = subprocess.run([sys.executable, "-c", REPRICING], capture_output=True, check=True)
     early, late = map(int, output.stdout.split())

@@ -85,9 +85,13 @@ def contracts(pool):
 CONTRACTS = contracts(POOL)
 
 
+def pair(model, contract):
+    is_long = model in ("diffusion", "randomized") and "basket" in contract
+    return pytest.param(model, contract, marks=[pytest.mark.exhaustive] if is_long else [])
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("contract", CONTRACTS)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(("model", "contract"), [pair(m, c) for m in MODELS for c in CONTRACTS])
 def test_recursion_agrees_with_simulation(model, contract):
     exact = qx.price(CONTRACTS[contract], qx.RecursionEngine(MODELS[model], rate(0.03)))
     assert exact["npv_error"].is_null().all() == (model not in SAMPLED)

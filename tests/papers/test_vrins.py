@@ -131,6 +131,7 @@ def test_equation_16(t, z, level, gamma, share, expected):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_true_first_passage_model():
     """Not in the paper. The figures are of 4,200,000 paths, which scripts/figures/vrins.py repeats
     within its standard errors."""
