@@ -166,6 +166,23 @@ def test_a_parameter_is_checked_shown_and_may_be_a_quote():
     assert before != trade.NPV() == qx.price([trade], qx.RecursionEngine(MINE, RATE))["npv"][0]
 
 
+@pytest.mark.parametrize("wrapped", [False, True], ids=["a list", "a tuple that holds one"])
+def test_a_field_that_was_changed_in_place_is_read_again(wrapped):
+    class Listed(qx.OneFactorModel):
+        loadings: object
+
+        def conditional(self, threshold, factor):
+            return Mine(loading=np.ravel(self.loadings)[0]).conditional(threshold, factor)
+
+    trade, values = TRADES["tranche"], [0.0]
+    field = (values,) if wrapped else values
+    for values[0] in (0.3, 0.9):
+        models = (Listed(loadings=field), qx.GaussianCopula(correlation=values[0] ** 2))
+        engines = [qx.RecursionEngine(model, RATE) for model in models]
+        close(*(qx.price([trade], engine)["npv"] for engine in engines), 1e-6)
+        close(*(qx.risk(trade, engine)["jump_to_default"] for engine in engines), 1e-5)
+
+
 def test_the_dataclass_decorator_does_no_harm():
     @dataclasses.dataclass(frozen=True, kw_only=True)
     class Decorated(Mine):

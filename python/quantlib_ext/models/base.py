@@ -116,7 +116,16 @@ def searches_of(model: Model) -> dict[str, Search]:
 
 def _key(model: Model) -> Hashable:
     values = (getattr(model, item.name) for item in fields(model) if item.compare)
-    return type(model), *(id(v) if isinstance(v, QUOTES) else _hashable(v) for v in values)
+    return type(model), *map(_field_key, values)
+
+
+def _field_key(value: Any) -> Hashable:
+    """A quote, or a user's object that has no hash, counts by its identity."""
+    try:
+        hash(key := id(value) if isinstance(value, QUOTES) else _hashable(value))
+    except TypeError:
+        return id(value)
+    return key
 
 
 def _text(value: Any) -> str:
@@ -135,9 +144,7 @@ class _Array(NamedTuple):
 
 
 def _hashable(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return _Array(value.shape, value.tobytes())
-    return value if isinstance(value, Hashable) else id(value)
+    return _Array(value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
 
 
 def build(constructor: Callable[..., T], *arguments: Any) -> T:

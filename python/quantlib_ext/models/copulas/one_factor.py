@@ -2,6 +2,7 @@
 
 import functools
 from abc import abstractmethod
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ... import _core
 from ..._accuracy import Accuracy
 from ..._checks import Floats, shown
+from ..._locks import lazy
 from ...errors import AccuracyError, InputError
 from ...market.names import Names
 from ..base import Model
@@ -41,8 +43,8 @@ class OneFactorModel(Model):
 
         The arguments are NumPy arrays of one shape, which the result must have too. As the
         threshold runs over all real numbers, the result must rise from 0 to 1 without a jump. It
-        may jump in the factor. It is tabulated once, so it must depend on nothing but its arguments
-        and the model's fields.
+        may jump in the factor. It is tabulated, so it must depend on nothing but its arguments and
+        the model's fields.
         """
 
     def _dependence(self) -> Dependence:
@@ -61,10 +63,10 @@ class _UsersCopula(HasOneFactor):
     """A user's copula as engines see it."""
 
     def copula(self, names: Names, weights: Floats | None = None) -> _core.Model:
-        return self._table().core
+        return self._table.core
 
     def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:
-        table = self._table()
+        table = self._table
         if accuracy.tolerance and table.error > max(accuracy.tolerance, 1e-10):
             raise AccuracyError(
                 f"{_name(self.source)} has kinks, and can be tabulated only to {table.error:.0e}; "
@@ -73,7 +75,7 @@ class _UsersCopula(HasOneFactor):
         return table.core
 
     def probabilities(self, names: Names, grid: Grid) -> Floats:
-        probabilities, highest = super().probabilities(names, grid), self._table().highest
+        probabilities, highest = super().probabilities(names, grid), self._table.highest
         for name in np.flatnonzero(probabilities[:, -1] > highest + _MISSED):
             raise InputError(
                 f"{_name(self.source)} gives a default probability of at most {highest:.6g}, but "
@@ -81,15 +83,21 @@ class _UsersCopula(HasOneFactor):
             )
         return probabilities
 
+    @lazy
     def _table(self) -> _Table:
-        return _tabulated(self.source)
+        # A list or other object may have been changed in place, so only plain fields vouch for a
+        # table that was made before.
+        is_plain = all(
+            item.compare and isinstance(getattr(self.source, item.name), int | float | str | None)
+            for item in fields(self.source)
+        )
+        return (_remembered if is_plain else _tabulated)(self.source)
 
 
 def _name(model: OneFactorModel) -> str:
     return f"{type(model).__name__}.conditional"
 
 
-@functools.lru_cache(maxsize=8)
 def _tabulated(model: OneFactorModel) -> _Table:
     edges = [*reversed(_edges(model, -1.0)), 0.0, *_edges(model, 1.0)]
     try:
@@ -104,6 +112,9 @@ def _tabulated(model: OneFactorModel) -> _Table:
             f"default probability is still {lowest:.3g}"
         )
     return _Table(core, error, highest)
+
+
+_remembered = functools.lru_cache(maxsize=8)(_tabulated)
 
 
 def _edges(model: OneFactorModel, side: float) -> list[float]:
