@@ -7,12 +7,10 @@ import bisect
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._accuracy import Accuracy
 from .._checks import Floats
 from .._estimate import Estimate
 from ..errors import ArbitrageWarning
@@ -21,7 +19,7 @@ from ..instruments.payoffs import Projection, TranchePayoff
 from ..instruments.resolved import ResolvedTrade
 from ..market.dates import python_date
 from ..market.names import Names
-from ..models.protocols import BaseTranche, Dependence, MixesModels
+from ..models.protocols import Dependence, Flat, MixesModels
 from .laws import LossLaw, WholeLossModel
 
 #: An arbitrage below this fraction of notional is taken for numerical error.
@@ -29,24 +27,6 @@ NOTICED = 1e-6
 _MOST_LEVELS = 512
 # A probability is a second difference of base tranches one level apart, so they must be accurate.
 _LAW_TOLERANCE = 1e-10
-
-
-class Flat(NamedTuple):
-    """A single model, with the accuracy that a component needs of it."""
-
-    model: Dependence
-    #: These two replace an `Accuracy`'s own, unless they are None.
-    thinness: float | None = None
-    tolerance: float | None = None
-
-    @staticmethod
-    def of(base: BaseTranche) -> "Flat":
-        return Flat(base.model, base.thinness, base.tolerance)
-
-    def within(self, accuracy: Accuracy) -> Accuracy:
-        if self.thinness is None:
-            return accuracy
-        return replace(accuracy, thinness=self.thinness, default=self.tolerance)
 
 
 class Component(NamedTuple):
@@ -70,7 +50,7 @@ def components(model: Dependence, trade: ResolvedTrade) -> list[Component]:
     maturity, width = trade.terms.maturity, payoff.detachment - payoff.attachment
     ends = ((payoff.scale, payoff.detachment), (-payoff.scale, payoff.attachment))
     return [
-        Component(weight, payoff.base(strike), Flat.of(model.base(strike, maturity, width)))
+        Component(weight, payoff.base(strike), model.base(strike, maturity, width))
         for weight, strike in ends
         if strike > 0.0
     ]
@@ -143,7 +123,7 @@ def law(model: MixesModels, names: Names, dates: tuple[int, ...], losses: Losses
     """Second differences of the base tranches' losses, each date taking its own skew."""
     total, lost = names.original, names.lost
     # Any one correlation shows the levels that the loss can take.
-    first = losses(Flat.of(model.base(0.0, dates[0], 1.0)), dates[:2])
+    first = losses(model.base(0.0, dates[0], 1.0), dates[:2])
     amounts = loss_amounts(names, first.levels).ravel()
     levels = first.law(amounts).levels
     if len(levels) > _MOST_LEVELS:

@@ -22,14 +22,13 @@ from ..market.names import Names
 from ..models.base import Model
 from ..models.dynamic.chained import Chain
 from ..models.named import dependence_of
-from ..models.protocols import Dependence, Grid, MixesModels
+from ..models.protocols import Dependence, Flat, Grid, MixesModels
 from . import methods, mixture
 from .adjoint import Sweep
 from .chain import MarkovChain
 from .hybrid import HybridMethod
 from .laws import Batch, Calculation, LossLaw, WholeLossModel
 from .methods import Method
-from .mixture import Flat
 from .monte_carlo import Simulation
 
 # A projection's memory grows with trades, dates and replicates. These bound it.

@@ -7,6 +7,7 @@ declares what it offers by inheriting the protocols below. None has a method tha
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,15 +125,20 @@ class HasLargePoolFormula(Dependence, ABC):
         """A function from caps to E[min(default fraction, cap)] by date, if this pool has one."""
 
 
-class BaseTranche(NamedTuple):
-    """The tranche from zero to a strike, which is a fraction of the pool's original notional."""
+class Flat(NamedTuple):
+    """A single model, with the accuracy that a component of a trade needs of it."""
 
-    strike: float
-    #: The flat model that values it. Base tranches that can share a law have the same object.
-    model: HasFactors
-    #: The share of the strike that the tolerances refer to, and the default tolerance.
-    thinness: float
-    tolerance: float
+    #: Base tranches that can share a law have the same object.
+    model: Dependence
+    #: For a base tranche: the share of its strike that the tolerances refer to, and the default
+    #: tolerance. None leaves an `Accuracy` as it is.
+    thinness: float | None = None
+    tolerance: float | None = None
+
+    def within(self, accuracy: Accuracy) -> Accuracy:
+        if self.thinness is None:
+            return accuracy
+        return replace(accuracy, thinness=self.thinness, default=self.tolerance)
 
 
 class MixesModels(HasLossLaw):
@@ -142,8 +148,8 @@ class MixesModels(HasLossLaw):
     strikes: tuple[float, ...]
 
     @abstractmethod
-    def base(self, strike: float, maturity: int, width: float) -> BaseTranche:
-        """The base tranche at one end of a tranche of this `width`."""
+    def base(self, strike: float, maturity: int, width: float) -> Flat:
+        """The model of the base tranche at one end of a tranche of this `width`."""
 
 
 def placeholder_curves(times: Floats, names: int) -> Floats:

@@ -12,7 +12,7 @@ from ...market.dates import DateLike, rising_dates, serial
 from ..base import Model
 from ..named import dependence_of
 from ..parameters import Declaration, Search
-from ..protocols import BaseTranche, Dependence, HasFactors, MixesModels
+from ..protocols import Dependence, Flat, MixesModels
 from .gaussian import GaussianCopula
 from .recovery import StochasticRecovery
 
@@ -91,7 +91,7 @@ class Skew(MixesModels):
         self.strikes = source.detachments
         self.highest_recovery = source.recovery.levels[0] if source.recovery else 1.0
         self._rows: dict[int, Floats] = {}
-        self._copulas: dict[float, HasFactors] = {}
+        self._copulas: dict[float, Dependence] = {}
 
     def row(self, maturity: int) -> Floats:
         """The correlations at the detachments."""
@@ -106,18 +106,17 @@ class Skew(MixesModels):
     def correlation(self, strike: float, maturity: int) -> float:
         return min(max(float(np.interp(strike, self.strikes, self.row(maturity))), 0.0), 1.0)
 
-    def base(self, strike: float, maturity: int, width: float) -> BaseTranche:
+    def base(self, strike: float, maturity: int, width: float) -> Flat:
         correlation, recovery = self.correlation(strike, maturity), self.source.recovery
         if correlation not in self._copulas:
-            copula = dependence_of(GaussianCopula(correlation=correlation, recovery=recovery))
-            assert isinstance(copula, HasFactors)
-            self._copulas[correlation] = copula
+            copula = GaussianCopula(correlation=correlation, recovery=recovery)
+            self._copulas[correlation] = dependence_of(copula)
         # The width over the strike is rounded down, so that like tranches share a law.
         thinness = 0.25 ** max(1, math.ceil(math.log(max(strike / width, 1.0), 4) - 1e-9))
         # A tranche is the difference of two separate integrals. With fixed recovery they are so
         # cheap that one tight tolerance serves all.
         tolerance = 1e-10 if recovery is None else max(4e-8 * thinness, 1e-10)
-        return BaseTranche(strike, self._copulas[correlation], thinness, tolerance)
+        return Flat(self._copulas[correlation], thinness, tolerance)
 
     def limitation(self, purpose: str) -> str:
         return (
