@@ -16,7 +16,7 @@ from ..errors import AccuracyError, InputError
 from ..instruments.loss_model import Pending, loss_amounts
 from ..instruments.payoffs import Payoff, Projection, RankPayoff
 from ..instruments.resolved import ResolvedOption, ResolvedTrade
-from ..instruments.valuation import LegValues, Valuation, only_npv, valuation
+from ..instruments.valuation import LegValues, Valuation, ended, only_npv, valuation
 from ..market.curves import DiscountCurve
 from ..market.names import Names
 from ..models.base import Model
@@ -101,11 +101,7 @@ class Pricer:
             elif trade.is_running:
                 families[_family(trade)][index] = trade
             else:
-                error = 0.0 if self.method is Method.SIMULATION else None
-                lost = trade.payoff.paid / trade.payoff.notional
-                results[index] = Valuation(
-                    expected_loss_fraction=lost, npv_error=error, fair_spread_error=error
-                )
+                results[index] = ended(trade, 0.0 if self.method is Method.SIMULATION else None)
         size = _SIMULATED_AT_ONCE if self.method is Method.SIMULATION else _TRADES_AT_ONCE
         parts = [part for family in families.values() for part in _parts([*family.items()], size)]
         for together in _parts(parts, _PROJECTIONS_AT_ONCE):

@@ -225,7 +225,10 @@ class Instrument(Priced[Swap]):
         return self._results().rebate_npv
 
     def expectedLoss(self, date: DateLike) -> float:
-        """The loss expected by `date`, past losses included, as a fraction of `notional`."""
+        """A fraction of `notional`, not an amount: the loss expected by `date`.
+
+        Past losses are included. QuantLib's C++ method of this name gives an amount.
+        """
         return float(self._expected_loss(date).mean) / self.notional()
 
     def expectedLossError(self, date: DateLike) -> float:

@@ -4,20 +4,30 @@ Risk and calibration work on these, changing them with `dataclasses.replace`. Th
 wrap them in QuantLib's interface.
 """
 
+import datetime
 import math
 import statistics
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..errors import InputError
 from ..market.curves import DiscountCurve
-from ..market.dates import Today, python_date
+from ..market.dates import Today, python_date, serial
 from ..market.names import Names
 from ..market.obligor import Obligor
 from .payoffs import Payoff, RankPayoff, TranchePayoff, WriteDowns
-from .resolved import ResolvedOption, ResolvedTrade
+from .resolved import Due, ResolvedOption, ResolvedTrade
 from .terms import Terms
+
+
+class _Claim(NamedTuple):
+    """What one past default pays on a contract, and the notional that it writes down."""
+
+    name: Obligor
+    paid: float
+    written: float
 
 
 @dataclass(frozen=True, kw_only=True, slots=True, eq=False)
@@ -44,6 +54,10 @@ class Contract(ABC):
     def payoff(self, today: int) -> Payoff: ...
 
     @abstractmethod
+    def _claims(self, today: int) -> list[_Claim]:
+        """Those of the past defaults that have an auction date."""
+
+    @abstractmethod
     def _layer(self) -> str:
         """Its strikes or rank, in words."""
 
@@ -51,6 +65,7 @@ class Contract(ABC):
         return ResolvedTrade(
             names=self.names,
             legs=None if discount is None else self.terms.legs(today, discount),
+            due=Due() if discount is None else self._due(today, discount),
             payoff=self.payoff(today.date),
             terms=self.terms,
             today=today.date,
@@ -72,6 +87,18 @@ class Contract(ABC):
             f"maturity={python_date(self.terms.maturity)}, coupon={self.coupon:g}, "
             f"notional={self.notional:g})"
         )
+
+    def _due(self, today: Today, discount: DiscountCurve) -> Due:
+        protection = annuity = 0.0
+        for name, paid, written in self._claims(today.date) if self.names.auctioned else ():
+            default = serial("default_date", name.default_date)
+            auction = serial("auction_date", name.auction_date)
+            is_pending = auction >= today.first_pending(today.date)
+            if is_pending and self.terms.covers(default, today.date):
+                (factor,) = discount.factors(today.date, [auction])
+                protection += factor * paid
+                annuity += factor * written * self.terms.accrued_to_default(default, today)
+        return Due(protection, annuity)
 
     def _ignores(self, name: Obligor) -> bool:
         """Whether the name defaulted before a forward contract's start."""
@@ -109,9 +136,25 @@ class TrancheContract(Contract):
         return self.size
 
     def payoff(self, today: int) -> TranchePayoff:
+        return self._after(self._past_defaults(today) if self.names.defaulted else ())
+
+    def _claims(self, today: int) -> list[_Claim]:
+        """Losses reach a tranche in the order of their auctions."""
+        past = self._past_defaults(today)
+        taken = [name for name in past if name.auction_date is None]
+        auctioned = (name for name in past if name.auction_date is not None)
+        before, claims = self._after(taken), []
+        for name in sorted(auctioned, key=lambda n: (n.auction_date, n.default_date)):
+            taken.append(name)
+            after = self._after(taken)
+            written = before.outstanding - after.outstanding
+            claims.append(_Claim(name, after.paid - before.paid, written))
+            before = after
+        return claims
+
+    def _after(self, past: Sequence[Obligor]) -> TranchePayoff:
         lost = recovered = 0.0
-        if self.names.defaulted:
-            past = self._past_defaults(today)
+        if past:
             lost = math.fsum(name.notional * (1.0 - name.recovery) for name in past)
             recovered = math.fsum(name.notional * name.recovery for name in past)
         amortizes = self.terms.conventions.amortizes_recovery
@@ -144,14 +187,35 @@ class BasketContract(Contract):
         past, notional = self._past_defaults(today), self.notional
         to_go, paid = self.rank - len(past), 0.0
         if to_go <= 0:
-            # Where dates do not tell which default was the n-th, each is equally likely.
-            dates = sorted(name.default_date for name in past if name.default_date is not None)
-            if len(dates) == len(past):
-                past = [name for name in past if name.default_date == dates[self.rank - 1]]
-            paid = statistics.fmean((self.size or n.notional) * (1.0 - n.recovery) for n in past)
+            paid = statistics.fmean(map(self._payment, self._triggers(past, today)))
         outstanding = notional if 0 < to_go <= len(self.names.alive) else 0.0
         is_forward = self.origin(today) > today
         return RankPayoff(notional, paid, outstanding, to_go, self.size is None, is_forward)
+
+    def _claims(self, today: int) -> list[_Claim]:
+        past = self._past_defaults(today)
+        triggers = self._triggers(past, today) if len(past) >= self.rank else []
+        return [
+            _Claim(name, self._payment(name) / len(triggers), self.notional / len(triggers))
+            for name in triggers
+            if name.auction_date is not None
+        ]
+
+    def _payment(self, name: Obligor) -> float:
+        return (self.size or name.notional) * (1.0 - name.recovery)
+
+    def _triggers(self, past: Sequence[Obligor], today: int) -> Sequence[Obligor]:
+        """The past defaults that may have been the n-th. Each is equally likely."""
+        rank = self.rank
+        if any(name.default_date is None for name in past):
+            # With dates missing, all that is known is that the settled defaults came first.
+            now = python_date(today)
+            settled = [name for name in past if (name.auction_date or datetime.date.min) < now]
+            if rank <= len(settled):
+                return settled
+            past, rank = [name for name in past if name not in settled], rank - len(settled)
+        dates = sorted(name.default_date for name in past if name.default_date is not None)
+        return [name for name in past if name.default_date == dates[rank - 1]]
 
     def _layer(self) -> str:
         return f"rank={self.rank}"

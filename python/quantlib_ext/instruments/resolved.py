@@ -10,6 +10,14 @@ from .payoffs import Payoff
 from .terms import Legs, Terms
 
 
+class Due(NamedTuple):
+    """What past defaults have still to settle at their auctions, valued today before any sign."""
+
+    protection: float = 0.0
+    #: For a coupon of 1 a year: what the notional that they wrote down had accrued.
+    annuity: float = 0.0
+
+
 @dataclass(frozen=True, kw_only=True, slots=True, eq=False)
 class ResolvedTrade:
     """A tranche or basket, with everything that its price and risk depend on but the model."""
@@ -19,6 +27,8 @@ class ResolvedTrade:
     terms: Terms
     #: None if it has expired, or was resolved with no discount curve.
     legs: Legs | None
+    #: No model affects it, and it may outlast the legs.
+    due: Due
     today: int
     #: The date from which future defaults count. It is after today for a forward contract.
     origin: int
@@ -33,7 +43,7 @@ class ResolvedTrade:
 
     @property
     def is_running(self) -> bool:
-        """Whether it has cash flows to come."""
+        """Whether it has cash flows to come, other than those that are `due`."""
         return self.legs is not None and self.payoff.outstanding != 0.0
 
     @property
@@ -45,6 +55,11 @@ class ResolvedTrade:
     def running_legs(self) -> Legs:
         assert self.legs is not None
         return self.legs
+
+    @property
+    def due_value(self) -> float:
+        """The value of what is `due`, to its own side."""
+        return self.sign * (self.due.protection - self.coupon * self.due.annuity)
 
     def settlement(self, paid: Floats | float, written: Floats | float) -> Floats | float:
         """Its gain from a loss `paid` today, less the coupon accrued on what is `written`."""

@@ -115,6 +115,27 @@ class Terms:
         """Years of coupon refunded to the buyer at settlement."""
         return self.accrued(self._traded(today)) if self.conventions.rebates_accrual else 0.0
 
+    def covers(self, default: int, today: int) -> bool:
+        """Whether a past default that is still to be settled is paid for.
+
+        A trade struck once its schedule has begun covers every such default, as an index does.
+        """
+        return default <= self.maturity and self.start <= max(default, self._traded(today))
+
+    def accrued_to_default(self, default: int, today: Today) -> float:
+        """Years of coupon that the buyer owes at an auction, on the notional written down.
+
+        Coupons that have been paid on it since the default are refunded.
+        """
+        traded, pending = self._traded(today.date), today.first_pending(today.date)
+        if self.trade_date is None or traded > default:
+            return 0.0
+        later = [p for p in self._periods if p.end > default and self._is_owed(p, traded)]
+        if not later:
+            return 0.0
+        earned = self._earned(later[0], default + self.conventions.rebates_accrual)
+        return earned - sum(period.fraction for period in later if period.payment < pending)
+
     def legs(self, today: Today, discount: DiscountCurve) -> Legs | None:
         """None once the contract has expired."""
         latest, key = self._latest, (today, discount, discount.stamp.value)
@@ -131,6 +152,11 @@ class Terms:
             )
         return today if self.trade_date is None else self.trade_date
 
+    def _is_owed(self, period: _Period, traded: int) -> bool:
+        """Whether a trade struck on that day pays this coupon, if it is still to come."""
+        is_later = period.payment > traded + 1
+        return is_later or self.conventions.pays_eve_coupon or period is self._periods[-1]
+
     def _resolve(self, today: Today, discount: DiscountCurve) -> Legs:
         rules, now = self.conventions, today.date
         traded = self._traded(now)
@@ -143,7 +169,7 @@ class Terms:
 
         weights: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
         for period, steps in zip(periods, cuts, strict=True):
-            owed = rules.pays_eve_coupon or period.payment > traded + 1 or period is periods[-1]
+            owed = self._is_owed(period, traded)
             weights[period.payment][1] += owed * period.fraction * factors[period.payment]
             for before, after, default, paid in steps:
                 earned = owed * self._earned(period, default) * factors[paid]

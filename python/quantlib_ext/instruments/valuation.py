@@ -61,10 +61,31 @@ class LegValues(NamedTuple):
         return math.sqrt(max(protection - coupon * (2.0 * both - coupon * annuity), 0.0))
 
 
+def ended(trade: ResolvedTrade, error: float | None) -> Valuation:
+    """That of a trade that has expired or been wiped out. `error` is zero, or None if unsampled."""
+    lost = trade.payoff.paid / trade.payoff.notional
+    nothing = Valuation(expected_loss_fraction=lost, npv_error=error, fair_spread_error=error)
+    if not any(trade.due):
+        return nothing
+    return nothing._replace(
+        npv=trade.due_value,
+        fair_spread=None,
+        fair_spread_error=None,
+        fair_upfront=None,
+        default_leg=trade.sign * trade.due.protection,
+        coupon_leg=-trade.sign * trade.coupon * trade.due.annuity,
+        coupon_leg_bps=-trade.sign * 1e-4 * trade.due.annuity,
+    )
+
+
 def valuation(trade: ResolvedTrade, values: LegValues) -> Valuation:
     """Signs follow `ql.CreditDefaultSwap`."""
     legs, sign, coupon, upfront = trade.running_legs, trade.sign, trade.coupon, trade.upfront
     notional, outstanding = trade.payoff.notional, trade.payoff.outstanding
+    if any(due := trade.due):
+        values = values._replace(
+            protection=values.protection + due.protection, annuity=values.annuity + due.annuity
+        )
     settled = outstanding * (legs.settlement or 0.0)
     clean_annuity = values.annuity - legs.rebate * settled
     before_upfront = values.protection - coupon * clean_annuity

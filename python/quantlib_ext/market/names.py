@@ -25,6 +25,8 @@ class Names:
         self.obligors = tuple(obligors)
         self.original = math.fsum(name.notional for name in self.obligors)
         self.defaulted = tuple(name for name in self.obligors if name.defaulted)
+        #: Whether any of their losses has an auction date, and so may be still to pay.
+        self.auctioned = any(name.auction_date for name in self.defaulted)
         self.lost = math.fsum(name.notional * (1.0 - name.recovery) for name in self.defaulted)
 
         #: The surviving names' places in the pool. All that follows is of those names alone.

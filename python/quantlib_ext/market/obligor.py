@@ -18,9 +18,11 @@ class Obligor:
         curve: A QuantLib default probability curve or its handle. May be None once defaulted.
         recovery: The fraction of notional recovered on default, from 0 to 1.
         notional: An amount of currency, above zero.
-        defaulted: True if it has already defaulted and been settled at `recovery`.
-        default_date: When that happened. It implies `defaulted`, and is needed only where the
-            order of past defaults matters.
+        defaulted: True if it has already defaulted, with this `recovery`.
+        default_date: When that happened. It implies `defaulted`, and is needed only with an
+            `auction_date`, or where the order of past defaults matters.
+        auction_date: When its loss is paid. Until then `recovery` is the one expected, and a
+            trade's value includes the payment. None means that the loss has been settled.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Obligor:
     notional: float = 1.0
     defaulted: bool = False
     default_date: DateLike | None = None
+    auction_date: DateLike | None = None
 
     def __post_init__(self) -> None:
         instance("an obligor's name", self.name, str, "a string")
@@ -43,7 +46,18 @@ class Obligor:
             if self.default_date is not None:
                 day = python_date(serial("default_date", self.default_date))
                 settle(self, defaulted=True, default_date=day)
+            if self.auction_date is not None:
+                settle(self, auction_date=python_date(serial("auction_date", self.auction_date)))
+                self._check_auction()
             if not (self.defaulted and self.curve is None):
                 CreditCurve.check("curve", self.curve)
         except InputError as error:
             raise InputError(f"obligor {self.name!r}: {error}") from None
+
+    def _check_auction(self) -> None:
+        if self.default_date is None:
+            raise InputError("an auction_date needs a default_date, to tell which trades it pays")
+        if self.auction_date < self.default_date:
+            raise InputError(
+                f"auction_date {self.auction_date} is before default_date {self.default_date}"
+            )

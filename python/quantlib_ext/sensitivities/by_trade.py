@@ -147,8 +147,9 @@ def _rate(held: _Position) -> Estimate:
     ) * trade.payoff.outstanding
 
     def cash(discount: DiscountCurve) -> float:
-        legs = trade.terms.legs(held.today, discount)
-        return -trade.sign * due * (legs.settlement or 0.0) if legs else 0.0
+        moved = held.contract.resolve(held.today, discount)
+        settlement = moved.legs.settlement if moved.legs else None
+        return moved.due_value - trade.sign * due * (settlement or 0.0)
 
     return held.gain(pricer=replace(held.pricer, discount=after)) + (cash(after) - cash(before))
 
