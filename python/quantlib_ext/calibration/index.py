@@ -19,10 +19,10 @@ from ..instruments.resolved import ResolvedTrade
 from ..instruments.terms import Terms
 from ..instruments.tranche import Tranche
 from ..instruments.valuation import LegValues, Valuation, valuation
-from ..market.conventions import Conventions
+from ..market.conventions import MARKET, Conventions
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date
-from ..market.moved import Snapshot, step_hazards
+from ..market.moved import Snapshot, bends, step_hazards
 from ..market.names import Names
 from ..market.obligor import Obligor
 from ..market.pool import Pool
@@ -38,8 +38,9 @@ def intrinsic_spread(
     pool: Pool, schedule: Any, discount: Any, *, conventions: Conventions | None = None
 ) -> float:
     """The index's par spread from its names' curves, as a decimal. Wide names earn their coupons
-    for less time, so it is below their mean spread."""
-    index = Tranche(ql.Protection.Buyer, pool, 0, 1, schedule, 0.0, conventions=conventions)
+    for less time, so it is below their mean spread. No `conventions` means the market's."""
+    terms = MARKET if conventions is None else conventions
+    index = Tranche(ql.Protection.Buyer, pool, 0, 1, schedule, 0.0, conventions=terms)
     index.setPricingEngine(RecursionEngine(GaussianCopula(correlation=0.0), discount))
     return index.fairSpread()
 
@@ -71,7 +72,7 @@ def adjust_to_index(quotes: Iterable[Tranche] | Tranche, discount: Any) -> Pool:
 
     With several maturities, each has a factor from the one before, and the last continues. The new
     curves are a snapshot for up to 30 years, with flat hazards between monthly nodes, the quotes'
-    coupon dates and the old curve's own nodes.
+    coupon dates and the dates on which the old curve bends.
 
     Args:
         quotes: One quote from 0 to 100%, or one for each maturity.
@@ -139,5 +140,8 @@ def _index_value(trade: ResolvedTrade, grid: tuple[int, ...], hazards: Floats) -
 
 
 def _scaled(name: Obligor, grid: tuple[int, ...], ends: list[int], powers: list[float]) -> Any:
-    old = Snapshot(name, grid[0], grid, max(grid[0] + 366 * _YEARS, grid[-1]))
+    until = max(grid[0] + 366 * _YEARS, grid[-1])
+    old = Snapshot(name, grid[0], grid, until)
+    if hidden := bends(name, old.dates):
+        old = Snapshot(name, grid[0], [*grid, *hidden], until)
     return old.curve(old.hazards * _by_step(old.dates, ends, powers))

@@ -20,7 +20,7 @@ from .terms import Terms
 from .valuation import Valuation
 
 _STANDARD = Conventions()
-_NOT_SAMPLED = "no error estimate: nothing was sampled"
+NOT_SAMPLED = "no error estimate: nothing was sampled"
 
 
 class Valuer(Protocol):
@@ -75,7 +75,7 @@ class Priced(Generic[Held]):
 
     def errorEstimate(self) -> float:
         """The standard error of `NPV`. As in QuantLib, an error if nothing is sampled."""
-        return _available(self._results().npv_error, _NOT_SAMPLED)
+        return available(self._results().npv_error, NOT_SAMPLED)
 
     def _results(self) -> Valuation:
         engine, today = engine_of(self), Today.read()
@@ -95,6 +95,10 @@ def engine_of(trade: Priced[Any]) -> PricingEngine:
     if (engine := trade._engine) is None:
         raise InputError(f"{trade!r} has no pricing engine; call setPricingEngine first")
     return engine
+
+
+def valuer_of(engine: PricingEngine) -> Valuer:
+    return engine._pricer()
 
 
 class Instrument(Priced[Swap]):
@@ -187,7 +191,7 @@ class Instrument(Priced[Swap]):
 
     def fairSpread(self) -> float:
         """The coupon, as a decimal a year, at which the trade is worth zero with no upfront."""
-        return _available(
+        return available(
             self._results().fair_spread,
             "no fair spread: the remaining coupons are worth no more than the accrual rebate",
         )
@@ -195,11 +199,11 @@ class Instrument(Priced[Swap]):
     def fairSpreadError(self) -> float:
         """The standard error of `fairSpread`. An error if nothing is sampled."""
         self.fairSpread()
-        return _available(self._results().fair_spread_error, _NOT_SAMPLED)
+        return available(self._results().fair_spread_error, NOT_SAMPLED)
 
     def fairUpfront(self) -> float:
         """The `upfront` at which the trade is worth zero."""
-        return _available(
+        return available(
             self._results().fair_upfront,
             "no fair upfront: this trade has settled; leave out trade_date to strike it today",
         )
@@ -234,7 +238,7 @@ class Instrument(Priced[Swap]):
     def expectedLossError(self, date: DateLike) -> float:
         """The standard error of `expectedLoss`. An error if nothing is sampled."""
         error = self._expected_loss(date).error
-        return _available(None if error is None else float(error), _NOT_SAMPLED) / self.notional()
+        return available(None if error is None else float(error), NOT_SAMPLED) / self.notional()
 
     def __repr__(self) -> str:
         return self._contract.describe()
@@ -244,10 +248,10 @@ class Instrument(Priced[Swap]):
         trade = self._contract.resolve(Today.read(), None)
         if day <= trade.origin or trade.payoff.outstanding == 0.0:
             return Estimate.known(trade.payoff.paid)
-        return engine._pricer().expected_loss(trade, day)
+        return valuer_of(engine).expected_loss(trade, day)
 
 
-def _available(value: float | None, otherwise: str) -> float:
+def available(value: float | None, otherwise: str) -> float:
     if value is None:
         raise Error(otherwise)
     return value

@@ -93,7 +93,7 @@ class Contract(ABC):
         for name, paid, written in self._claims(today.date) if self.names.auctioned else ():
             default = serial("default_date", name.default_date)
             auction = serial("auction_date", name.auction_date)
-            is_pending = auction >= today.first_pending(today.date)
+            is_pending = auction >= today.first_pending()
             if is_pending and self.terms.covers(default, today.date):
                 (factor,) = discount.factors(today.date, [auction])
                 protection += factor * paid

@@ -9,7 +9,7 @@ import QuantLib as ql
 
 from .._checks import choice, instance, items, number, settle, whole
 from ..errors import InputError
-from ..market.conventions import Conventions
+from ..market.conventions import MARKET, Conventions
 from ..market.pool import Pool
 from .tranche import Tranche
 
@@ -38,6 +38,7 @@ def quote(
         upfront: The clean fraction of the outstanding notional that the buyer pays.
         price: In points, as high yield trades: 96.5 is an upfront of 0.035.
         coupon: The running coupon beside either, as a decimal.
+        conventions: None means `Conventions.market()`.
     """
     given = sum(value is not None for value in (spread, upfront, price))
     if given != 1 or (spread is None) == (coupon is None):
@@ -53,7 +54,7 @@ def quote(
         number("coupon", coupon, 0) if spread is None else number("spread", spread, 0),
         upfront=0.0 if upfront is None else number("upfront, a decimal,", upfront, -1, 1),
         notional=notional,
-        conventions=conventions,
+        conventions=MARKET if conventions is None else conventions,
     )
 
 

@@ -1,13 +1,15 @@
 """A contract on one day and one discount curve, as plain data. Engines see nothing else."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from .._checks import Floats
 from ..market.names import Names
 from .payoffs import Payoff
-from .terms import Legs, Terms
+from .terms import Legs, Terms, Weights
 
 
 class Due(NamedTuple):
@@ -72,3 +74,17 @@ class ResolvedOption(NamedTuple):
 
     #: None once the option has expired.
     underlying: ResolvedTrade | None
+
+
+def entered_at_start(trade: ResolvedTrade, discount: float) -> ResolvedTrade:
+    """A running trade whose upfront is paid on its first date, on the notional left by then.
+
+    `discount` is the factor for that date. The upfront joins the coupons, as one annuity.
+    """
+    legs = trade.running_legs
+    weights = legs.named(legs.dates)
+    premium = trade.coupon * weights.annuity
+    premium[legs.dates.index(trade.terms.start)] += trade.upfront * discount
+    rows = Weights(weights.loss_at_maturity, weights.protection, premium)
+    joined = replace(legs, weights=np.array(rows), settlement=None)
+    return replace(trade, legs=joined, due=Due(), coupon=1.0, upfront=0.0)

@@ -27,6 +27,8 @@ class _Period(NamedTuple):
     payment: int
     fraction: float
     coupon: Any
+    #: The part of QuantLib's accrued amount that is not earned until maturity day.
+    early: float
 
     def accrued(self, date: int) -> float:
         return float(self.coupon.accruedAmount(quantlib_date(date)))
@@ -99,7 +101,7 @@ class Terms:
         return terms
 
     def is_expired(self, today: Today) -> bool:
-        return self._periods[-1].payment < today.first_pending(today.date)
+        return self._periods[-1].payment < today.first_pending()
 
     def accrued(self, date: int) -> float:
         """Years of coupon accrued at `date`, counting that day if accrual is rebated."""
@@ -107,9 +109,16 @@ class Terms:
         period = next((period for period in self._periods if period.payment >= through), None)
         if period is None or date < self.start:
             return 0.0
+        if period.early and period.start < through <= period.end:
+            return period.accrued(through) - period.early
         if period.payment > through:
             return period.accrued(through)
-        return period.fraction if period is self._periods[-1] and through > date else 0.0
+        if through == date:
+            return 0.0
+        # On its eve a coupon has accrued in full, for a trade that will pay it.
+        is_booked = self.trade_date is not None and self.trade_date < date
+        is_held = is_booked and not self.conventions.pays_eve_coupon
+        return period.fraction if is_held or period is self._periods[-1] else 0.0
 
     def rebate(self, today: int) -> float:
         """Years of coupon refunded to the buyer at settlement."""
@@ -127,7 +136,7 @@ class Terms:
 
         Coupons that have been paid on it since the default are refunded.
         """
-        traded, pending = self._traded(today.date), today.first_pending(today.date)
+        traded, pending = self._traded(today.date), today.first_pending()
         if self.trade_date is None or traded > default:
             return 0.0
         later = [p for p in self._periods if p.end > default and self._is_owed(p, traded)]
@@ -160,7 +169,8 @@ class Terms:
     def _resolve(self, today: Today, discount: DiscountCurve) -> Legs:
         rules, now = self.conventions, today.date
         traded = self._traded(now)
-        pending = today.first_pending(discount.value_date(now))
+        # Which flows are still to come is no matter for the discount curve, whatever its lag.
+        pending = today.first_pending()
         periods = [period for period in self._periods if period.payment >= pending]
 
         cuts = [self._steps(period, now) for period in periods]
@@ -220,19 +230,27 @@ def _periods(schedule: Any, conventions: Conventions) -> list[_Period]:
     """The coupons of a unit swap, so that stubs and day counts are QuantLib's own."""
     if len(schedule) < 2:
         raise InputError(f"schedule needs at least two dates, got {len(schedule)}")
+    last = conventions.last_period_day_counter
+    is_market = conventions.last_period == "market" or (
+        conventions.last_period is None and not conventions.pays_eve_coupon
+    )
     try:
+        # Only a day counter that includes the last day gives a length to an empty period.
+        end = schedule[len(schedule) - 1]
+        early = last.yearFraction(end, end) if is_market else 0.0
         swap = ql.CreditDefaultSwap(
             ql.Protection.Buyer,
             1.0,
             1.0,
             schedule,
             conventions.payment_convention,
-            conventions.day_counter,
+            # QuantLib takes a lone period for a first one.
+            last if is_market and len(schedule) == 2 else conventions.day_counter,
             True,
             True,
             schedule[0],
             ql.FaceValueClaim(),
-            conventions.last_period_day_counter,
+            last,
             False,
         )
         periods = [
@@ -242,8 +260,9 @@ def _periods(schedule: Any, conventions: Conventions) -> list[_Period]:
                 coupon.date().serialNumber(),
                 coupon.amount(),
                 coupon,
+                early * (place == len(schedule) - 1),
             )
-            for coupon in map(ql.as_coupon, swap.coupons())
+            for place, coupon in enumerate(map(ql.as_coupon, swap.coupons()), 1)
         ]
     except RuntimeError as error:
         raise InputError(f"schedule cannot carry coupons: {error}") from None

@@ -64,14 +64,14 @@ class LegValues(NamedTuple):
 def ended(trade: ResolvedTrade, error: float | None) -> Valuation:
     """That of a trade that has expired or been wiped out. `error` is zero, or None if unsampled."""
     lost = trade.payoff.paid / trade.payoff.notional
-    nothing = Valuation(expected_loss_fraction=lost, npv_error=error, fair_spread_error=error)
     if not any(trade.due):
-        return nothing
-    return nothing._replace(
+        return Valuation(expected_loss_fraction=lost, npv_error=error, fair_spread_error=error)
+    return Valuation(
         npv=trade.due_value,
         fair_spread=None,
-        fair_spread_error=None,
         fair_upfront=None,
+        expected_loss_fraction=lost,
+        npv_error=error,
         default_leg=trade.sign * trade.due.protection,
         coupon_leg=-trade.sign * trade.coupon * trade.due.annuity,
         coupon_leg_bps=-trade.sign * 1e-4 * trade.due.annuity,
@@ -83,9 +83,8 @@ def valuation(trade: ResolvedTrade, values: LegValues) -> Valuation:
     legs, sign, coupon, upfront = trade.running_legs, trade.sign, trade.coupon, trade.upfront
     notional, outstanding = trade.payoff.notional, trade.payoff.outstanding
     if any(due := trade.due):
-        values = values._replace(
-            protection=values.protection + due.protection, annuity=values.annuity + due.annuity
-        )
+        protection, annuity = values.protection + due.protection, values.annuity + due.annuity
+        values = LegValues(values.loss_at_maturity, protection, annuity, values.covariance)
     settled = outstanding * (legs.settlement or 0.0)
     clean_annuity = values.annuity - legs.rebate * settled
     before_upfront = values.protection - coupon * clean_annuity

@@ -18,7 +18,7 @@ _FLAGS = (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Conventions:
-    """Contract terms. The defaults are the standard index contract.
+    """Contract terms. The defaults are the standard index contract, as QuantLib values it.
 
     Args:
         day_counter: For coupons.
@@ -36,6 +36,9 @@ class Conventions:
             rebate, as in `ql.MidPointCdsEngine`. If False it does not pay it, as in the market and
             `ql.IsdaCdsEngine`.
         steps_per_period: Defaults fall in the middle of one of this many parts of a period.
+        last_period: How maturity day is counted. In the "market" it is the last day to accrue.
+            In "quantlib" it has accrued from the start of the last period, but is left out if that
+            is the schedule's only one. None means "quantlib" if `pays_eve_coupon`, else "market".
     """
 
     day_counter: Any = field(default_factory=ql.Actual360)
@@ -49,6 +52,7 @@ class Conventions:
     deferred_accrual: Literal["full", "to_default"] = "full"
     pays_eve_coupon: bool = True
     steps_per_period: int = 1
+    last_period: Literal["market", "quantlib"] | None = None
 
     def __post_init__(self) -> None:
         instance("day_counter", self.day_counter, ql.DayCounter, "a ql.DayCounter")
@@ -57,6 +61,8 @@ class Conventions:
             last = ql.Actual360(True) if self.day_counter == ql.Actual360() else self.day_counter
         instance("last_period_day_counter", last, ql.DayCounter, "a ql.DayCounter")
         choice("deferred_accrual", self.deferred_accrual, ("full", "to_default"))
+        if self.last_period is not None:
+            choice("last_period", self.last_period, ("market", "quantlib"))
         settle(
             self,
             last_period_day_counter=last,
@@ -65,6 +71,14 @@ class Conventions:
             steps_per_period=whole("steps_per_period", self.steps_per_period, 1, 366),
             **{name: flag(name, getattr(self, name)) for name in _FLAGS},
         )
+
+    @classmethod
+    def market(cls) -> "Conventions":
+        """The standard index contract as the market trades it. Quotes and books use this.
+
+        It differs from `Conventions()` only on the eve of a coupon and in the last period.
+        """
+        return cls(pays_eve_coupon=False)
 
     @classmethod
     def plain(
@@ -96,5 +110,5 @@ class Conventions:
         return f"Conventions({', '.join(texts)})"
 
 
-#: What books, risk and fits trade on: a value must not jump by a coupon on the eve of its date.
-MARKET = Conventions(pays_eve_coupon=False)
+#: What quotes, books, risk and fits trade on.
+MARKET = Conventions.market()

@@ -22,6 +22,8 @@ from .dates import DateLike, Today, python_date, quantlib_date, serial
 _LONGEST_LAG = 10
 
 
+#: The stamp and evaluation date of some readings, the reference date, and the values by date.
+_NOTHING_READ: tuple[tuple[int, int], int, dict[int, float]] = ((-1, -1), 0, {})
 _ticks = itertools.count(1)
 
 
@@ -88,7 +90,7 @@ class _Watched(ABC):
             register(self._observer.this, source)
         else:
             self._observer.registerWith(source)
-        self._memory: tuple[tuple[int, int], int, dict[int, float]] = ((-1, -1), 0, {})
+        self._memory = _NOTHING_READ
         self._times: tuple[object, Floats] | None = None
 
     @classmethod
@@ -170,6 +172,11 @@ class CreditCurve(_Watched):
         with _locks.reading:
             return self._survival(what, days)
 
+    def forget(self) -> None:
+        """Makes the next reading a fresh one, in case QuantLib was told not to announce changes."""
+        with _locks.reading:
+            self._first, self._memory, self._times = None, _NOTHING_READ, None
+
     def _survival(self, what: str, days: Days) -> list[float]:
         today = days.serials[0]
         read, curve, dates = days.reader(self.source, "survivalProbability")
@@ -233,6 +240,28 @@ class DiscountCurve(_Watched):
     _kinds = (ql.YieldTermStructure, ql.YieldTermStructureHandle)
     _description = "a QuantLib yield curve or its handle"
     _what = "the discount curve"
+
+    @classmethod
+    def of(cls, what: str, source: Any) -> Self:
+        """Each new user checks what is remembered: QuantLib can be told not to announce changes."""
+        watched = super().of(what, source)
+        with _locks.reading:
+            if not watched._still_holds():
+                watched.stamp.notified()
+        return watched
+
+    def _still_holds(self) -> bool:
+        (stamp, _), reference, known = self._memory
+        if stamp != self.stamp.value:
+            return True
+        remembered = known.copy()
+        read, curve, days = Days(list(remembered)).reader(self.source, "discount")
+        try:
+            values = list(map(read, itertools.repeat(curve), days))
+            has_moved = self.source.referenceDate().serialNumber() != reference
+        except RuntimeError:
+            return False
+        return not has_moved and values == list(remembered.values())
 
     def _touch(self, today: int) -> None:
         self.factors(today, ())

@@ -7,15 +7,17 @@ import itertools
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import QuantLib as ql
 
 from .._checks import items, shown
 from ..errors import InputError
 
-#: A `ql.Date`, a `datetime.date` or an ISO string. QuantLib ships no types to name it by.
+#: A `ql.Date`, a date of Python, NumPy or pandas, or an ISO string. QuantLib ships no types.
 DateLike: TypeAlias = Any
 
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
+_SERIAL_1970 = (datetime.date(1970, 1, 1) - _SERIAL_ZERO).days
 _FIRST, _LAST = ql.Date.minDate().serialNumber(), ql.Date.maxDate().serialNumber()
 _SETTINGS = ql.Settings.instance()
 
@@ -35,11 +37,11 @@ class Today(NamedTuple):
             _SETTINGS.includeTodaysCashFlows,
         )
 
-    def first_pending(self, value_date: int) -> int:
-        """The first day whose cash flows count in a value as of `value_date`."""
-        if value_date == self.date and self.counts_todays_flows is not None:
-            return value_date + (not self.counts_todays_flows)
-        return value_date + (not self.counts_reference_flows)
+    def first_pending(self) -> int:
+        """The first day whose cash flows count in today's value."""
+        if self.counts_todays_flows is not None:
+            return self.date + (not self.counts_todays_flows)
+        return self.date + (not self.counts_reference_flows)
 
 
 def serial(what: str, value: DateLike) -> int:
@@ -52,8 +54,14 @@ def serial(what: str, value: DateLike) -> int:
             raise InputError(f"{what} must be a date as YYYY-MM-DD, got {shown(value)}") from None
     if isinstance(day, ql.Date):
         number = int(day.serialNumber())
+    elif isinstance(day, datetime.date | np.datetime64) and day != day:
+        raise InputError(f"{what} must be a date, got NaT, which is a missing one")
     elif isinstance(day, datetime.date):
         number = day.toordinal() - _SERIAL_ZERO.toordinal()
+    elif isinstance(day, np.datetime64):
+        if np.datetime_data(day.dtype)[0] in ("Y", "M"):
+            raise InputError(f"{what} must be a date with its day, got {day}")
+        number = int(day.astype("datetime64[D]").astype(np.int64)) + _SERIAL_1970
     else:
         raise InputError(f"{what} must be a date, got {shown(value)}")
     if not _FIRST <= number <= _LAST:

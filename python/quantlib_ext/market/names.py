@@ -67,6 +67,11 @@ class Names:
         """Each name's curve, with what to call it in an error."""
         return [self._curves[row] for row in self._rows]
 
+    def read_afresh(self) -> None:
+        """Takes nothing from what other pools have read of the same curves."""
+        for _, curve in self._curves:
+            curve.forget()
+
     def stamp(self) -> int:
         """A number that changes whenever one of the curves does."""
         seen, now = self._stamp, latest.value

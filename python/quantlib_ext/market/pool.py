@@ -25,6 +25,7 @@ class Pool:
         if count > 1:
             raise InputError(f"obligor {name!r} is in the pool {count} times; add up its notionals")
         self._names = Names(self._obligors)
+        self._names.read_afresh()
 
     @classmethod
     def homogeneous(
