@@ -27,12 +27,11 @@ pub fn capped(problem: Problem, amounts: Amounts, caps: Caps) -> Result<Vec<f64>
     } else {
         uneven::capped(problem, &sum, inner)?
     };
-    let mut result = Vec::with_capacity(problem.rows() * caps.values.len());
-    for (row, Capped { mean, mut values }) in rows.into_iter().enumerate() {
-        values.resize(caps.values.len(), f64::INFINITY);
-        result.extend(rescaled(problem, &sum.increments, row, mean, values)?);
-    }
-    Ok(result)
+    let padded = |mut row: Capped| {
+        row.values.resize(caps.values.len(), f64::INFINITY);
+        row
+    };
+    with_exact_mean(problem, &sum.increments, &rows.into_iter().map(padded).collect::<Vec<_>>())
 }
 
 /// The whole law of L. `caps` says where, and how well, a grid must reproduce it.
@@ -70,28 +69,43 @@ pub fn law(problem: Problem, amounts: Amounts, caps: Caps) -> Result<LossLaw> {
     }
 }
 
-/// Scales capped losses so that the integrated `mean` becomes exact and tranches add up to the pool.
+/// Capped losses by row and cap, corrected so that the pool's mean is exact and tranches add up to it.
 ///
 /// Unless the factors are sampled, a gap beyond the tolerance means that the integral has failed.
-pub(super) fn rescaled(
+pub(super) fn with_exact_mean(
     problem: Problem,
     amounts: &[f64],
-    row: usize,
-    mean: f64,
-    capped: Vec<f64>,
-) -> Result<impl Iterator<Item = f64>> {
-    let of_curves = problem.curves.expected(amounts, row % problem.curves.dates());
-    let exact = if problem.model.keeps_curves() { of_curves } else { mean };
+    rows: &[Capped],
+) -> Result<Vec<f64>> {
+    let dates = problem.curves.dates();
     let allowed = problem.tolerance * amounts.iter().map(|amount| amount.abs()).sum::<f64>();
-    if problem.is_sampled() || (mean - exact).abs() <= allowed {
-        let scaled = move |value: f64| {
-            if mean > 0.0 { (value / mean).min(1.0) * exact } else { exact.min(value) }
-        };
-        return Ok(capped.into_iter().map(scaled));
+    let mut result = Vec::with_capacity(rows.iter().map(|row| row.values.len()).sum());
+    for (place, &Capped { mean, ref values }) in rows.iter().enumerate() {
+        let of_curves = problem.curves.expected(amounts, place % dates);
+        let exact = if problem.model.keeps_curves() { of_curves } else { mean };
+        if problem.is_sampled() {
+            // Each cap takes its share of the gap. The share comes from the other replicates, since
+            // a replicate's own would move with its gap, and bias the result.
+            let others = (place % dates..rows.len()).step_by(dates).filter(|&row| row != place);
+            let others = others.map(|row| &rows[row]);
+            let total: f64 = others.clone().map(|row| row.mean).sum();
+            result.extend(values.iter().enumerate().map(|(cap, value)| {
+                let part: f64 = others.clone().map(|row| row.values[cap].min(row.mean)).sum();
+                let share = if total > 0.0 { part / total } else { f64::from(*value > 0.0) };
+                value.min(mean) + share * (exact - mean)
+            }));
+        } else if (mean - exact).abs() <= allowed {
+            let scaled = |&value: &f64| {
+                if mean > 0.0 { (value / mean).min(1.0) * exact } else { exact.min(value) }
+            };
+            result.extend(values.iter().map(scaled));
+        } else {
+            return Err(Error::Accuracy(format!(
+                "the factor integral gives an expected loss of {mean:e}, but the curves give \
+                 {exact:e}; the model's parameters are too extreme for a tolerance of {:e}",
+                problem.tolerance
+            )));
+        }
     }
-    Err(Error::Accuracy(format!(
-        "the factor integral gives an expected loss of {mean:e}, but the curves give {exact:e}; \
-         the model's parameters are too extreme for a tolerance of {:e}",
-        problem.tolerance
-    )))
+    Ok(result)
 }

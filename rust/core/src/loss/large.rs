@@ -3,8 +3,8 @@
 //! A capped loss then has a kink wherever that expectation crosses the cap. An error estimate can
 //! miss a kink, so each is located and the panels are cut there.
 
-use super::finite::rescaled;
-use super::law::{LossLaw, grid, share};
+use super::finite::with_exact_mean;
+use super::law::{Capped, LossLaw, grid, share};
 use super::sum::{Amounts, Sum};
 use super::{Problem, since_origin};
 use crate::Result;
@@ -19,12 +19,8 @@ pub fn capped(problem: Problem, amounts: Amounts, caps: &[f64]) -> Result<Vec<f6
     let sum = Sum::new(problem, amounts)?;
     let law = law_on(problem, &sum.groups, grid(caps, sum.largest)?)?;
     let total = law.levels[law.levels.len() - 1].min(sum.increments.iter().map(|a| a.abs()).sum());
-    let mut result = Vec::new();
-    for row in 0..problem.rows() {
-        let mean = law.capped(row, &[total])[0];
-        result.extend(rescaled(problem, &sum.increments, row, mean, law.capped(row, caps))?);
-    }
-    Ok(result)
+    let row = |row| Capped { mean: law.capped(row, &[total])[0], values: law.capped(row, caps) };
+    with_exact_mean(problem, &sum.increments, &(0..problem.rows()).map(row).collect::<Vec<_>>())
 }
 
 /// The law of L on zero, the `caps` and the largest loss, with the same E[min(L, cap)].
