@@ -18,7 +18,7 @@ from .diagnostics.consistency import Consistency, consistency
 from .engines.hybrid import HybridMethod
 from .engines.price import price
 from .engines.public import LargePoolEngine, MonteCarloEngine, RecursionEngine
-from .errors import AccuracyError, ArbitrageWarning, Error, InputError
+from .errors import AccuracyError, ArbitrageWarning, BoundWarning, Error, InputError
 from .instruments.basket import NthToDefault
 from .instruments.forward import ForwardNthToDefault, ForwardTranche
 from .instruments.option import TrancheOption
@@ -54,6 +54,7 @@ __all__ = [
     "AccuracyError",
     "ArbitrageWarning",
     "BaseCorrelation",
+    "BoundWarning",
     "ChainedCopula",
     "ClaytonCopula",
     "Consistency",

@@ -1,5 +1,8 @@
 """The exceptions that quantlib-ext raises."""
 
+import contextlib
+from collections.abc import Callable, Iterator
+
 
 class Error(Exception):
     """The base of every error raised by quantlib-ext."""
@@ -15,3 +18,18 @@ class AccuracyError(Error):
 
 class ArbitrageWarning(UserWarning):
     """Base correlations gave a result that no law of loss could. It is returned as it is."""
+
+
+class BoundWarning(UserWarning):
+    """A fit ended with a parameter on a bound of its search, so the best value may lie beyond."""
+
+
+@contextlib.contextmanager
+def naming(describe: Callable[[], str]) -> Iterator[None]:
+    """Starts the message of an error within with the name of what it is about, unless it has it."""
+    try:
+        yield
+    except Error as error:
+        if (name := describe()) not in str(error):
+            error.args = (f"{name}: {error}",)
+        raise

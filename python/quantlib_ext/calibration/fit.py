@@ -1,10 +1,13 @@
 """The result of a calibration."""
 
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import polars as pl
 
+from ..errors import BoundWarning
 from ..models.base import Model
 
 M = TypeVar("M", bound=Model)
@@ -21,9 +24,19 @@ class Fit(Generic[M]):
             has `attachment` and `detachment` (null for a basket), `maturity`, `quoted_in`
             ("upfront" or "spread") and `model_error`, a standard error or null.
         converged: Whether the optimiser met its own stopping rule.
+        on_bounds: The parameters that ended on a bound of the search, as `BoundWarning` says.
     """
 
     model: M
     error: float
     table: pl.DataFrame
     converged: bool
+    on_bounds: tuple[str, ...] = ()
+
+
+def warn_of_bounds(bounds: Mapping[str, tuple[str, float]], advice: str) -> None:
+    """For a public fit to call. `bounds` has "lower" or "upper", and its value, by parameter."""
+    if bounds:
+        where = (f"{name} on its {side} bound of {x:g}" for name, (side, x) in bounds.items())
+        message = f"the fit ended with {' and '.join(where)}; {advice}"
+        warnings.warn(BoundWarning(message), stacklevel=3)

@@ -20,12 +20,14 @@ from ..models.base import Model
 from ..models.named import covers, parameters, replaced
 from ..models.parameters import Search
 from . import quoted
-from .fit import Fit
+from .fit import Fit, warn_of_bounds
 from .search import Point, Problem
 
 OBJECTIVES = ("mean_relative", "absolute_least_squares", "relative_least_squares")
 # The check may move the error by this share of it, and by this much of each quote.
 _AGREEMENT, _NEGLIGIBLE = 0.01, 1e-4
+# A parameter within this share of its range from an end is on that bound.
+_ON_BOUND = 1e-6
 
 
 def calibrate(
@@ -59,7 +61,8 @@ def calibrate(
     Returns:
         The `error` and `table` come from a check at a 30 times tighter tolerance, or on four times
         as many fresh paths. The fit has `converged` if the polish stopped by its own rule and the
-        check agrees with it. Neither proves that no better fit exists.
+        check agrees with it. Neither proves that no better fit exists. A parameter that ends on a
+        bound is in `on_bounds`, and is named by a `BoundWarning`.
     """
     given, contracts = pricer_of(engine), quoted.checked(quotes, Instrument)
     goal = _Goal(contracts, given.discount, choice("objective", objective, OBJECTIVES))
@@ -100,6 +103,8 @@ def calibrate(
         if not agrees and not is_sampled:
             best = problem(1, "polishing again").descend(best.x, 100, 0.02)
             fit, _, _ = _checked(given.refined(2), goal, space, best)
+    advice = "a better fit may lie beyond, so widen bounds= if the model allows it"
+    warn_of_bounds(space.on_bounds(best.x), advice)
     return fit
 
 
@@ -176,6 +181,13 @@ class _Space:
         pairs = zip(self._free.items(), x.tolist(), strict=True)
         return replaced(self._model, {name: _value(search, u) for (name, search), u in pairs})
 
+    def on_bounds(self, x: Floats) -> dict[str, tuple[str, float]]:
+        return {
+            name: ("lower", search.low) if u < 0.5 else ("upper", search.high)
+            for (name, search), u in zip(self._free.items(), x.tolist(), strict=True)
+            if min(u, 1.0 - u) <= _ON_BOUND
+        }
+
 
 def _bounded(name: str, limits: Any, search: Search | None) -> Search:
     ends = [number(f"the bounds of {name}", end) for end in items(f"the bounds of {name}", limits)]
@@ -211,5 +223,6 @@ def _checked(
     # The polish had a quarter of these paths, so the two differ by √5 of this standard error.
     allowed = _AGREEMENT * error + _NEGLIGIBLE * goal.error(goal.weights * goal.market) + 5 * noise
     agrees = abs(error - best.value) <= allowed
-    fit = Fit(model=model, error=error, table=table, converged=best.converged and agrees)
+    converged, on_bounds = best.converged and agrees, tuple(space.on_bounds(best.x))
+    fit = Fit(model=model, error=error, table=table, converged=converged, on_bounds=on_bounds)
     return fit, noise > 0.0, agrees

@@ -19,10 +19,12 @@ from ..market.names import Names
 from ..market.obligor import Obligor
 from ..market.schedule import standard_schedule
 from ..models.first_passage.randomized import RandomizedFirstPassage
-from .fit import Fit
+from .fit import Fit, warn_of_bounds
 from .index import index_contract
 
 _SHAPES, _RATES = (0.02, 100.0), (1e-9, 100.0)
+# The search stays strictly inside its bounds, so this near one, in logarithms, is on it.
+_ON_BOUND = 1e-3
 
 
 def fit_first_passage(
@@ -45,7 +47,8 @@ def fit_first_passage(
 
     Returns:
         The `error` is the root mean square of the relative misses. The `table` has `maturity`,
-        `market` and `model`.
+        `market` and `model`. A parameter that ends on a bound is in `on_bounds`, and is named by a
+        `BoundWarning`.
     """
     from scipy.optimize import least_squares  # Slow to import, and rarely needed.
 
@@ -97,6 +100,9 @@ def fit_first_passage(
         )
     best = min(fits, key=lambda fit: fit.cost)
     maturities = [python_date(swap.terms.maturity) for swap in swaps]
+    bounds = _on_bounds(best.x, limits, count)
+    advice = "try a larger drift, or " if drift is not None else "try "
+    warn_of_bounds(bounds, f"{advice}another number of components")
     return Fit(
         model=law(best.x),
         error=math.sqrt(2 * best.cost / len(market)),
@@ -104,4 +110,18 @@ def fit_first_passage(
             {"maturity": maturities, "market": market, "model": model_spreads(best.x)}
         ),
         converged=bool(best.success),
+        on_bounds=tuple(bounds),
     )
+
+
+def _on_bounds(x: Floats, limits: Floats, count: int) -> dict[str, tuple[str, float]]:
+    """The bound of a later weight is on its ratio to the first."""
+    places = [f".{k}" for k in range(count)] if count > 1 else [""]
+    names = [f"{name}{place}" for name in ("shape", "rate") for place in places]
+    names += [f"weights{place}" for place in places[1:]]
+    return {
+        name: (side, math.exp(limit))
+        for side, ends in zip(("lower", "upper"), limits, strict=True)
+        for name, value, limit in zip(names, x, ends, strict=True)
+        if abs(value - limit) <= _ON_BOUND
+    }
