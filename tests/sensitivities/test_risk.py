@@ -311,7 +311,8 @@ def test_what_does_not_exist_is_null():
     )
     ours = qx.risk(trade, own_law)
     assert ours["cs01"].is_null().all()
-    assert ours["recovery01"][2] < 0
+    assert ours["recovery01"].is_null().all()
+    assert ours["jump_to_default"][2] > 0
     assert (
         qx.trade_risk(trade, qx.RecursionEngine(CASES["clayton"][1], RATE))["correlation01"][0]
         is None

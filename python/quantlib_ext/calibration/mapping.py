@@ -59,15 +59,22 @@ def map_base_correlation(
     points = []
     for detachment, correlation in zip(skew.detachments, row, strict=True):
         strike = detachment * index.notional - source.lost
-        if strike <= 0.0 or detachment == 1.0:
+        if strike <= 0.0:
             continue
         mapped = strike * means[1] / means[0]
-        if method != "at_the_money":
+        if method != "at_the_money" and detachment == 1.0:
+            # No loss reaches it, but it sets the slope of the skew beyond the last that one does.
+            mapped = bespoke.notional - target.lost
+        elif method != "at_the_money":
             copula = GaussianCopula(correlation=correlation, recovery=skew.recovery)
             pricer = pricer_of(RecursionEngine(copula, discount, threads=threads))
             ours, theirs = (_tails(pricer, own, today, end, method) for own in (source, target))
             mapped = _matched(detachment, float(np.interp(strike, *ours)), *theirs)
         points.append(((mapped + target.lost) / bespoke.notional, correlation))
+    if 0 < len(points) < len(row):
+        # A detachment that past losses have passed still sets the slope up to the next one.
+        first = max(target.lost / bespoke.notional, 1e-9 * points[0][0])
+        points.insert(0, (first, Skew(skew).correlation(source.lost / index.notional, end)))
     if not points:
         # The skew is flat over every strike that is left.
         points = [(1.0, row[-1])]

@@ -3,7 +3,6 @@
 `components` is the only statement of that. Prices, the adjoint and the fit all use it.
 """
 
-import bisect
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -95,28 +94,17 @@ def _rows(grid: tuple[int, ...], dates: tuple[int, ...]) -> Any:
     return slice(None) if len(dates) == len(grid) else np.searchsorted(grid, dates)
 
 
-def flag(
+def by_trade(
     trades: Sequence[ResolvedTrade],
     losses: Floats,
     grid: tuple[int, ...],
     dates: Sequence[tuple[int, ...]],
-) -> None:
-    """Warns of each trade whose expected losses on its `dates` no law could give."""
-    for trade, amounts, own in zip(trades, losses.T, dates, strict=True):
-        count = bisect.bisect_right(own, max(trade.terms.maturity, own[0]))
-        fractions = amounts[_rows(grid, own)][:count] / trade.payoff.notional
-        excesses = {
-            "is negative": -fractions,
-            "exceeds the notional": fractions - 1.0,
-            "has fallen": np.maximum.accumulate(fractions) - fractions,
-        }
-        for problem, excess in excesses.items():
-            if excess[worst := excess.argmax()] > NOTICED:
-                _warn(
-                    f"the expected loss of {trade.describe()} {problem} on "
-                    f"{python_date(own[worst])}, at {fractions[worst]:.4%}"
-                )
-                break
+) -> list[tuple[tuple[int, ...], Floats]]:
+    """Each trade's own `dates`, with its expected losses on them as fractions of its notional."""
+    return [
+        (own, amounts[_rows(grid, own)] / trade.payoff.notional)
+        for trade, amounts, own in zip(trades, losses.T, dates, strict=True)
+    ]
 
 
 def law(model: MixesModels, names: Names, dates: tuple[int, ...], losses: Losses) -> LossLaw:
@@ -148,14 +136,14 @@ def law(model: MixesModels, names: Names, dates: tuple[int, ...], losses: Losses
     probabilities = -np.diff(above, axis=1, prepend=1.0, append=0.0)
     if probabilities.min() < -NOTICED:
         row, column = divmod(int(probabilities.argmin()), len(levels))
-        _warn(
+        warn(
             f"a loss of {(lost + levels[column]) / total:.2%} has a probability of "
             f"{probabilities.min():.3g} on {python_date(dates[row])}"
         )
     return LossLaw(levels, Estimate.exact(probabilities))
 
 
-def _warn(problem: str) -> None:
+def warn(problem: str) -> None:
     warnings.warn(
         ArbitrageWarning(f"the base correlations imply arbitrage: {problem}"), stacklevel=2
     )

@@ -12,7 +12,7 @@ from .. import _core
 from .._accuracy import USUAL_TOLERANCE, Accuracy
 from .._checks import Floats
 from .._estimate import Estimate
-from ..errors import AccuracyError, InputError
+from ..errors import AccuracyError, InputError, naming
 from ..instruments.loss_model import Pending, loss_amounts
 from ..instruments.payoffs import Payoff, Projection, RankPayoff
 from ..instruments.resolved import ResolvedOption, ResolvedTrade
@@ -23,13 +23,14 @@ from ..models.base import Model
 from ..models.dynamic.chained import Chain
 from ..models.named import dependence_of
 from ..models.protocols import Dependence, Flat, Grid, MixesModels
-from . import methods, mixture
+from . import arbitrage, methods, mixture
 from .adjoint import Sweep
 from .chain import MarkovChain
 from .hybrid import HybridMethod
 from .laws import Batch, Calculation, LossLaw, WholeLossModel
 from .methods import Method
 from .monte_carlo import Simulation
+from .unseen import unseen_error
 
 # A projection's memory grows with trades, dates and replicates. These bound it.
 _TRADES_AT_ONCE, _SIMULATED_AT_ONCE, _PROJECTIONS_AT_ONCE = 4096, 64, 64
@@ -109,7 +110,7 @@ class Pricer:
             pending = [self._legs([trade for _, trade in part], batch) for part in together]
             for part, legs in zip(together, pending, strict=True):
                 for (index, trade), values in zip(part, legs().each(), strict=True):
-                    results[index] = valuation(trade, values)
+                    results[index] = valuation(trade, self._with_unseen(trade, values))
         return [results[index] for index in range(len(trades))]
 
     def report_arbitrage(self, trades: Sequence[ResolvedTrade]) -> None:
@@ -120,6 +121,12 @@ class Pricer:
     def legs(self, trade: ResolvedTrade) -> LegEstimates:
         """Those of one running trade, each with the one column."""
         return self._legs([trade], Batch())()
+
+    def unseen(self, trade: ResolvedTrade) -> Floats:
+        """By surviving name, the error in a running trade's value that paths may fail to show."""
+        if self.method is not Method.SIMULATION:
+            return np.zeros(len(trade.names.alive))
+        return unseen_error(trade, self.accuracy.paths, trade.coupon)
 
     def expected_loss(self, trade: ResolvedTrade, date: int) -> Estimate:
         """In currency, for a trade with some notional left and a date after its origin."""
@@ -145,7 +152,8 @@ class Pricer:
 
     def sweep_family(self, trade: ResolvedTrade) -> Hashable:
         """Trades at risk with the same family can share a sweep. None if it has no adjoint."""
-        task = self.checked(trade.names, trade.today, (trade.origin,), trade.payoff)
+        with naming(trade.describe):
+            task = self.checked(trade.names, trade.today, (trade.origin,), trade.payoff)
         if not methods.has_adjoint(self.method, task, trade.payoff, trade.counts_default):
             return None
         return _family(trade), trade.counts_default
@@ -176,6 +184,15 @@ class Pricer:
         methods.check(self.method, task, payoff)
         return task
 
+    def _with_unseen(self, trade: ResolvedTrade, values: LegValues) -> LegValues:
+        """Protection that hardly any path has reached still has an error."""
+        if self.method is not Method.SIMULATION or not (values.covariance and trade.is_at_risk):
+            return values
+        variance, both, annuity = values.covariance
+        least = float(unseen_error(trade, self.accuracy.paths, 0.0).max()) ** 2
+        covariance = max(variance, least), both, annuity
+        return LegValues(values.loss_at_maturity, values.protection, values.annuity, covariance)
+
     def _grid(self, today: int, dates: tuple[int, ...]) -> Grid:
         clock = functools.partial(self.discount.times, today)
         return Grid(today, dates, clock(dates), clock)
@@ -183,7 +200,15 @@ class Pricer:
     def _losses(self, task: Calculation, flat: Flat, dates: tuple[int, ...]) -> WholeLossModel:
         """The loss model of one component of `task`, on some of its dates."""
         times = task.grid.times.take(np.searchsorted(task.grid.dates, dates))
-        grid = Grid(task.grid.today, dates, times, task.grid.clock)
+        return self._part(task, flat, Grid(task.grid.today, dates, times, task.grid.clock))
+
+    def _beside(self, task: Calculation, flat: Flat, dates: tuple[int, ...]) -> WholeLossModel:
+        """The same, on any dates."""
+        if set(dates).issubset(task.grid.dates):
+            return self._losses(task, flat, dates)
+        return self._part(task, flat, self._grid(task.grid.today, dates))
+
+    def _part(self, task: Calculation, flat: Flat, grid: Grid) -> WholeLossModel:
         part = Calculation(flat.model, task.names, grid, flat.within(task.accuracy), task.batch)
         return methods.loss_model(self.method, part, self.hybrid)
 
@@ -218,16 +243,19 @@ class Pricer:
             level = np.ones((len(grid), 1))
             paid, left = np.array([(payoff.paid, payoff.outstanding) for payoff in payoffs]).T
             return lambda: Projection(Estimate.exact(level * paid), Estimate.exact(level * left))
-        task = self.checked(first.names, first.today, grid, first.payoff, batch)
-        if not isinstance(self.model, MixesModels):
+        with naming(first.describe):
+            task = self.checked(first.names, first.today, grid, first.payoff, batch)
+        if not isinstance(model := self.model, MixesModels):
             return self._to_tolerance(task, payoffs)
         losses = functools.partial(self._losses, task)
-        pending = mixture.project(self.model, trades, grid, dates, losses)
+        pending = mixture.project(model, trades, grid, dates, losses)
 
         def flagged() -> Projection:
             result = pending()
             if self.warns:
-                mixture.flag(trades, result.loss.mean, grid, dates)
+                beside, tolerance = functools.partial(self._beside, task), self.accuracy.tolerance
+                expected = mixture.by_trade(trades, result.loss.mean, grid, dates)
+                arbitrage.flag(model, trades, expected, beside, tolerance)
             return result
 
         return flagged

@@ -65,6 +65,9 @@ class ResolvedTrade:
 
     def settlement(self, paid: Floats | float, written: Floats | float) -> Floats | float:
         """Its gain from a loss `paid` today, less the coupon accrued on what is `written`."""
+        if self.today < self.terms.start:
+            # The default wears down the notional, but protection has not begun.
+            return 0.0
         accrued = self.terms.accrued(self.today) * self.terms.conventions.settles_accrual
         return self.sign * (paid - self.coupon * accrued * written)
 

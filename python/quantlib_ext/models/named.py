@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from .base import Model, offered_by, quotes_of, searches_of
 from .parameters import Search
 from .protocols import Dependence
@@ -77,3 +79,12 @@ def correlations(model: Model) -> dict[str, float]:
     """Its parameters that are a correlation, or base correlations."""
     found = parameters(model)
     return {name: x for name, x, _ in found if {"correlation", "correlations"} & {*name.split(".")}}
+
+
+def with_correlations_moved(model: Model, step: float) -> Model | None:
+    """With `step` added to each correlation, or each pair's in a matrix. None if it has none."""
+    moved: dict[str, Any] = {name: value + step for name, value in correlations(model).items()}
+    matrix = dict(_parts(model)).get("correlation")
+    if isinstance(matrix, np.ndarray):
+        moved["correlation"] = matrix + step * (1.0 - np.eye(len(matrix)))
+    return replaced(as_of_now(model), moved) if moved else None

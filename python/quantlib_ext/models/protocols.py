@@ -144,8 +144,9 @@ class Flat(NamedTuple):
 class MixesModels(HasLossLaw):
     """A tranche is a difference of base tranches, each under a model of its own."""
 
-    #: The strikes at which the choice of model has a kink.
+    #: The strikes, and the maturities, at which the choice of model has a kink.
     strikes: tuple[float, ...]
+    maturities: tuple[int, ...]
 
     @abstractmethod
     def base(self, strike: float, maturity: int, width: float) -> Flat:

@@ -47,10 +47,10 @@ def legs_value(contract: Contract, pricer: Pricer, today: Today) -> Estimate:
     return (legs.protection - legs.annuity * trade.coupon)[0] * trade.sign
 
 
-def with_error(value: Estimate) -> tuple[float, float]:
-    """The mean, and its standard error or NaN."""
+def with_error(value: Estimate, unseen: float) -> tuple[float, float]:
+    """The mean, and its standard error or NaN. `unseen` is the part that paths may not show."""
     error = value.error
-    return float(value.mean), math.nan if error is None else float(error)
+    return float(value.mean), math.nan if error is None else math.hypot(float(error), unseen)
 
 
 class MovedPools:

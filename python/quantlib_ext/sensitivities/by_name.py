@@ -13,7 +13,7 @@ from .._estimate import Estimate
 from .._progress import reporter
 from ..engines.pricer import Pricer
 from ..engines.public import Engine
-from ..errors import AccuracyError, InputError
+from ..errors import AccuracyError, InputError, naming
 from ..instruments.base import Instrument
 from ..instruments.contracts import Contract
 from ..instruments.payoffs import RankPayoff
@@ -67,8 +67,9 @@ def risk(
         A row for each surviving `name`, with gains in currency. `cs01`: for 1 bp on all its par
         spreads, and `cs01_5Y` and so on, on one. `recovery01`: for a point of recovery, at the
         same par spreads. `jump_to_default`: for its default today, with the loss settled.
-        `hedge_notional`: the protection to sell on it, at par to the last maturity, to cancel
-        `cs01`. `cs01_error` and the like are standard errors, null where nothing is sampled.
+        `hedge_notional`: the protection to sell on it, at par to the last maturity of its trades,
+        to cancel `cs01`. `cs01_error` and the like are standard errors, null where nothing is
+        sampled.
     """
     today = Today.read()
     wanted = {choice("each of measures", m, MEASURES) for m in items("measures", measures)}
@@ -80,7 +81,8 @@ def risk(
 
     groups: defaultdict[tuple[Names, DiscountCurve], list[_Position]] = defaultdict(list)
     for contract, pricer in with_pricers(trades, engine):
-        position = _Position(contract, contract.resolve(today, pricer.discount), pricer)
+        with naming(contract.describe):
+            position = _Position(contract, contract.resolve(today, pricer.discount), pricer)
         groups[contract.names, pricer.discount].append(position)
     rows: dict[str, int] = {}
     places = {
@@ -88,12 +90,26 @@ def risk(
     }
     total = {name: np.zeros(len(rows)) for name in sums}
     total |= {name: np.full(len(rows), np.nan) for name in errors}
+    # By name: the last maturity so far, and what a basis point gains on a swap that runs to it.
+    last, swap_cs01 = np.zeros(len(rows)), np.ones(len(rows))
     with reporter(progress, sum(map(len, groups.values()))) as report:
         for (names, _), book in groups.items():
-            at_risk = [position for position in book if position.trade.is_at_risk]
-            for count, columns in _of_pool(at_risk, today, ends, wanted):
+            own, at_risk = np.array(places[names], int), [p for p in book if p.trade.is_at_risk]
+            if spreads := _par_spreads(at_risk, today, ends):
+                longer = spreads.valid & (last[own] < spreads.horizon)
+                last[own[longer]] = spreads.horizon
+                swap_cs01[own[longer]] = spreads.swap_cs01[longer]
+            for count, columns in _of_pool(at_risk, spreads, today, ends, wanted):
                 _add(total, places[names], columns)
                 report("risk by name", count)
+            for position in book if "jump_to_default" in wanted else ():
+                if position.trade.terms.maturity == today.date and position.trade.is_running:
+                    # No spread matters on the last day, but a default is still paid.
+                    _add(total, places[names], _last_day(position, today))
+    if labels:
+        total["hedge_notional"] = total["cs01"] / swap_cs01
+    for measure in measured:
+        total[f"{measure}_error"][np.isnan(total[measure])] = np.nan
     series = (pl.Series(name, values, nan_to_null=True) for name, values in total.items())
     return pl.DataFrame([pl.Series("name", list(rows), pl.String), *series])
 
@@ -138,17 +154,28 @@ def _add(total: _Columns, places: list[int], columns: _Columns) -> None:
             total[name][places] = before + values
 
 
+def _par_spreads(
+    book: Sequence[_Position], today: Today, ends: dict[str, int]
+) -> ParSpreads | None:
+    """Those of the trades' one pool. None if no model reads its curves."""
+    readers = [(t.terms.maturity, p.model) for _, t, p in book if p.model.reads_curves]
+    if not readers:
+        return None
+    last = max(book, key=lambda position: position.trade.terms.maturity)
+    reach = max(model.last_reading(today.date, maturity) for maturity, model in readers)
+    names, horizon = last.trade.names, last.trade.terms.maturity
+    with naming(last.trade.describe):
+        return ParSpreads(names, last.pricer.discount, today, ends.values(), horizon, reach)
+
+
 def _of_pool(
-    book: Sequence[_Position], today: Today, ends: dict[str, int], wanted: set[str]
+    book: Sequence[_Position],
+    spreads: ParSpreads | None,
+    today: Today,
+    ends: dict[str, int],
+    wanted: set[str],
 ) -> Iterator[tuple[int, _Columns]]:
     """The risk of some of the trades at a time, with their number."""
-    if not book:
-        return
-    names, discount, spreads = book[0].trade.names, book[0].pricer.discount, None
-    if readers := [(t.terms.maturity, p.model) for _, t, p in book if p.model.reads_curves]:
-        horizon = max(position.trade.terms.maturity for position in book)
-        reach = max(model.last_reading(today.date, maturity) for maturity, model in readers)
-        spreads = ParSpreads(names, discount, today, ends.values(), horizon, reach)
     families: defaultdict[tuple[Pricer, Hashable], list[_Position]] = defaultdict(list)
     for position in book:
         families[position.pricer, position.pricer.sweep_family(position.trade)].append(position)
@@ -161,8 +188,15 @@ def _of_pool(
             continue
         bumping = pricer.for_differences().without_warnings()
         for contract, trade, _ in members:
-            found = _bumped(_Position(contract, trade, bumping), today, own, wanted)
+            with naming(trade.describe):
+                found = _bumped(_Position(contract, trade, bumping), today, own, wanted)
             yield 1, _columns(found, own, ends)
+
+
+def _last_day(position: _Position, today: Today) -> _Columns:
+    quiet = _Position(position.contract, position.trade, position.pricer.without_warnings())
+    jumps = _bumped(quiet, today, None, {"jump_to_default"}).columns["jump_to_default"]
+    return {"jump_to_default": jumps}
 
 
 def _columns(found: _Found, spreads: ParSpreads | None, ends: dict[str, int]) -> _Columns:
@@ -170,7 +204,6 @@ def _columns(found: _Found, spreads: ParSpreads | None, ends: dict[str, int]) ->
     missing = np.where(spreads.valid, 0.0, np.nan) if spreads else np.full(len(by_tenor), np.nan)
     padded = np.pad(by_tenor, ((0, 0), (0, len(ends) - by_tenor.shape[1]))) + missing[:, None]
     columns["cs01"] = padded.sum(axis=1)
-    columns["hedge_notional"] = columns["cs01"] / (spreads.swap_cs01 + missing if spreads else 1.0)
     return columns | {f"cs01_{label}": c for label, c in zip(ends, padded.T, strict=True)}
 
 
@@ -211,9 +244,10 @@ def _bumped(
     count, buckets = len(names.alive), len(spreads.ends) if spreads else 1
     by_tenor, highest = np.zeros((count, buckets)), pricer.model.highest_recovery + 1e-12
     columns = {f"{m}{end}": np.full(count, np.nan) for m in MEASURES for end in ("", "_error")}
+    unseen = pricer.unseen(trade)
 
     def record(measure: str, name: int, value: Estimate) -> None:
-        columns[measure][name], columns[f"{measure}_error"][name] = with_error(value)
+        columns[measure][name], columns[f"{measure}_error"][name] = with_error(value, unseen[name])
 
     for name in range(count):
         if "cs01" in wanted and spreads and spreads.valid[name]:
@@ -223,10 +257,10 @@ def _bumped(
             by_tenor[name] = np.array([g.mean for g in gains]) @ spreads.by_tenor[name] / size
             terms = (g * w for g, w in zip(gains, spreads.parallel[name] / size, strict=True))
             record("cs01", name, sum(terms, Estimate.exact(0.0)))
-        can_rise = spreads.recoverable[name] if spreads else names.recoveries[name] <= 1.0 - POINT
-        if "recovery01" in wanted and can_rise and names.recoveries[name] + POINT <= highest:
-            hazards = spreads.for_recovery[name] if spreads else None
-            record("recovery01", name, gain(pools.one(name, hazards, POINT)))
+        # A model that ignores the curves cannot keep a name's par spreads as its recovery moves.
+        can_rise = "recovery01" in wanted and names.recoveries[name] + POINT <= highest
+        if can_rise and spreads and spreads.recoverable[name]:
+            record("recovery01", name, gain(pools.one(name, spreads.for_recovery[name], POINT)))
         if "jump_to_default" in wanted:
             moved = pools.defaulted(name)
             before, after = trade.payoff, replace(contract, names=moved).payoff(today.date)

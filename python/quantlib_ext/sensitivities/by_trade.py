@@ -7,28 +7,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-import QuantLib as ql
 
 from .._estimate import Estimate
 from .._progress import reporter
 from ..calibration.index import independent_pricer, index_contract
 from ..engines.pricer import Pricer
 from ..engines.public import Engine
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..instruments.base import Instrument, valued
 from ..instruments.contracts import Contract
 from ..instruments.resolved import ResolvedTrade
-from ..instruments.terms import Terms
 from ..market.curves import DiscountCurve
 from ..market.dates import Today
 from ..market.moved import shifted
 from ..market.names import Names
-from ..models.named import correlations, replaced
+from ..models.named import with_correlations_moved
 from .bumps import MovedPools, legs_value, with_error, with_pricers
 from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities, standard_terms
+from .theta import year_on
 
 COLUMNS = ("cs01", "delta", "gamma", "correlation01", "rate_dv01", "theta")
-_Figures = dict[str, Estimate]
+#: By column, a figure and its standard error, which is NaN if nothing is sampled.
+_Figures = dict[str, tuple[float, float]]
 
 
 class _Moves(NamedTuple):
@@ -46,6 +46,11 @@ class _Position(NamedTuple):
     pricer: Pricer
     today: Today
     base: Estimate
+
+    def figure(self, value: Estimate, scale: float = 1.0) -> tuple[float, float]:
+        """With its error. `scale` is what it gains for each unit that a path's value does."""
+        unseen = self.pricer.unseen(self.trade).max() if self.trade.is_at_risk else 0.0
+        return with_error(value, scale * unseen)
 
     def gain(self, contract: Contract | None = None, pricer: Pricer | None = None) -> Estimate:
         return legs_value(contract or self.contract, pricer or self.pricer, self.today) - self.base
@@ -66,17 +71,18 @@ def trade_risk(
         A row for each trade. `cs01`: for 1 bp on every name's par spreads. `delta`: that over the
         same for bought index protection at par, of the same outstanding notional and maturity.
         `gamma`: the change in `delta` for the next basis point. `correlation01`: for 0.01 on the
-        model's correlations. `rate_dv01`: for 1 bp on continuous zero rates, at the same hazards.
-        `theta`: over a year with no defaults: the maturity a year shorter, and the coupons. Each
-        has an `_error`, its standard error. What does not exist or is not sampled is null.
+        model's correlations, or on each pair's in a matrix. `rate_dv01`: for 1 bp on continuous
+        zero rates, at the same hazards. `theta`: over a year with no defaults: the maturity a year
+        shorter, and the coupons. Each has an `_error`, its standard error. What does not exist or
+        is not sampled is null.
     """
     today, book, rows = Today.read(), with_pricers(trades, engine), []
     moves: dict[object, _Moves] = {}
     with reporter(progress, len(book)) as report:
         for contract, pricer in book:
-            found = _of_trade(contract, pricer.for_differences(), today, moves)
-            results = [with_error(found[c]) if c in found else (math.nan,) * 2 for c in COLUMNS]
-            rows.append(np.transpose(results))
+            with naming(contract.describe):
+                found = _of_trade(contract, pricer.for_differences(), today, moves)
+            rows.append(np.transpose([found.get(c, (math.nan, math.nan)) for c in COLUMNS]))
             report("risk by trade", 1)
     names = [*COLUMNS, *(f"{column}_error" for column in COLUMNS)]
     values = np.reshape(rows, (-1, len(names)))
@@ -89,10 +95,12 @@ def _of_trade(
     # Only the unmoved market reports arbitrage.
     base, trade = legs_value(contract, pricer, today), contract.resolve(today, pricer.discount)
     held = _Position(contract, trade, pricer.without_warnings(), today, base)
-    found = {"rate_dv01": _rate(held)}
-    if not trade.is_at_risk:
-        return dict.fromkeys(COLUMNS, Estimate.exact(0.0)) | found
-    return found | _spread(held, moves) | _correlation(held) | _theta(held)
+    years = max(trade.terms.maturity - today.date, 0) / 365
+    found = {"rate_dv01": held.figure(_rate(held), BASIS_POINT * years)}
+    if trade.is_at_risk:
+        return found | _spread(held, moves) | _correlation(held) | _theta(held)
+    found = dict.fromkeys(COLUMNS, (0.0, math.nan)) | found
+    return found | _theta(held) if trade.is_running else found
 
 
 def _spread(held: _Position, moves: dict[object, _Moves]) -> _Figures:
@@ -111,31 +119,33 @@ def _spread(held: _Position, moves: dict[object, _Moves]) -> _Figures:
     end, pools = moves[key]
     values = [legs_value(replace(contract, names=moved), pricer, today) for moved in pools]
     first, second = values[1] - values[0], values[2] - values[1]
+    found = {"cs01": held.figure(first)}
 
     index = index_contract(pools[0], standard_terms(today.date, end))
     independent = independent_pricer(pricer.discount)
     # On its last day the index has no par spread.
     if (par := valued([index], independent, today)[0].fair_spread) is None:
-        return {"cs01": first}
+        return found
     swaps = (replace(index, names=moved, coupon=par) for moved in pools)
     gains = np.diff([legs_value(swap, independent, today).mean for swap in swaps])
     gains *= trade.payoff.outstanding / index.payoff(today.date).outstanding
     if not (gains > 0.0).all():
-        return {"cs01": first}
+        return found
     delta = first * (1 / gains[0])
-    return {"cs01": first, "delta": delta, "gamma": second * (1 / gains[1]) - delta}
+    found["delta"] = held.figure(delta, 1 / gains[0])
+    found["gamma"] = held.figure(second * (1 / gains[1]) - delta, math.hypot(*1 / gains))
+    return found
 
 
 def _correlation(held: _Position) -> _Figures:
-    model = held.pricer.model.source
-    found = correlations(model)
-    for sign in (1.0, -1.0) if found else ():
+    for sign in (1.0, -1.0):
         try:
-            moved = replaced(model, {name: value + sign * POINT for name, value in found.items()})
+            moved = with_correlations_moved(held.pricer.model.source, sign * POINT)
         except InputError:
             # Within a point of the model's limit, the move is taken downward.
             continue
-        return {"correlation01": held.gain(pricer=held.pricer.under(moved)) * sign}
+        if moved is not None:
+            return {"correlation01": held.figure(held.gain(pricer=held.pricer.under(moved)) * sign)}
     return {}
 
 
@@ -158,15 +168,7 @@ def _theta(held: _Position) -> _Figures:
     trade, terms = held.trade, held.trade.terms
     if terms.start > trade.today + 1:
         return {}
-    now, end, year = ql.Date(trade.today), ql.Date(terms.maturity), ql.Period(1, ql.Years)
-    cut, running = end - year, trade.sign * trade.coupon * trade.payoff.outstanding
-    if cut <= now + 1:
-        # The trade ends, and every remaining coupon is paid.
-        years = terms.accrued(trade.today) + terms.conventions.day_counter.yearFraction(now, end)
-        return {"theta": -running * years - held.base}
-    # A week's margin keeps a coupon date that was moved off a weekend from leaving a stub.
-    dates = [terms.schedule[0], *(d for d in list(terms.schedule)[1:] if d < cut - 7), cut]
-    schedule = ql.Schedule(dates, terms.schedule.calendar())
-    shorter = replace(held.contract, terms=Terms(schedule, terms.conventions, terms.trade_date))
-    carry = running * terms.conventions.day_counter.yearFraction(now, now + year)
-    return {"theta": held.gain(shorter) - carry}
+    shorter, years = year_on(terms, held.today)
+    coupons = trade.sign * trade.coupon * trade.payoff.outstanding * years
+    gain = 0.0 - held.base if shorter is None else held.gain(replace(held.contract, terms=shorter))
+    return {"theta": held.figure(gain - coupons)}

@@ -4,6 +4,7 @@ import bisect
 import contextlib
 import functools
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -19,6 +20,8 @@ from ..market.schedule import CALENDAR, parse_tenor, standard_maturity, standard
 
 TENORS = ("1Y", "3Y", "5Y", "7Y", "10Y")
 BASIS_POINT, POINT = 1e-4, 0.01
+# Each corrects the hazards by about another factor of a hundred.
+_STEPS = 3
 
 
 def maturities(tenors: Iterable[object], today: int) -> dict[str, int]:
@@ -45,6 +48,23 @@ def _maturity(text: str, today: int) -> tuple[str, int]:
 @functools.lru_cache(maxsize=64)
 def standard_terms(today: int, maturity: int) -> Terms:
     return Terms(standard_schedule(python_date(today), python_date(maturity)), MARKET, None)
+
+
+class _Swaps(NamedTuple):
+    """Some swaps' weights by date of `grid`, their rebates, and the names' survival."""
+
+    grid: tuple[int, ...]
+    survival: Floats
+    protection: Floats
+    coupon: Floats
+    rebates: Floats
+
+    def spreads(self, lost: Floats, factor: Floats | float) -> tuple[Floats, Floats]:
+        """Par spreads and annuities by name and swap, with survival multiplied by `factor`."""
+        survival = self.survival * factor
+        annuities = survival @ self.coupon - self.rebates
+        annuities[annuities <= 0.0] = np.inf
+        return lost[:, None] * ((1.0 - survival) @ self.protection) / annuities, annuities
 
 
 class ParSpreads:
@@ -76,9 +96,7 @@ class ParSpreads:
         #: The names whose recovery can rise by a point, and the hazards that then keep spreads.
         self.recoverable = self.valid & (self._names.recoveries < 1.0 - 1.001 * POINT)
         room = np.where(self.recoverable, 1.0 - POINT - self._names.recoveries, np.inf)
-        self.for_recovery = (
-            np.einsum("nmk,nk->nm", inverse, spreads[:, :-1]) * POINT / room[:, None]
-        )
+        self.for_recovery = self._hazards(spreads[:, :-1] * POINT / room[:, None], inverse)
         #: What one basis point gains on a unit of protection bought at par to `horizon`.
         self.swap_cs01: Floats = (slopes[:, -1] * self.parallel).sum(axis=1)
 
@@ -87,6 +105,26 @@ class ParSpreads:
         edges = np.array([self._today.date, *self.ends[:-1], np.inf])[:, None]
         result: Floats = (np.clip(dates, edges[:-1], edges[1:]) - edges[:-1]) / 365
         return result
+
+    def _hazards(self, rises: Floats, inverse: Floats) -> Floats:
+        """By name and bucket, those that raise par spreads by `rises`, with the `inverse` of
+        their Jacobian. Recovery risk is the small net of two effects, so one step is too few."""
+        lost, years = 1.0 - self._names.recoveries, self.years(self._standard.grid)
+
+        def spreads(hazards: Floats) -> Floats:
+            return self._standard.spreads(lost, np.exp(-(hazards @ years).clip(-50.0)))[0][:, :-1]
+
+        def step(misses: Floats) -> Floats:
+            return np.asarray(np.einsum("nmk,nk->nm", inverse, misses))
+
+        target, hazards = spreads(np.zeros_like(rises)) + rises, step(rises)
+        misses = target - spreads(hazards)
+        for _ in range(_STEPS):
+            trial = hazards + step(misses)
+            left = target - spreads(trial)
+            better = (np.abs(left).max(axis=1) < np.abs(misses).max(axis=1))[:, None]
+            hazards, misses = np.where(better, trial, hazards), np.where(better, left, misses)
+        return hazards
 
     def _readable_swaps(
         self, ends: list[int], horizon: int, reach: int
@@ -112,10 +150,10 @@ class ParSpreads:
         protection = np.array([own.protection for own in weights]).T
         coupon = np.array([own.annuity for own in weights]).T
         survival = 1.0 - self._names.probabilities(self._today.date, grid)
+        rebates = np.array([leg.rebate * (leg.settlement or 0.0) for leg in legs])
+        self._standard = _Swaps(grid, survival, protection, coupon, rebates)
+        spreads, annuities = self._standard.spreads(1.0 - self._names.recoveries, 1.0)
         lost = (1.0 - self._names.recoveries)[:, None]
-        annuities = survival @ coupon - [leg.rebate * (leg.settlement or 0.0) for leg in legs]
-        annuities[annuities <= 0.0] = np.inf
-        spreads = lost * ((1.0 - survival) @ protection) / annuities
         exposed = survival[:, None, :] * self.years(grid)
         slopes = lost[:, None] * (exposed @ protection) + spreads[:, None] * (exposed @ coupon)
         return spreads, slopes.transpose(0, 2, 1), annuities

@@ -89,6 +89,7 @@ class Skew(MixesModels):
     def __init__(self, source: BaseCorrelation) -> None:
         super().__init__(source)
         self.strikes = source.detachments
+        self.maturities = tuple(serial("maturities", date) for date in source.maturities or ())
         self.highest_recovery = source.recovery.levels[0] if source.recovery else 1.0
         self._rows: dict[int, Floats] = {}
         self._copulas: dict[float, Dependence] = {}
@@ -96,9 +97,8 @@ class Skew(MixesModels):
     def row(self, maturity: int) -> Floats:
         """The correlations at the detachments."""
         if maturity not in self._rows:
-            table, dates = np.array(self.source.correlations), self.source.maturities
-            if dates is not None:
-                days = [serial("maturities", date) for date in dates]
+            table = np.array(self.source.correlations)
+            if days := self.maturities:
                 table = np.array([np.interp(maturity, days, column) for column in table.T])
             self._rows[maturity] = table
         return self._rows[maturity]
