@@ -20,6 +20,10 @@ T = TypeVar("T")
 
 # Amounts beyond this would overflow when squared for a variance.
 _LARGEST = 1e100
+# Python and NumPy count these as integers.
+_NO_NUMBERS = (bool, np.timedelta64)
+# Single precision is read as it prints, so that 0.7 and 0.3 add up to 1. That is slow for more.
+_MOST_PRINTED = 20_000
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
 _SHORT.maxlist = 12
@@ -27,7 +31,7 @@ _SHORT.maxlist = 12
 
 def shown(value: object) -> str:
     """A value as it appears in a message: short, and without a memory address."""
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":
         value = value.item()
     return f"a {type(value).__name__}" if hasattr(value, "thisown") else _SHORT.repr(value)
 
@@ -39,11 +43,11 @@ def number(
     if type(value) is float and low < value <= high and -_LARGEST <= value <= _LARGEST:
         return value
     if type(value) is not float and (
-        isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal)
+        isinstance(value, _NO_NUMBERS) or not isinstance(value, numbers.Real | Decimal)
     ):
         raise InputError(f"{what} must be a number, got {shown(value)}")
     try:
-        result = float(value)
+        result = float(str(value) if isinstance(value, np.float32 | np.float16) else value)
     except (OverflowError, ValueError):
         result = math.nan
     if not abs(result) <= _LARGEST:
@@ -57,7 +61,7 @@ def number(
 
 def whole(what: str, value: object, low: int, high: int) -> int:
     """An integer from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
+    if isinstance(value, _NO_NUMBERS) or not isinstance(value, (int, numbers.Integral)):
         raise InputError(f"{what} must be an integer, got {shown(value)}")
     if not low <= int(value) <= high:
         raise InputError(f"{what} must be from {low} to {high}, got {shown(value)}")
@@ -104,8 +108,10 @@ def file_path(path: str | os.PathLike[str]) -> Path:
 
 def items(what: str, values: Iterable[T]) -> list[T]:
     """The members of a collection other than a string."""
+    # A series would widen its members, which `number` then could not read as they print.
+    is_single = str(getattr(values, "dtype", "")).lower() == "float32"
     try:
-        members = iter(values)
+        members = iter(np.asarray(values) if is_single else values)
     except TypeError:
         members = None
     if members is None or isinstance(values, str | bytes):
@@ -113,19 +119,39 @@ def items(what: str, values: Iterable[T]) -> list[T]:
     return list(members)
 
 
-def array(what: str, values: Any) -> Floats:
-    """A read-only copy of a non-empty array of finite numbers."""
+def _as_array(values: Any) -> NDArray[Any]:
     try:
         if isinstance(values, ql.Matrix):
             values = [[values[i][j] for j in range(values.columns())] for i in range(values.rows())]
         given = np.asarray(values)
-    except (TypeError, ValueError):
-        given = np.array(None)
+        # Such as pandas' columns that allow missing values.
+        if given.dtype == object and given.ndim and all(map(_is_number, given.flat)):
+            return given.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        return np.array(None)
+    return given
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real | Decimal) and not isinstance(value, _NO_NUMBERS)
+
+
+def precision(values: Any) -> float:
+    """The relative rounding of an array's numbers, as they were given."""
+    kind = _as_array(values).dtype
+    return float(np.finfo(kind if kind.kind == "f" else np.float64).eps)
+
+
+def array(what: str, values: Any) -> Floats:
+    """A read-only copy of a non-empty array of finite numbers."""
+    given = _as_array(values)
     if given.dtype.kind not in "fiu" or given.ndim == 0 or given.size == 0:
         raise InputError(f"{what} must be an array of numbers, got {shown(values)}")
     if not (finite := np.isfinite(given)).all():
         place = np.argwhere(~finite)[0]
         raise InputError(f"{what}{place.tolist()} must be finite, got {given[tuple(place)]}")
+    if given.dtype in (np.float32, np.float16) and given.size <= _MOST_PRINTED:
+        given = given.astype(str)
     result = given.astype(np.float64, order="C")
     result.flags.writeable = False
     return result

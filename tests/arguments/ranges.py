@@ -65,7 +65,7 @@ RANGES = {
     **each("name encoding sheet tier currency doc_clause", of_type(str)),
     **each("defaulted rebates_accrual settles_accrual pays_at_default_time", of_type(bool)),
     **each("amortizes_recovery pays_eve_coupon sobol large_pool progress repair", of_type(bool)),
-    **each("default_date auction_date trade_date quote_date start as_of reference_date", DATE),
+    **each("default_date trade_date quote_date start as_of reference_date", DATE),
     **each("size names count p rank window smoothing_length components", whole(1, 2)),
     **each("threads steps_per_period steps_per_year", whole(1, 366)),
     **each("side payment_convention settlement_days", whole(0, 1)),

@@ -12,6 +12,10 @@ A payoff is paid at one maturity, with no interest. These arguments mean the sam
     theta: In place of `loadings`: Clayton's copula, from 0.01 to 20.
     volatility: Of the normal score of survival, a year: one number, or one for each name.
     spread_correlation: Of those scores: one number, or a matrix.
+
+What is given for each name may carry labels, in a frame, a pandas series or a mapping. Results and
+plain lists are in the order of a trade's surviving names, or else of a history's columns, or else
+of the function's first argument that has labels.
 """
 
 from ._dynamics import clayton_drift, merton_volatility, simulate, simulate_clayton

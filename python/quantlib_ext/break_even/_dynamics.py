@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Floats, array, check_seed, number, whole
 from ..errors import InputError
+from ._aligned import follows_labels
 from ._inputs import Payoff, by_name, volatilities
 from ._matrix import matrix
 
@@ -24,6 +25,7 @@ def _grid(survival: Any, times: Any, paths: int) -> tuple[Floats, Floats]:
     return grid, np.tile(start, (paths, len(grid), 1))
 
 
+@follows_labels
 def simulate(
     survival: Any,
     times: Any,
@@ -64,6 +66,7 @@ def simulate(
     return result
 
 
+@follows_labels
 def merton_volatility(volatility: Any, t: float, maturity: float) -> Floats:
     """Each firm value's volatility at `t` in the Merton model that gives `simulate` its dynamics.
 
@@ -82,6 +85,7 @@ def _clayton_law(survival: Floats, theta: float, scale: float) -> tuple[Floats, 
     return number("scale", scale, 0, 100) * (1.0 - survival) * common, common
 
 
+@follows_labels
 def simulate_clayton(
     survival: Any, times: Any, *, theta: float, scale: float, paths: int = 1, seed: int = 0
 ) -> Floats:
@@ -94,6 +98,7 @@ def simulate_clayton(
 
     grid, result = _grid(survival, times, paths)
     random, odds = np.random.default_rng(check_seed(seed)), logit(result[:, 0])
+    scale = number("scale", scale, 0, 100)
     for step, length in enumerate(np.diff(grid), 1):
         now = result[:, step - 1]
         common = _clayton_law(now, theta, scale)[1]
@@ -105,6 +110,7 @@ def simulate_clayton(
     return result
 
 
+@follows_labels
 def clayton_drift(
     payoff: Any,
     survival: Any = None,

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Floats, cores, number, whole
 from ..errors import InputError
+from ._aligned import follows_labels
 from ._inputs import Payoff, by_name
 
 
@@ -18,6 +19,7 @@ def first_p(p: int, names: int, *, recovery: float = 0.0) -> Floats:
     )
 
 
+@follows_labels
 def price(
     payoff: Any,
     survival: Any = None,
@@ -34,6 +36,7 @@ def price(
     return float(basket.under(loadings, theta).values(basket.survival(survival)[None], 0, 1)[0, 0])
 
 
+@follows_labels
 def hedge_ratios(
     payoff: Any,
     survival: Any = None,
@@ -73,6 +76,7 @@ def score_density(survival: Floats) -> Floats:
     return result
 
 
+@follows_labels
 def worst_of_digital(
     spots: Any, strikes: Any, volatilities: Any, *, rate: float, years: float, loadings: Any
 ) -> float:

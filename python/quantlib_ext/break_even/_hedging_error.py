@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Floats
 from ..calibration.roots import crossings, turning_points
 from ..errors import InputError
+from ._aligned import follows_labels
 from ._european import score_density
 from ._inputs import Payoff, checked_loadings, spread_loadings, spread_matrix, volatilities
 
@@ -17,6 +18,7 @@ from ._inputs import Payoff, checked_loadings, spread_loadings, spread_matrix, v
 SCAN = (0.99 * np.sin(np.linspace(0.0, math.pi / 2, 25)) ** 2).tolist()
 
 
+@follows_labels
 def pair_weights(payoff: Any, survival: Any = None, *, loadings: Any, units: Any = None) -> Floats:
     """The price's derivative in each pair's correlation, which is also its cross gamma in their
     scores. For `first_p` this is minus the weight of equation 14 and Theorem 10."""
@@ -24,6 +26,7 @@ def pair_weights(payoff: Any, survival: Any = None, *, loadings: Any, units: Any
     return basket.under(loadings).pairs(basket.survival(survival))
 
 
+@follows_labels
 def pair_drifts(
     payoff: Any,
     survival: Any = None,
@@ -48,6 +51,7 @@ def pair_drifts(
     )
 
 
+@follows_labels
 def drift(
     payoff: Any,
     survival: Any = None,
@@ -63,6 +67,7 @@ def drift(
     return _drift(basket, basket.survival(survival), beta, spread_correlation)(loadings)
 
 
+@follows_labels
 def instantaneous(
     payoff: Any,
     survival: Any = None,

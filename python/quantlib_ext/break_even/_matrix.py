@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Floats, array, is_array, whole
 from ..errors import InputError
 from ..models.matrices import correlation_matrix
+from ._aligned import follows_labels
 from ._european import score_density
 from ._inputs import by_name, spread_matrix, volatilities
 
@@ -20,6 +21,7 @@ class Factors(NamedTuple):
     residual: Floats
 
 
+@follows_labels
 def score_volatility(survival: Any, volatility: Any) -> Floats:
     """The `volatility` that the other functions take, from the lognormal one of survival itself.
 
@@ -37,6 +39,7 @@ def _moving(volatility: Any, spread_correlation: Any) -> tuple[Floats, Floats]:
     return beta, spread_matrix(spread_correlation, len(beta))
 
 
+@follows_labels
 def matrix(volatility: Any, spread_correlation: Any) -> Floats:
     """The break-even matrix (equation 9): each spread correlation times 2 β β' / (β² + β'²)."""
     beta, correlation = _moving(volatility, spread_correlation)
@@ -46,6 +49,7 @@ def matrix(volatility: Any, spread_correlation: Any) -> Floats:
     return result
 
 
+@follows_labels
 def flat(volatility: Any, spread_correlation: Any) -> float:
     """Equation 15: every payoff's flat break-even, if names are equally risky or only two."""
     beta, correlation = _moving(volatility, spread_correlation)
@@ -54,6 +58,7 @@ def flat(volatility: Any, spread_correlation: Any) -> float:
     return float((beta @ correlation @ beta - beta @ beta) / ((len(beta) - 1) * (beta @ beta)))
 
 
+@follows_labels
 def factors(correlation: Any, count: int) -> Factors:
     """Loadings on `count` factors that fit a correlation matrix off its diagonal.
 

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,11 +11,21 @@ import polars as pl
 from .._checks import Floats, array, number, whole
 from ..calibration.roots import crossings, turning_points
 from ..errors import InputError
+from ..instruments.base import Instrument, contract_of
 from ..market.dates import DateLike, python_date
+from ._aligned import aligned
 from ._european import priced
 from ._hedging_error import SCAN
 from ._history import Gaps, survival_history
 from ._inputs import Payoff
+
+
+class _Table(NamedTuple):
+    """How a table of spreads becomes survival probabilities."""
+
+    maturity: DateLike | None
+    recovery: Any
+    gaps: Gaps
 
 
 def backtest(
@@ -39,8 +49,8 @@ def backtest(
         A row for each `path` and step: the `start` and `end`, as dates or else row numbers, the
         `price` at the end, and the step's gain `unhedged` and `hedged`.
     """
-    basket = Payoff(payoff, units)
-    dates, states = _read(basket, history, maturity, recovery, gaps, paths=True)
+    table = _Table(maturity, recovery, gaps)
+    basket, loadings, dates, states = _read(payoff, units, history, table, loadings, paths=True)
     prices, hedged = _gains(basket, states, loadings, theta)
     steps = np.tile(np.arange(len(dates) - 1), len(states))
     return pl.DataFrame(
@@ -65,8 +75,7 @@ def realised(
     gaps: Gaps = "error",
 ) -> list[float]:
     """Every flat correlation from 0 to 0.99 at which one path's `backtest` gains nothing in all."""
-    basket = Payoff(payoff, units)
-    dates, states = _read(basket, history, maturity, recovery, gaps)
+    basket, _, dates, states = _read(payoff, units, history, _Table(maturity, recovery, gaps))
     return _solver(basket, states)(0, len(dates) - 1)
 
 
@@ -90,8 +99,7 @@ def rolling(
         nearest to `near`, or null. `smoothed` averages the last `smoothing_length` of those, each
         weighing `smoothing` times the next, and leaves nulls out.
     """
-    basket = Payoff(payoff, units)
-    dates, states = _read(basket, history, maturity, recovery, gaps)
+    basket, _, dates, states = _read(payoff, units, history, _Table(maturity, recovery, gaps))
     window = whole(f"window, in a history of {len(dates)} dates,", window, 1, len(dates) - 1)
     near, ratio = number("near", near, 0, 1), number("smoothing", smoothing, 0, 1)
     weights = ratio ** np.arange(whole("smoothing_length", smoothing_length, 1, 10_000))
@@ -114,14 +122,11 @@ def rolling(
 
 
 def _read(
-    basket: Payoff,
-    history: Any,
-    maturity: DateLike | None,
-    recovery: Any,
-    gaps: Gaps,
-    paths: bool = False,
-) -> tuple[pl.Series, Floats]:
-    """The dates, and survival by path, date and name."""
+    payoff: Any, units: Any, history: Any, table: _Table, loadings: Any = None, paths: bool = False
+) -> tuple[Payoff, Any, pl.Series, Floats]:
+    """The payoff and loadings in the history's order, its dates, and survival by path, date and
+    name."""
+    (maturity, recovery, gaps), names = table, None
     if isinstance(history, np.ndarray | list | tuple):
         if maturity is not None or recovery is not None:
             raise InputError(
@@ -133,8 +138,9 @@ def _read(
                 f"history{place.tolist()} must be from 0 to 1, got {states[tuple(place)]}"
             )
     else:
-        names = None
-        if (trade := basket.trade) is not None:
+        trade = contract_of(payoff) if isinstance(payoff, Instrument) else None
+        if trade is not None:
+            recovery = aligned(payoff, None, recovery=recovery)["recovery"]
             names = trade.names.labels
             maturity = python_date(trade.terms.maturity) if maturity is None else maturity
         recoveries = 0.4 if trade is None else trade.names.recoveries
@@ -145,7 +151,11 @@ def _read(
             names=names,
             gaps=gaps,
         )
-        states, dates = frame.drop("date").to_numpy(), frame["date"]
+        dates, *columns = frame.get_columns()
+        names = [column.name for column in columns]
+        states = np.column_stack([column.to_numpy() for column in columns])
+    given = aligned(payoff, names, loadings=loadings, units=units)
+    basket = Payoff(payoff, given["units"])
     if (
         states.ndim not in (2, 2 + paths)
         or states.shape[-1] != basket.names
@@ -156,7 +166,8 @@ def _read(
             f"got shape {states.shape}"
         )
     steps = pl.Series(np.arange(states.shape[-2]))
-    return steps if dates is None else dates, states.reshape(-1, *states.shape[-2:])
+    by_path = states.reshape(-1, *states.shape[-2:])
+    return basket, given["loadings"], steps if dates is None else dates, by_path
 
 
 def _gains(

@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .._checks import Floats
+from .._labels import places
 from ..errors import InputError
 from .curves import CreditCurve, Days, latest
 from .dates import python_date
@@ -54,8 +55,11 @@ class Names:
     def labels(self) -> list[str]:
         return [obligor.name for obligor in self.alive]
 
-    def rows_of(self, what: str, count: int) -> list[int]:
-        """The surviving names' places, in a parameter that has `count` rows for the whole pool."""
+    def rows_of(self, what: str, count: int, labels: Sequence[str] | None) -> list[int]:
+        """The surviving names' places in a parameter: by its labels, which need not have the
+        defaulted names, or else among its `count` rows for the whole pool."""
+        if labels is not None:
+            return places(what, labels, self.labels, [name.name for name in self.defaulted])
         if count != len(self.obligors):
             raise InputError(
                 f"{what} covers {count} names, but the pool has {len(self.obligors)} (with any "

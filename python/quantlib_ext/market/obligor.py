@@ -39,6 +39,7 @@ class Obligor:
         try:
             settle(
                 self,
+                name=str.__str__(self.name),
                 recovery=number("recovery", self.recovery, 0, 1),
                 notional=number("notional", self.notional, 0, above=True),
                 defaulted=flag("defaulted", self.defaulted),

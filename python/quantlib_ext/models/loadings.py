@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._checks import Floats, array, settle
+from .._labels import by_row
 from ..errors import InputError
 from ..market.names import Names
-from .base import Model
 from .parameters import Parameter, parameter
+from .per_name import PerName
 
 
-class Loaded(Model):
+class Loaded(PerName):
     """A model that takes either one `correlation` or a row of `loadings` for each name."""
 
     correlation: Parameter | None = parameter(0, 1, default=None)
@@ -20,14 +21,14 @@ class Loaded(Model):
 
     #: Whether the model has a use with neither argument.
     _needs_dependence: ClassVar[bool] = True
+    _readers: ClassVar = {"loadings": by_row}
 
-    def __post_init__(self) -> None:
+    def _settle_rows(self) -> None:
         given = (self.correlation is not None) + (self.loadings is not None)
         if given > 1 or (not given and self._needs_dependence):
             raise InputError(f"{type(self).__name__} takes exactly one of correlation and loadings")
         if self.loadings is not None:
             settle(self, loadings=self._checked(array("loadings", self.loadings)))
-        super().__post_init__()
 
     def _checked(self, loadings: Floats) -> Floats:
         if loadings.ndim != 1:
@@ -42,5 +43,5 @@ class Loaded(Model):
         """One loading for all, or a row for each surviving name."""
         if self.loadings is None:
             return np.array([math.sqrt(self._read("correlation"))])
-        rows: Floats = self.loadings[names.rows_of("loadings", len(self.loadings))]
+        rows: Floats = self.loadings[self._rows("loadings", names)]
         return rows

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, array, is_array
+from .._checks import Floats, array, is_array, precision
 from ..errors import InputError
-from ..market.names import Names
 from .base import build
 from .parameters import Declaration
 
@@ -18,6 +17,11 @@ def symmetric(what: str, values: Any) -> Floats:
     matrix = array(what, values)
     if matrix.ndim != 2 or len(matrix) != len(matrix.T):
         raise InputError(f"{what} must be a number or a square matrix, got shape {matrix.shape}")
+    if (rounding := _rounding(values)) > ROUNDING:
+        # What single precision alone has done is undone. Any more is refused below.
+        matrix = np.where(np.abs(matrix - matrix.T) <= rounding, (matrix + matrix.T) / 2, matrix)
+        matrix = np.where(np.abs(np.abs(matrix) - 1.0) <= rounding, np.sign(matrix), matrix)
+        matrix.flags.writeable = False
     for i, j in np.argwhere(np.abs(matrix) > 1.0 + ROUNDING):
         raise InputError(f"{what}[{i}, {j}] must be from -1 to 1, got {matrix[i, j]}")
     for i, j in np.argwhere(np.abs(matrix - matrix.T) > ROUNDING):
@@ -35,9 +39,12 @@ def correlation_matrix(values: Any) -> Floats:
             f"correlation[{i}, {i}] is on the diagonal and must be 1, got {matrix[i, i]}"
         )
     if (smallest := _negative_eigenvalue(matrix)) is not None:
-        raise InputError(
-            f"correlation is not positive semi-definite: its smallest eigenvalue is {smallest:.3g}"
-        )
+        if smallest < -_rounding(values) * len(matrix):
+            raise InputError(
+                "correlation is not positive semi-definite: its smallest eigenvalue is "
+                f"{smallest:.3g}"
+            )
+        return array("correlation", _of_components(matrix))
     return matrix
 
 
@@ -61,10 +68,13 @@ def calibrated(matrix: Floats, repair: bool) -> Floats:
     return nearest
 
 
-def matrix_loadings(matrix: Floats, names: Names) -> Floats:
-    """Factor loadings of the surviving names."""
-    alive = names.rows_of("correlation", len(matrix))
-    return build(_principal_components, matrix[np.ix_(alive, alive)])
+def matrix_loadings(matrix: Floats, rows: list[int]) -> Floats:
+    """Factor loadings of the names in those rows."""
+    return build(_principal_components, matrix[np.ix_(rows, rows)])
+
+
+def _rounding(values: Any) -> float:
+    return max(ROUNDING, 4.0 * precision(values))
 
 
 def _negative_eigenvalue(matrix: Floats) -> float | None:
@@ -93,7 +103,11 @@ def _nearest(matrix: Floats) -> Floats:
         if np.abs(positive.diagonal() - 1.0).max() < 1e-10:
             break
     # Scaling makes it a correlation matrix exactly, however far the iteration got.
-    loadings = _principal_components(positive)
+    return _of_components(positive)
+
+
+def _of_components(matrix: Floats) -> Floats:
+    loadings = _principal_components(matrix)
     result: Floats = (loadings @ loadings.T).clip(-1.0, 1.0)
     np.fill_diagonal(result, 1.0)
     return result

@@ -16,7 +16,8 @@ class DoubleTCopula(Loaded):
 
     Args:
         correlation: From 0 to 1. Give this or `loadings`.
-        loadings: One for each name in the pool's order, from -1 to 1.
+        loadings: One for each name, from -1 to 1: by label, or else in the pool's order.
+        labels: The names that a plain list of `loadings` belongs to.
         factor_dof: The factor's degrees of freedom, any real above 2. None makes it normal.
         name_dof: Likewise, for each name's own part.
     """

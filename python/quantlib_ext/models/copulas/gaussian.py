@@ -1,13 +1,14 @@
 """The Gaussian copula, with one factor, several, or a full correlation matrix."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ... import _core, _sobol
 from ..._accuracy import Accuracy
 from ..._checks import Floats, instance
+from ..._labels import by_pair, by_row
 from ...errors import InputError
 from ...market.names import Names
 from ..base import build
@@ -27,7 +28,8 @@ _FULL_MATRIX = (
 class GaussianCopula(Loaded):
     """The market's standard model. Give exactly one of `correlation` and `loadings`.
 
-    Rows follow the pool's order, defaulted names included.
+    Rows follow their labels, if they come in a frame, a pandas series or a mapping. Otherwise they
+    follow the pool's order, defaulted names included.
 
     Args:
         correlation: Of any two names' latent variables, from 0 to 1; it may be a QuantLib quote.
@@ -35,10 +37,13 @@ class GaussianCopula(Loaded):
         loadings: Of shape (names,) or (names, factors). Two names' correlation is the dot product
             of their rows, and a row's squares must sum to at most 1.
         recovery: A `StochasticRecovery`, for tranches only. None keeps each name's own fixed.
+        labels: The names of the rows of a plain array.
     """
 
     correlation: Any = Declaration(0, 1, search=Search(0, 1), form=or_matrix, default=None).field()
     recovery: StochasticRecovery | None = None
+
+    _readers: ClassVar = {"correlation": by_pair, "loadings": by_row}
 
     def __post_init__(self) -> None:
         kinds = (StochasticRecovery, type(None))
@@ -94,7 +99,9 @@ class _FullMatrix(HasDefaultTimes):
     without_factors = _FULL_MATRIX
 
     def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model:
-        return _default_times(matrix_loadings(self.source.correlation, names))
+        matrix = self.source.correlation
+        rows = names.rows_of("correlation", len(matrix), self.source.labels)
+        return _default_times(matrix_loadings(matrix, rows))
 
 
 class _WithRecovery(HasLossLaw):

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import field
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 
 from ... import _core
 from ..._checks import Floats, array, check_seed, cores, flag, settle, whole
+from ..._labels import by_pair
 from ...market.curves import CreditCurve
 from ...market.dates import DateLike, Today, covering, python_date, rising_dates, serial
 from ...market.names import Names
@@ -18,7 +19,7 @@ from ..base import build
 from ..matrices import calibrated
 from ..protocols import Dependence, Grid
 from ..simulated import Simulated
-from .pairwise import Correlated, Pairs
+from .pairwise import Correlated, Pair, Pairs
 
 
 class JointDefault(NamedTuple):
@@ -35,15 +36,18 @@ class HullWhiteThreshold(Correlated):
     default is placed by the name's own curve, so the curve holds between the dates too.
 
     Args:
-        correlation: Of the Wiener processes: a number from -1 to 1, a quote, or a matrix in the
-            pool's order.
+        correlation: Of the Wiener processes: a number from -1 to 1, a quote, or a matrix, which
+            follows its labels or else the pool's order.
         dates: Ascending, and reaching the contracts' maturity. Those past are left out. They are
             part of the model: other dates give another joint law.
         correlation_error: The standard errors of a calibrated matrix. It affects no result.
+        labels: The names of the rows of a plain matrix.
     """
 
     dates: Any
     correlation_error: Floats | None = field(default=None, compare=False, repr=False)
+
+    _readers: ClassVar = {"correlation": by_pair, "correlation_error": by_pair}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,7 +109,7 @@ class HullWhiteThreshold(Correlated):
         curve_a: Any,
         curve_b: Any,
         *,
-        pair: tuple[int, int] | None = None,
+        pair: Pair = None,
         paths: int = 2**16,
         seed: int = 0,
     ) -> JointDefault:
@@ -133,7 +137,8 @@ class HullWhiteThreshold(Correlated):
         names, today = names_of(pool), Today.read().date
         probabilities = names.probabilities(today, dates := _observed(observed, today))
         pairs, sampling = Pairs(names, probabilities[:, -1]), (_paths(paths), check_seed(seed))
-        probabilities, targets = probabilities[pairs.uncertain], pairs.targets(what, value)
+        wanted = by_pair(what, value)
+        probabilities, targets = probabilities[pairs.uncertain], pairs.targets(what, wanted)
         barriers = _fit(probabilities, dates, cores(threads))
         solved, errors = np.moveaxis(barriers.pairs(targets, True, *sampling, cores(threads)), 2, 0)
 
@@ -148,6 +153,7 @@ class HullWhiteThreshold(Correlated):
             correlation=calibrated(pairs.whole(solved), flag("repair", repair)),
             dates=observed,
             correlation_error=pairs.whole(errors, diagonal=0.0),
+            labels=pairs.labels(wanted.labels),
         )
 
     def _dependence(self) -> Dependence:

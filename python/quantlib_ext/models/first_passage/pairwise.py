@@ -2,43 +2,54 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
 from ..._checks import Floats, is_array, number, whole
+from ..._labels import Labelled, Labels, by_pair, places
 from ...errors import InputError
 from ...market.names import Names
-from ..base import Model
 from ..matrices import matrix_loadings, or_matrix, symmetric
 from ..parameters import Declaration, Parameter, Search
+from ..per_name import PerName
+
+#: Two rows of a matrix, by their places or labels.
+Pair = tuple[int | str, int | str] | None
 
 
-class Correlated(Model):
+class Correlated(PerName):
     """A model whose names have Wiener processes with one correlation, or with a matrix of them."""
 
     correlation: Parameter = Declaration(-1, 1, search=Search(0, 1), form=or_matrix).field()
 
-    def _between(self, pair: tuple[int, int] | None) -> float:
+    _readers: ClassVar = {"correlation": by_pair}
+
+    def _between(self, pair: Pair) -> float:
         """The correlation of two names, given by their rows if there is a matrix."""
         if not isinstance(self.correlation, np.ndarray):
             return self._read("correlation")
         size = len(self.correlation)
         if pair is None and size == 2:
             pair = (0, 1)
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
+        if pair is None or not is_array(pair) or np.shape(np.array(pair, dtype=object)) != (2,):
             raise InputError(
                 f"pair=(i, j) must say which of the {size} names these are, got {pair}"
             )
-        i, j = (whole("each of pair", row, 0, size - 1) for row in pair)
+        i, j = map(self._row, pair)
         return float(self.correlation[i, j].clip(-1.0, 1.0))
 
+    def _row(self, name: int | str) -> int:
+        if isinstance(name, str) and self.labels is not None:
+            return places("correlation", self.labels, [name], self.labels)[0]
+        return whole("each of pair", name, 0, len(self.correlation) - 1)
+
     def _matrix(self, names: Names) -> Floats:
-        """The correlations of every name of the pool."""
+        """The correlations of the surviving names."""
         if isinstance(self.correlation, np.ndarray):
-            names.rows_of("correlation", len(self.correlation))
-            return self.correlation.clip(-1.0, 1.0)
-        return np.where(np.eye(len(names.obligors)), 1.0, self._read("correlation"))
+            rows = self._rows("correlation", names)
+            return self.correlation[np.ix_(rows, rows)].clip(-1.0, 1.0)
+        return np.where(np.eye(len(names.alive)), 1.0, self._read("correlation"))
 
     def _loadings(self, names: Names) -> Floats:
         if not isinstance(self.correlation, np.ndarray):
@@ -50,7 +61,7 @@ class Correlated(Model):
                     f"{alive} names cannot all have a correlation of {flat}; the lowest possible "
                     f"is {-1 / (alive - 1):.6g}"
                 )
-        return matrix_loadings(self._matrix(names), names)
+        return matrix_loadings(self._matrix(names), list(range(len(names.alive))))
 
 
 class Pairs:
@@ -67,20 +78,26 @@ class Pairs:
         self._scale = np.outer(*[np.sqrt(p * (1.0 - p))] * 2)
 
     def part_of(self, matrix: Floats) -> Floats:
-        return matrix[np.ix_(self._places, self._places)]
+        """From a matrix over the surviving names."""
+        return matrix[np.ix_(self.uncertain, self.uncertain)]
+
+    def labels(self, given: Labels | None) -> Labels | None:
+        """Those of a `whole` matrix, if what it was solved from had any."""
+        return None if given is None else tuple(name.name for name in self._names.obligors)
 
     def whole(self, part: Floats, diagonal: float = 1.0) -> Floats:
         matrix = diagonal * np.eye(len(self._names.obligors))
         matrix[np.ix_(self._places, self._places)] = part
         return matrix
 
-    def targets(self, what: str, value: Any) -> Floats:
+    def targets(self, what: str, value: Labelled) -> Floats:
         """Joint default probabilities, from those or from event correlations."""
-        if is_array(value):
-            matrix = symmetric(what, value)
-            self._names.rows_of(what, len(matrix))
+        if is_array(value.values):
+            matrix = symmetric(what, value.values)
+            rows = self._names.rows_of(what, len(matrix), value.labels)
+            matrix = matrix[np.ix_(rows, rows)]
         else:
-            matrix = np.full((len(self._names.obligors),) * 2, number(what, value, -1, 1))
+            matrix = np.full((len(self._names.alive),) * 2, number(what, value.values, -1, 1))
         given = self.part_of(matrix)
         return self._independent + self._scale * given if what == "event_correlation" else given
 

@@ -9,6 +9,7 @@ import numpy as np
 from ... import _core
 from ..._accuracy import Accuracy
 from ..._checks import Floats, array, choice, instance, is_array, items, number, settle
+from ..._labels import by_row
 from ...errors import InputError
 from ...market.dates import DateLike
 from ...market.export import hazard_curve_from
@@ -41,10 +42,11 @@ class RandomizedFirstPassage(Loaded):
         drift: At least the square root of twice the largest rate. None means just that.
         weights: Of a mixture's components, summing to 1.
         family: "zero_drift" is set by the method of that name.
-        names: In place of all those: a model for each name of the pool, in its order.
+        names: In place of all those: a model for each name of the pool, by label or in its order.
         correlation: Of the Gaussian copula that joins the names' starts, from 0 to 1. Their
             Wiener processes are independent, so even 1 leaves defaults far from simultaneous.
         loadings: In place of `correlation`: one for each name.
+        labels: The names that plain lists of `names` and `loadings` belong to.
     """
 
     shape: Any = Declaration(
@@ -57,6 +59,7 @@ class RandomizedFirstPassage(Loaded):
     names: Any = None
 
     _needs_dependence: ClassVar[bool] = False
+    _readers: ClassVar = {"names": by_row, "loadings": by_row}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -165,7 +168,7 @@ class _RandomStarts(HasFactors, HasDefaultTimes):
         if (own := self.source.names) is None:
             return (_law(self.source),), [0] * len(names.alive)
         places: dict[_Law, int] = {}
-        alive = (_law(own[row]) for row in names.rows_of("names", len(own)))
+        alive = (_law(own[row]) for row in names.rows_of("names", len(own), self.source.labels))
         index = [places.setdefault(law, len(places)) for law in alive]
         return tuple(places), index
 

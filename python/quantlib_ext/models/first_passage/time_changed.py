@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import _core
 from ..._checks import Floats, choice, cores, flag, number, settle, whole
+from ..._labels import by_pair
 from ...errors import InputError
 from ...market.curves import CreditCurve
 from ...market.dates import DateLike
@@ -17,25 +18,24 @@ from ..matrices import calibrated
 from ..parameters import Parameter, parameter
 from ..protocols import Dependence, Grid
 from ..simulated import Simulated
-from .pairwise import Correlated, Pairs
-
-_Pair = tuple[int, int] | None
+from .pairwise import Correlated, Pair, Pairs
 
 
 class TimeChangedThreshold(Correlated):
     """A name defaults when a Wiener process, on a clock fitted to its curve, reaches a threshold.
 
     Times `t` are dates, or years from the evaluation date by each curve's own day counter. With a
-    matrix of more than two names, `pair=(i, j)` says which rows two curves belong to.
+    matrix of more than two names, `pair=(i, j)` says which rows or labels two curves belong to.
 
     Args:
         correlation: Of the Wiener processes in their own clocks: a number from -1 to 1, a quote,
-            or a matrix in the pool's order.
+            or a matrix, which follows its labels or else the pool's order.
         horizon: In years: when every clock reads calendar time. It leaves each name's own law
             alone, but changes the joint law.
         scheme: "bisection" samples exact default times. "grid" is the authors' scheme, which
             correlates steps in calendar time and understates joint default at short horizons.
         steps_per_year: Of that grid.
+        labels: The names of the rows of a plain matrix.
     """
 
     horizon: Parameter = parameter(0, 200, above=True, search=False)
@@ -95,19 +95,19 @@ class TimeChangedThreshold(Correlated):
         return _core.threshold_speed(-self.threshold(curve), probability, density)
 
     def joint_default(
-        self, curve_a: Any, curve_b: Any, t: float | DateLike, *, pair: _Pair = None
+        self, curve_a: Any, curve_b: Any, t: float | DateLike, *, pair: Pair = None
     ) -> float:
         """The probability that both default by `t`, to about 1e-11 of itself however small."""
         return self._joint(curve_a, curve_b, t, pair, survival=False)[0]
 
     def joint_survival(
-        self, curve_a: Any, curve_b: Any, t: float | DateLike, *, pair: _Pair = None
+        self, curve_a: Any, curve_b: Any, t: float | DateLike, *, pair: Pair = None
     ) -> float:
         """The probability that neither defaults by `t` (Proposition 2)."""
         return self._joint(curve_a, curve_b, t, pair, survival=True)[0]
 
     def event_correlation(
-        self, curve_a: Any, curve_b: Any, t: float | DateLike | None = None, *, pair: _Pair = None
+        self, curve_a: Any, curve_b: Any, t: float | DateLike | None = None, *, pair: Pair = None
     ) -> float:
         """The correlation of the two events of default by `t`, or by the horizon."""
         when = self._read("horizon") if t is None else t
@@ -125,14 +125,15 @@ class TimeChangedThreshold(Correlated):
         """The Gaussian copula with the same pairwise joint defaults at the horizon."""
         pairs, joint = self._joint_matrix(pool)
         solved = _core.threshold_pairs(pairs.probabilities, joint, True, True, cores(None))
-        return GaussianCopula(correlation=calibrated(pairs.whole(solved), flag("repair", repair)))
+        matrix = calibrated(pairs.whole(solved), flag("repair", repair))
+        return GaussianCopula(correlation=matrix, labels=pairs.labels(self.labels))
 
     @classmethod
     def _calibrate(
         cls, pool: Pool, what: str, value: Any, horizon: float, repair: bool, threads: int | None
     ) -> Self:
         pairs = _pairs(names_of(pool), number("horizon", horizon, 0, 200, above=True))
-        targets = pairs.targets(what, value)
+        targets = pairs.targets(what, given := by_pair(what, value))
         solved = _core.threshold_pairs(pairs.probabilities, targets, True, False, cores(threads))
 
         def lowest(i: int, j: int) -> float:
@@ -142,7 +143,7 @@ class TimeChangedThreshold(Correlated):
 
         pairs.refuse_unreachable(what, solved, targets, lowest)
         matrix = calibrated(pairs.whole(solved), flag("repair", repair))
-        return cls(correlation=matrix, horizon=horizon)
+        return cls(correlation=matrix, horizon=horizon, labels=pairs.labels(given.labels))
 
     def _joint_matrix(self, pool: Pool) -> tuple[Pairs, Floats]:
         names = names_of(pool)
@@ -161,7 +162,7 @@ class TimeChangedThreshold(Correlated):
         return _core.threshold_distance(probability, horizon)
 
     def _joint(
-        self, curve_a: Any, curve_b: Any, t: float | DateLike, pair: _Pair, survival: bool
+        self, curve_a: Any, curve_b: Any, t: float | DateLike, pair: Pair, survival: bool
     ) -> tuple[float, float, float]:
         """The joint probability, and the two names' own default probabilities."""
         rho = self._between(pair)
