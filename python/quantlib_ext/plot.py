@@ -11,6 +11,7 @@ import polars as pl
 
 from ._checks import instance, items, whole
 from ._extras import require
+from ._forks import require_polars_threads
 from .calibration.fit import Fit
 from .errors import InputError
 from .instruments.base import Instrument
@@ -126,6 +127,7 @@ def _axes(ax: Any) -> Any:
 
 def _frame(frame: pl.DataFrame, *columns: str) -> pl.DataFrame:
     instance("the data", frame, pl.DataFrame, "a polars frame")
+    require_polars_threads("this plot")
     if missing := [column for column in columns if column not in frame.columns]:
         raise InputError(f"the frame has no column {', '.join(missing)}")
     return frame

@@ -219,7 +219,7 @@ def _checked(
     model = space.model(best.x)
     table = quoted.table(goal.quotes, pricer.under(model).value(goal.trades))
     error = goal.error(goal.weights * (table["model"].to_numpy() - goal.market))
-    noise = goal.error(goal.weights * table["model_error"].fill_null(0.0).to_numpy())
+    noise = goal.error(goal.weights * np.nan_to_num(table["model_error"].to_numpy()))
     # The polish had a quarter of these paths, so the two differ by √5 of this standard error.
     allowed = _AGREEMENT * error + _NEGLIGIBLE * goal.error(goal.weights * goal.market) + 5 * noise
     agrees = abs(error - best.value) <= allowed

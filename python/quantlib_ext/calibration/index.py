@@ -22,7 +22,7 @@ from ..instruments.valuation import LegValues, Valuation, valuation
 from ..market.conventions import MARKET, Conventions
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date
-from ..market.moved import Snapshot, bends, step_hazards
+from ..market.moved import Snapshot, hidden_nodes, step_hazards
 from ..market.names import Names
 from ..market.obligor import Obligor
 from ..market.pool import Pool
@@ -142,6 +142,6 @@ def _index_value(trade: ResolvedTrade, grid: tuple[int, ...], hazards: Floats) -
 def _scaled(name: Obligor, grid: tuple[int, ...], ends: list[int], powers: list[float]) -> Any:
     until = max(grid[0] + 366 * _YEARS, grid[-1])
     old = Snapshot(name, grid[0], grid, until)
-    if hidden := bends(name, old.dates):
+    if hidden := hidden_nodes(name, old.dates):
         old = Snapshot(name, grid[0], [*grid, *hidden], until)
     return old.curve(old.hazards * _by_step(old.dates, ends, powers))

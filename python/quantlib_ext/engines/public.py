@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..instruments.base import PricingEngine
 from ..market.curves import DiscountCurve
 from ..market.dates import DateLike, Today, python_date, serial
+from ..market.pickling.portable import Portable, portable
 from ..market.pool import Pool, names_of
 from ..models.base import Model, offered_by, quotes_of
 from ..models.named import dependence_of
@@ -28,7 +29,7 @@ _PATHS = 2**15
 _MOST_TIMES, _MOST_SAMPLES = 250_000_000, 20_000_000
 
 
-class Engine(PricingEngine):
+class Engine(PricingEngine, Portable):
     """What every engine has: a model, a discount curve, a method and its accuracy."""
 
     def __init__(
@@ -84,6 +85,12 @@ class Engine(PricingEngine):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._model!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_discount": portable("the discount curve", self.discount)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _discount=DiscountCurve.of("discount", state["_discount"]))
 
     def _state(self) -> Hashable:
         return self._discount.stamp.value, *quotes_of(self._model).values()

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import QuantLib as ql
 
 from .._checks import choice, flag, instance, settle, whole
+from .pickling.portable import Portable
 
 _FLAGS = (
     "settles_accrual",
@@ -17,7 +18,7 @@ _FLAGS = (
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Conventions:
+class Conventions(Portable):
     """Contract terms. The defaults are the standard index contract, as QuantLib values it.
 
     Args:

@@ -7,6 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 from .._checks import Floats
+from .bends import bends
 from .curves import CreditCurve
 from .names import Names
 from .obligor import Obligor
@@ -22,24 +23,10 @@ def step_hazards(names: Names, dates: tuple[int, ...]) -> Floats:
     return hazards
 
 
-def bends(name: Obligor, dates: tuple[int, ...]) -> list[int]:
-    """The dates to add, if flat hazards between these are to follow a curve from today.
-
-    A handle does not show its curve's nodes, so steps are halved until each is straight.
-    """
-    names, today = Names([name]), dates[0]
-    found: list[int] = []
-    steps = np.column_stack([dates[:-1], dates[1:]])
-    while len(steps := steps[steps[:, 1] - steps[:, 0] > 1]):
-        points = np.column_stack([steps[:, 0], steps.sum(axis=1) // 2, steps[:, 1]])
-        days, places = np.unique(points, return_inverse=True)
-        survival = 1.0 - names.probabilities(today, tuple(days.tolist()))[0]
-        before, middle, after = survival[places.reshape(points.shape)].T
-        share = (points[:, 1] - points[:, 0]) / (points[:, 2] - points[:, 0])
-        bent = points[np.abs(before ** (1.0 - share) * after**share - middle) > _STRAIGHT]
-        found += bent[:, 1].tolist()
-        steps = np.concatenate([bent[:, :2], bent[:, 1:]])
-    return found
+def hidden_nodes(name: Obligor, dates: tuple[int, ...]) -> list[int]:
+    """The dates to add, if flat hazards between these are to follow a curve from today."""
+    names = Names([name])
+    return bends(lambda days: 1.0 - names.probabilities(dates[0], days)[0], dates, _STRAIGHT)
 
 
 class Snapshot:

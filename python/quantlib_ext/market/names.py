@@ -51,6 +51,9 @@ class Names:
         self._stamp = (-1, 0)
         self._grids: dict[tuple[int, int, tuple[int, ...]], Floats] = {}
 
+    def __reduce__(self) -> tuple[type["Names"], tuple[tuple[Obligor, ...]]]:
+        return Names, (self.obligors,)
+
     @property
     def labels(self) -> list[str]:
         return [obligor.name for obligor in self.alive]

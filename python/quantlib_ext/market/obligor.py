@@ -7,10 +7,11 @@ from .._checks import flag, instance, number, settle
 from ..errors import InputError
 from .curves import CreditCurve
 from .dates import DateLike, python_date, serial
+from .pickling.portable import Portable
 
 
 @dataclass(frozen=True)
-class Obligor:
+class Obligor(Portable):
     """One name of a pool.
 
     Args:
@@ -54,6 +55,9 @@ class Obligor:
                 CreditCurve.check("curve", self.curve)
         except InputError as error:
             raise InputError(f"obligor {self.name!r}: {error}") from None
+
+    def _owner(self) -> str:
+        return f"obligor {self.name!r}"
 
     def _check_auction(self) -> None:
         if self.default_date is None:

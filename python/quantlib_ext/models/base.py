@@ -12,6 +12,7 @@ import numpy as np
 from .. import _locks
 from .._checks import settle
 from ..errors import InputError
+from ..market.pickling.portable import Portable
 from .parameters import QUOTES, Declaration, Search
 from .protocols import Dependence
 
@@ -30,7 +31,7 @@ def savable(kind: type[T]) -> type[T]:
 @dataclass_transform(
     frozen_default=True, kw_only_default=True, eq_default=False, field_specifiers=(field,)
 )
-class Model(ABC):
+class Model(Portable, ABC):
     """An immutable model of joint default. A subclass is a keyword-only dataclass of parameters."""
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
@@ -73,6 +74,13 @@ class Model(ABC):
         """The value now of each quote among its parameters, or those of a model within it."""
         quoted = (name for name in self._declarations if isinstance(getattr(self, name), QUOTES))
         return {name: self._read(name) for name in quoted}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickling leaves arrays open to change."""
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        settle(self, **state)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise FrozenInstanceError(f"cannot assign to {name!r}: a model is immutable")

@@ -86,7 +86,9 @@ def trade_risk(
             report("risk by trade", 1)
     names = [*COLUMNS, *(f"{column}_error" for column in COLUMNS)]
     values = np.reshape(rows, (-1, len(names)))
-    return pl.DataFrame(values, schema=names, orient="row").fill_nan(None)
+    # A query, such as `fill_nan`, would hang in a forked process.
+    columns = zip(names, values.T, strict=True)
+    return pl.DataFrame([pl.Series(name, column, nan_to_null=True) for name, column in columns])
 
 
 def _of_trade(

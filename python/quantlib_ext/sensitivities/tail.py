@@ -1,12 +1,14 @@
 """Value at risk and expected shortfall."""
 
 import numbers
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from .._checks import instance, items, number
+from .._checks import Floats, instance, items, number
 from ..errors import InputError
 
 # Sums of probabilities this close to a level count as reaching it.
@@ -30,13 +32,7 @@ def tail_risk(
     given = [levels] if isinstance(levels, numbers.Real | float) else items("levels", levels)
     confidences = [number("each of levels", level, 0, 1 - 1e-9) for level in given]
     rows = []
-    for (date,), law in distribution.sort("date", "loss_fraction").group_by(
-        "date", maintain_order=True
-    ):
-        losses, masses = (
-            law[c].cast(pl.Float64, strict=False).to_numpy()
-            for c in ("loss_fraction", "probability")
-        )
+    for date, losses, masses, errors in _laws(distribution):
         if not (
             np.isfinite(losses).all() and abs(masses.sum() - 1.0) <= 1e-6 and masses.min() >= -1e-9
         ):
@@ -48,9 +44,27 @@ def tail_risk(
         for level in confidences:
             value = losses[np.argmax(above <= 1.0 - level + _ROUNDING)]
             excess = np.maximum(losses - value, 0.0) / (1.0 - level)
-            is_sampled = "probability_error" in law.columns
-            error = excess @ law["probability_error"].to_numpy() if is_sampled else None
+            error = None if errors is None else excess @ errors
             rows.append((date, level, value, value + excess @ masses, error))
     figures = ("level", "value_at_risk", "expected_shortfall", "expected_shortfall_error")
     schema = {"date": distribution.schema["date"], **dict.fromkeys(figures, pl.Float64())}
     return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _laws(distribution: pl.DataFrame) -> Iterator[tuple[Any, Floats, Floats, Floats | None]]:
+    """Each date with its ascending losses, their probabilities, and any errors of those.
+
+    polars' own sorting and grouping would hang in a forked process.
+    """
+    losses, masses, errors = (
+        distribution[name].cast(pl.Float64, strict=False).to_numpy()
+        if name in distribution.columns
+        else np.zeros(0)
+        for name in ("loss_fraction", "probability", "probability_error")
+    )
+    dates, rows = distribution["date"].to_list(), defaultdict(list)
+    for row in np.argsort(losses, kind="stable").tolist():
+        rows[dates[row]].append(row)
+    for date in sorted(rows, key=lambda date: (date is not None, date)):
+        own = rows[date]
+        yield date, losses[own], masses[own], errors[own] if errors.size else None

@@ -105,7 +105,7 @@ class CommonTrend(Model):
         columns = {
             "time": grid,
             "probability": rates.mean,
-            "probability_error": rates.error,
+            "probability_error": [None] * len(grid) if rates.error is None else rates.error,
         }
         return pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.Float64))
 
