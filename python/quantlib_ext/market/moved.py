@@ -14,6 +14,9 @@ from .obligor import Obligor
 
 # A copy with flat hazards may miss a default probability by this much.
 _STRAIGHT = 1e-7
+# These curves, on these day counters, bend only at the nodes that they show.
+_FLAT = (ql.FlatHazardRate, ql.HazardRateCurve, ql.PiecewiseFlatHazardRate)
+_BY_THE_DAY = (ql.Actual365Fixed(), ql.Actual360())
 
 
 def step_hazards(names: Names, dates: tuple[int, ...]) -> Floats:
@@ -25,6 +28,8 @@ def step_hazards(names: Names, dates: tuple[int, ...]) -> Floats:
 
 def hidden_nodes(name: Obligor, dates: tuple[int, ...]) -> list[int]:
     """The dates to add, if flat hazards between these are to follow a curve from today."""
+    if isinstance(name.curve, _FLAT) and name.curve.dayCounter() in _BY_THE_DAY:
+        return []
     names = Names([name])
     return bends(lambda days: 1.0 - names.probabilities(dates[0], days)[0], dates, _STRAIGHT)
 
