@@ -7,7 +7,6 @@ such as 0.3217, one has defaulted, and most trades are seasoned and end between 
 """
 
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -111,8 +110,6 @@ def book(pool: qx.Pool) -> list[qx.Tranche]:
 def main() -> None:
     started = time.perf_counter()
     ql.Settings.instance().evaluationDate = TODAY
-    # Like most market skews, this one gives a slightly negative loss at the first dates.
-    warnings.simplefilter("ignore", qx.ArbitrageWarning)
     discount = discount_curve()
     pool = index_pool(discount)
     skew = qx.base_correlation(tranche_quotes(pool), discount)
@@ -120,6 +117,7 @@ def main() -> None:
     for maturity, row in zip(skew.maturities, skew.correlations, strict=True):
         print(maturity, *(f"{correlation:.4f}" for correlation in row))
 
+    # The skew is flat beyond its last quote, so the 15-30% trades are flagged as too dear.
     trades, engine = book(pool), qx.RecursionEngine(skew, discount)
     print(f"\n{len(trades)} tranches are worth {qx.price(trades, engine)['npv'].sum():,.0f}")
     risk = qx.risk(trades, engine)

@@ -30,12 +30,14 @@ from .hybrid import HybridMethod
 from .laws import Batch, Calculation, LossLaw, WholeLossModel
 from .methods import Method
 from .monte_carlo import Simulation
-from .unseen import unseen_error
+from .unseen import Unseen, unseen_error
 
 # A projection's memory grows with trades, dates and replicates. These bound it.
 _TRADES_AT_ONCE, _SIMULATED_AT_ONCE, _PROJECTIONS_AT_ONCE = 4096, 64, 64
 # The most factor points that a tolerance may call for.
 _MOST_POINTS = 2**23
+# Protection worth no more than this many unseen errors rests on a handful of paths.
+_FEW_ERRORS = 5
 
 
 class LegEstimates(NamedTuple):
@@ -98,7 +100,10 @@ class Pricer:
         families: defaultdict[Hashable, dict[int, ResolvedTrade]] = defaultdict(dict)
         for index, trade in enumerate(trades):
             if isinstance(trade, ResolvedOption):
-                results[index] = only_npv(self._option(trade.underlying))
+                results[index] = only_npv(0.0)
+                if underlying := trade.underlying:
+                    with naming(underlying.describe):
+                        results[index] = only_npv(self._option(underlying))
             elif trade.is_running:
                 families[_family(trade)][index] = trade
             else:
@@ -122,11 +127,12 @@ class Pricer:
         """Those of one running trade, each with the one column."""
         return self._legs([trade], Batch())()
 
-    def unseen(self, trade: ResolvedTrade) -> Floats:
-        """By surviving name, the error in a running trade's value that paths may fail to show."""
-        if self.method is not Method.SIMULATION:
-            return np.zeros(len(trade.names.alive))
-        return unseen_error(trade, self.accuracy.paths, trade.coupon)
+    def unseen(self, trade: ResolvedTrade) -> Unseen:
+        """The error that paths may fail to show. The recursion weighs every outcome on each."""
+        errors = np.zeros(len(trade.names.alive))
+        if self.method is not Method.RECURSION and trade.is_at_risk:
+            errors = unseen_error(trade, self.accuracy.paths, trade.coupon)
+        return Unseen(errors, self.method is Method.LARGE_POOL)
 
     def expected_loss(self, trade: ResolvedTrade, date: int) -> Estimate:
         """In currency, for a trade with some notional left and a date after its origin."""
@@ -186,11 +192,13 @@ class Pricer:
 
     def _with_unseen(self, trade: ResolvedTrade, values: LegValues) -> LegValues:
         """Protection that hardly any path has reached still has an error."""
-        if self.method is not Method.SIMULATION or not (values.covariance and trade.is_at_risk):
+        if self.method is Method.RECURSION or not (values.covariance and trade.is_at_risk):
             return values
         variance, both, annuity = values.covariance
-        least = float(unseen_error(trade, self.accuracy.paths, 0.0).max()) ** 2
-        covariance = max(variance, least), both, annuity
+        least = float(unseen_error(trade, self.accuracy.paths, 0.0).max())
+        if values.protection > _FEW_ERRORS * least:
+            return values
+        covariance = max(variance, least**2), both, annuity
         return LegValues(values.loss_at_maturity, values.protection, values.annuity, covariance)
 
     def _grid(self, today: int, dates: tuple[int, ...]) -> Grid:
@@ -284,9 +292,7 @@ class Pricer:
 
         return accurate
 
-    def _option(self, trade: ResolvedTrade | None) -> float:
-        if trade is None:
-            return 0.0
+    def _option(self, trade: ResolvedTrade) -> float:
         if self.method is not Method.RECURSION or not isinstance(self.model, Chain):
             raise InputError(methods.NO_OPTIONS)
         if not trade.is_running:

@@ -5,6 +5,7 @@ paths, and of those few may reach a remote tranche, so its risk would often be z
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,28 @@ from ..instruments.resolved import ResolvedTrade
 
 # An event that is expected on this many paths is missed by them all in one run of twenty.
 _UNSEEN_PATHS = 3
+# On a path where a name is likely to default, its chance moves by about this share of the relative
+# move in its unconditional one.
+_CONDITIONAL = 0.25
+
+
+class Unseen(NamedTuple):
+    """What to allow in the error of a trade's gain from a move of the market."""
+
+    #: By surviving name, for a move as large as its default.
+    errors: Floats
+    #: Whether each path moves a little. Otherwise a few gain or lose a whole default.
+    is_gradual: bool
+
+    def of_name(self, name: int, move: float) -> float:
+        """`move` is the relative change in that name's expected loss."""
+        return float(self.errors[name]) * (min(_CONDITIONAL * move, 1.0) if self.is_gradual else 1)
+
+    def of_pool(self, moves: Floats | float) -> float:
+        """The same, if every name moves."""
+        most = float(self.errors.max(initial=0.0))
+        gradual = _CONDITIONAL * float((self.errors * moves).sum())
+        return min(gradual, most) if self.is_gradual else most
 
 
 def unseen_error(trade: ResolvedTrade, paths: int, coupon: float) -> Floats:

@@ -86,9 +86,23 @@ def _principal_components(matrix: Floats) -> Floats:
     """The largest come first, where Sobol points are most even."""
     variances, vectors = np.linalg.eigh(matrix)
     kept = np.flatnonzero(variances > ROUNDING * len(matrix))[::-1]
-    loadings = vectors[:, kept] * np.sqrt(variances[kept])
+    loadings = _settled(variances[kept], vectors[:, kept]) * np.sqrt(variances[kept])
     rows: Floats = loadings / np.linalg.norm(loadings, axis=1, keepdims=True)
     return rows
+
+
+def _settled(variances: Floats, vectors: Floats) -> Floats:
+    """Rounding picks the vectors of equal eigenvalues, as a matrix of sectors has. Those nearest to
+    fixed directions move little with the matrix, so that a bumped price keeps its paths."""
+    size = len(vectors)
+    steps = np.flatnonzero(-np.diff(variances) > ROUNDING * size) + 1
+    blocks = np.split(vectors, steps, axis=1)
+    for block in blocks:
+        if block.shape[1] > 1:
+            fixed = np.random.default_rng(0).standard_normal(block.shape)
+            left, _, right = np.linalg.svd(block.T @ fixed)
+            block[:] = block @ left @ right
+    return np.hstack(blocks)
 
 
 def _nearest(matrix: Floats) -> Floats:

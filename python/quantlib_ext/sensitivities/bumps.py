@@ -14,11 +14,12 @@ from ..engines.pricer import Pricer
 from ..engines.public import Engine, pricer_of
 from ..instruments.base import Instrument, contract_of, engine_of
 from ..instruments.contracts import Contract
+from ..instruments.resolved import ResolvedTrade
 from ..market.dates import Today, python_date
 from ..market.moved import Snapshot
 from ..market.names import Names
 from ..market.obligor import Obligor
-from .par_spreads import ParSpreads
+from .par_spreads import BASIS_POINT, ParSpreads
 
 
 def with_pricers(
@@ -51,6 +52,14 @@ def with_error(value: Estimate, unseen: float) -> tuple[float, float]:
     """The mean, and its standard error or NaN. `unseen` is the part that paths may not show."""
     error = value.error
     return float(value.mean), math.nan if error is None else math.hypot(float(error), unseen)
+
+
+def spread_moves(trade: ResolvedTrade) -> Floats:
+    """By name, about what share a basis point adds to its expected loss by the trade's maturity."""
+    names, today, end = trade.names, trade.today, trade.terms.maturity
+    lost = (1.0 - names.recoveries) * names.probabilities(today, (today, end))[:, -1]
+    moves: Floats = BASIS_POINT * (end - today) / 365 / np.maximum(lost, 1e-12)
+    return moves
 
 
 class MovedPools:

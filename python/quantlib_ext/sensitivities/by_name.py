@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..instruments.resolved import ResolvedTrade
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date
 from ..market.names import Names
-from .bumps import MovedPools, legs_value, with_error, with_pricers
+from .bumps import MovedPools, legs_value, spread_moves, with_error, with_pricers
 from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
 
 MEASURES = ("cs01", "recovery01", "jump_to_default")
@@ -244,10 +245,11 @@ def _bumped(
     count, buckets = len(names.alive), len(spreads.ends) if spreads else 1
     by_tenor, highest = np.zeros((count, buckets)), pricer.model.highest_recovery + 1e-12
     columns = {f"{m}{end}": np.full(count, np.nan) for m in MEASURES for end in ("", "_error")}
-    unseen = pricer.unseen(trade)
+    unseen, moves = pricer.unseen(trade), spread_moves(trade) if spreads else np.zeros(count)
 
-    def record(measure: str, name: int, value: Estimate) -> None:
-        columns[measure][name], columns[f"{measure}_error"][name] = with_error(value, unseen[name])
+    def record(measure: str, name: int, value: Estimate, move: float) -> None:
+        found = with_error(value, unseen.of_name(name, move))
+        columns[measure][name], columns[f"{measure}_error"][name] = found
 
     for name in range(count):
         if "cs01" in wanted and spreads and spreads.valid[name]:
@@ -256,16 +258,17 @@ def _bumped(
             gains = [gain(pools.one(name, size * unit)) for unit in np.eye(buckets)]
             by_tenor[name] = np.array([g.mean for g in gains]) @ spreads.by_tenor[name] / size
             terms = (g * w for g, w in zip(gains, spreads.parallel[name] / size, strict=True))
-            record("cs01", name, sum(terms, Estimate.exact(0.0)))
+            record("cs01", name, sum(terms, Estimate.exact(0.0)), moves[name])
         # A model that ignores the curves cannot keep a name's par spreads as its recovery moves.
         can_rise = "recovery01" in wanted and names.recoveries[name] + POINT <= highest
         if can_rise and spreads and spreads.recoverable[name]:
-            record("recovery01", name, gain(pools.one(name, spreads.for_recovery[name], POINT)))
+            value = gain(pools.one(name, spreads.for_recovery[name], POINT))
+            record("recovery01", name, value, POINT / (1.0 - names.recoveries[name]))
         if "jump_to_default" in wanted:
             moved = pools.defaulted(name)
             before, after = trade.payoff, replace(contract, names=moved).payoff(today.date)
             cash = trade.settlement(
                 after.paid - before.paid, before.outstanding - after.outstanding
             )
-            record("jump_to_default", name, gain(moved) + cash)
+            record("jump_to_default", name, gain(moved) + cash, inf)
     return _Found(by_tenor, columns)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from .._checks import Floats
 from .._estimate import Estimate
 from .._progress import reporter
 from ..calibration.index import independent_pricer, index_contract
@@ -22,7 +23,7 @@ from ..market.dates import Today
 from ..market.moved import shifted
 from ..market.names import Names
 from ..models.named import with_correlations_moved
-from .bumps import MovedPools, legs_value, with_error, with_pricers
+from .bumps import MovedPools, legs_value, spread_moves, with_error, with_pricers
 from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities, standard_terms
 from .theta import year_on
 
@@ -47,10 +48,10 @@ class _Position(NamedTuple):
     today: Today
     base: Estimate
 
-    def figure(self, value: Estimate, scale: float = 1.0) -> tuple[float, float]:
-        """With its error. `scale` is what it gains for each unit that a path's value does."""
-        unseen = self.pricer.unseen(self.trade).max() if self.trade.is_at_risk else 0.0
-        return with_error(value, scale * unseen)
+    def figure(self, value: Estimate, moves: Floats | float, scale: float) -> tuple[float, float]:
+        """With its error. `moves` are the relative changes in the names' expected losses, and
+        `scale` is what the figure gains for each unit that a path's value does."""
+        return with_error(value, scale * self.pricer.unseen(self.trade).of_pool(moves))
 
     def gain(self, contract: Contract | None = None, pricer: Pricer | None = None) -> Estimate:
         return legs_value(contract or self.contract, pricer or self.pricer, self.today) - self.base
@@ -98,7 +99,7 @@ def _of_trade(
     base, trade = legs_value(contract, pricer, today), contract.resolve(today, pricer.discount)
     held = _Position(contract, trade, pricer.without_warnings(), today, base)
     years = max(trade.terms.maturity - today.date, 0) / 365
-    found = {"rate_dv01": held.figure(_rate(held), BASIS_POINT * years)}
+    found = {"rate_dv01": held.figure(_rate(held), 1.0, BASIS_POINT * years)}
     if trade.is_at_risk:
         return found | _spread(held, moves) | _correlation(held) | _theta(held)
     found = dict.fromkeys(COLUMNS, (0.0, math.nan)) | found
@@ -121,7 +122,8 @@ def _spread(held: _Position, moves: dict[object, _Moves]) -> _Figures:
     end, pools = moves[key]
     values = [legs_value(replace(contract, names=moved), pricer, today) for moved in pools]
     first, second = values[1] - values[0], values[2] - values[1]
-    found = {"cs01": held.figure(first)}
+    shares = spread_moves(trade)
+    found = {"cs01": held.figure(first, shares, 1.0)}
 
     index = index_contract(pools[0], standard_terms(today.date, end))
     independent = independent_pricer(pricer.discount)
@@ -134,8 +136,8 @@ def _spread(held: _Position, moves: dict[object, _Moves]) -> _Figures:
     if not (gains > 0.0).all():
         return found
     delta = first * (1 / gains[0])
-    found["delta"] = held.figure(delta, 1 / gains[0])
-    found["gamma"] = held.figure(second * (1 / gains[1]) - delta, math.hypot(*1 / gains))
+    found["delta"] = held.figure(delta, shares, 1 / gains[0])
+    found["gamma"] = held.figure(second * (1 / gains[1]) - delta, shares, math.hypot(*1 / gains))
     return found
 
 
@@ -147,7 +149,8 @@ def _correlation(held: _Position) -> _Figures:
             # Within a point of the model's limit, the move is taken downward.
             continue
         if moved is not None:
-            return {"correlation01": held.figure(held.gain(pricer=held.pricer.under(moved)) * sign)}
+            gain = held.gain(pricer=held.pricer.under(moved)) * sign
+            return {"correlation01": held.figure(gain, POINT, 1.0)}
     return {}
 
 
@@ -173,4 +176,4 @@ def _theta(held: _Position) -> _Figures:
     shorter, years = year_on(terms, held.today)
     coupons = trade.sign * trade.coupon * trade.payoff.outstanding * years
     gain = 0.0 - held.base if shorter is None else held.gain(replace(held.contract, terms=shorter))
-    return {"theta": held.figure(gain - coupons)}
+    return {"theta": held.figure(gain - coupons, 1.0, 1.0)}
