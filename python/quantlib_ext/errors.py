@@ -20,6 +20,10 @@ class ArbitrageWarning(UserWarning):
     """Base correlations gave a result that no law of loss could. It is returned as it is."""
 
 
+class InputWarning(UserWarning):
+    """Part of a table was not used, or was read in a way that may not be the one meant."""
+
+
 class BoundWarning(UserWarning):
     """A fit ended with a parameter on a bound of its search, so the best value may lie beyond."""
 

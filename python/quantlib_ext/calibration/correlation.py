@@ -44,7 +44,7 @@ def compound_correlations(
     A mezzanine tranche may have two, and any tranche none. `large_pool` uses `LargePoolEngine`.
     """
     (trade,), today = quoted.checked([quote]), Today.read()
-    pricer = _pricer(discount, recovery, large_pool, threads).refined(2)
+    pricer = skew_pricer(discount, recovery, large_pool, threads).refined(2)
 
     @functools.cache
     def gain(correlation: float) -> float:
@@ -81,27 +81,39 @@ def base_correlation(
     """
     trades = quoted.checked(quotes)
     quoted.one_pool(trades)
-    pricer = _pricer(discount, recovery, large_pool, threads)
+    pricer = skew_pricer(discount, recovery, large_pool, threads)
     if any(trade.is_forward for trade in trades):
         raise InputError(Skew(pricer.model.source).limitation("a forward contract"))
-    maturities = sorted({trade.terms.maturity for trade in trades})
-    skews: list[dict[float, float]] = []
-    for maturity in maturities:
-        bootstrap = _Bootstrap(pricer, recovery, skews[-1] if skews else {})
-        skews.append(bootstrap.run([t for t in trades if t.terms.maturity == maturity]))
+    skews: dict[int, dict[float, float]] = {}
+    for maturity in sorted({trade.terms.maturity for trade in trades}):
+        search = SkewSearch(pricer, recovery, skews[max(skews)] if skews else {})
+        for trade in search.solve([t for t in trades if t.terms.maturity == maturity]):
+            search.check(trade)
+        if not search.found:
+            raise InputError(
+                f"no correlation affects {trade.describe()}; a tranche quote is needed"
+            )
+        skews[maturity] = search.found
+    return joined(skews, recovery)
+
+
+def joined(
+    skews: dict[int, dict[float, float]], recovery: StochasticRecovery | None
+) -> BaseCorrelation:
+    """The model of some correlations by ascending maturity, and then by strike."""
     # Adding another maturity's strikes to a skew leaves its broken line as it was.
-    strikes = sorted(set().union(*skews))
-    rows = [np.interp(strikes, *np.array(sorted(skew.items())).T).clip(0, 1) for skew in skews]
-    several = len(maturities) > 1
+    strikes = sorted(set().union(*skews.values()))
+    rows = [np.interp(strikes, *np.array(sorted(s.items())).T).clip(0, 1) for s in skews.values()]
+    several = len(skews) > 1
     return BaseCorrelation(
         detachments=strikes,
         correlations=rows if several else rows[0],
-        maturities=map(python_date, maturities) if several else None,
+        maturities=map(python_date, skews) if several else None,
         recovery=recovery,
     )
 
 
-def _pricer(
+def skew_pricer(
     discount: Any, recovery: StochasticRecovery | None, large_pool: bool, threads: int | None
 ) -> Pricer:
     kind = LargePoolEngine if flag("large_pool", large_pool) else RecursionEngine
@@ -109,7 +121,16 @@ def _pricer(
     return pricer_of(kind(skew, discount, threads=threads))
 
 
-class _Bootstrap:
+class OutOfReach(InputError):
+    """No correlation reprices a quote."""
+
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(cause + advice)
+        #: The message without its general advice.
+        self.cause = cause
+
+
+class SkewSearch:
     """The search for one maturity's base correlations, which solves them a strike at a time."""
 
     def __init__(
@@ -119,10 +140,13 @@ class _Bootstrap:
         self._sketch, self._before = pricer.refined(-5), before
         self._pricer, self._recovery, today = pricer, recovery, Today.read()
         self._resolve = functools.cache(lambda trade: trade.resolve(today, pricer.discount))
-        self._found: dict[float, float] = {}
+        #: The correlations by strike, which stay if a later one fails.
+        self.found: dict[float, float] = {}
         self._bases: dict[object, Floats] = {}
 
-    def run(self, trades: Sequence[TrancheContract]) -> dict[float, float]:
+    def solve(self, trades: Sequence[TrancheContract]) -> list[TrancheContract]:
+        """Returns the quotes that fixed no new correlation."""
+        redundant = []
         waiting = sorted(trades, key=lambda trade: (trade.detachment, trade.attachment))
         while waiting:
             trade = next((trade for trade in waiting if len(self._open(trade)) < 2), None)
@@ -133,18 +157,14 @@ class _Bootstrap:
                 )
             waiting.remove(trade)
             if strikes := self._open(trade):
-                self._found[strikes[0]] = self._solve(trade, strikes[0])
+                self.found[strikes[0]] = self._solve(trade, strikes[0])
             else:
-                self._check(trade)
-        if not self._found:
-            raise InputError(
-                f"no correlation affects {trades[0].describe()}; a tranche quote is needed"
-            )
-        return self._found
+                redundant.append(trade)
+        return redundant
 
     def _is_known(self, strike: float) -> bool:
         """A strike met before, such as 0.1 for 0.03 + 0.07, counts as the same."""
-        return any(abs(known - strike) < 1e-12 for known in self._found)
+        return any(abs(known - strike) < 1e-12 for known in self.found)
 
     def _open(self, trade: TrancheContract) -> list[float]:
         """Its strikes that need a correlation. Beyond the range of future losses none matters."""
@@ -175,17 +195,17 @@ class _Bootstrap:
 
     def _solve(self, trade: TrancheContract, strike: float) -> float:
         def value(correlation: float) -> Valuation:
-            return self._value(trade, self._found | {strike: correlation})
+            return self._value(trade, self.found | {strike: correlation})
 
         def gain(correlation: float) -> float:
             return quoted.mispricing(trade, value(correlation))
 
         def sketch(correlation: float) -> float:
-            skew = self._found | {strike: correlation}
+            skew = self.found | {strike: correlation}
             return quoted.mispricing(trade, self._value(trade, skew, strike))
 
         # Skews rise with the strike.
-        guess = 0.08 + 0.92 * list(self._found.values())[-1] if self._found else 0.3
+        guess = 0.08 + 0.92 * list(self.found.values())[-1] if self.found else 0.3
         guess = min(max(self._before.get(strike, guess), 0.02), 0.95)
         if (root := newton(gain, sketch, guess, 0.1 * _REPRICED)) is not None:
             return root
@@ -210,15 +230,15 @@ class _Bootstrap:
         reach = [v.fair_upfront if quoted.is_upfront(trade) else v.fair_spread for v in values]
         known = [x for x in reach if x is not None] or [quoted.implied(trade, values[0])]
         hint = "" if self._recovery else ", and for a senior tranche try stochastic recovery"
-        return InputError(
+        return OutOfReach(
             f"no base correlation at {strike * 100:g}% reprices {trade.describe()}: it is "
             f"quoted at {quoted.in_words(trade, quoted.market(trade))}, but the reachable range is "
-            f"{quoted.in_words(trade, min(known))} to {quoted.in_words(trade, max(known))}. "
-            f"Check that the pool reprices the index{hint}"
+            f"{quoted.in_words(trade, min(known))} to {quoted.in_words(trade, max(known))}",
+            f". Check that the pool reprices the index{hint}",
         )
 
-    def _check(self, trade: TrancheContract) -> None:
-        value = self._value(trade, self._found)
+    def check(self, trade: TrancheContract) -> None:
+        value = self._value(trade, self.found)
         if abs(quoted.mispricing(trade, value)) > _REDUNDANT:
             only = quoted.in_words(trade, quoted.implied(trade, value))
             hint = "" if self._recovery else ", or try stochastic recovery"

@@ -208,6 +208,22 @@ class Instrument(Priced[Swap]):
             "no fair upfront: this trade has settled; leave out trade_date to strike it today",
         )
 
+    def dirtyValue(self) -> float:
+        """The value of the two legs. Once the upfront and rebate have settled, it is the `NPV`."""
+        return self._results().dirty_value
+
+    def cleanValue(self) -> float:
+        """`dirtyValue` without the coupon that has accrued, which the buyer owes."""
+        return self._results().clean_value
+
+    def parSpread(self) -> float:
+        """The `fairSpread` of the same protection struck today, which is what a dealer quotes."""
+        return available(self._results().par_spread, "no par spread: no coupon is left to earn")
+
+    def cleanUpfront(self) -> float:
+        """The `fairUpfront` of the same protection if it were struck today, at the same coupon."""
+        return available(self._results().clean_upfront, "no upfront: the trade has ended")
+
     def defaultLegNPV(self) -> float:
         """The value of the protection: positive for the buyer."""
         return self._results().default_leg

@@ -21,6 +21,9 @@ from .payoffs import Payoff, RankPayoff, TranchePayoff, WriteDowns
 from .resolved import Due, ResolvedOption, ResolvedTrade
 from .terms import Terms
 
+# A tranche is a difference of two expectations, whose rounding would swamp a thinner one.
+_THINNEST = 1e-8
+
 
 class _Claim(NamedTuple):
     """What one past default pays on a contract, and the notional that it writes down."""
@@ -44,6 +47,8 @@ class Contract(ABC):
     upfront: float
     #: Whether defaults up to the schedule's first date are ignored.
     is_forward: bool
+    #: What its book calls it, if it is in one.
+    label: str = ""
 
     @property
     @abstractmethod
@@ -82,11 +87,38 @@ class Contract(ABC):
         return max(today, self.terms.start) if self.is_forward else today
 
     def describe(self) -> str:
+        side = "Buyer" if self.sign > 0.0 else "Seller"
         return (
-            f"{self.kind}({'Buyer' if self.sign > 0.0 else 'Seller'}, {self._layer()}, "
+            f"{self.label}{', ' * bool(self.label)}{self.kind}({side}, {self._layer()}, "
             f"maturity={python_date(self.terms.maturity)}, coupon={self.coupon:g}, "
             f"notional={self.notional:g})"
         )
+
+    def cash(self, before: Today, after: Today) -> float:
+        """What it receives in the flows that count in the first day's value and not the second's.
+
+        It needs a trade date, and each default between the two days needs an auction date.
+        """
+        terms, first, last = self.terms, before.first_pending(), after.first_pending()
+        traded, left = terms.trade_date, self.payoff(after.date).outstanding
+        assert traded is not None
+        claims = [
+            (serial("auction_date", c.name.auction_date), c) for c in self._claims(after.date)
+        ]
+        total = 0.0
+        for auction, (name, paid, written) in claims:
+            default = serial("default_date", name.default_date)
+            if max(first, traded) <= auction < last and terms.covers(default, after.date):
+                years = terms.accrued_to_default(default, Today(auction, True, True))
+                total += paid - self.coupon * written * years
+        for period in terms.owed(after.date):
+            if first <= period.payment < last:
+                unsettled = sum(own.written for auction, own in claims if auction > period.payment)
+                total -= self.coupon * period.fraction * (left + unsettled)
+        if (traded > before.date or terms.is_unsettled(before)) and not terms.is_unsettled(after):
+            later = sum(own.written for auction, own in claims if auction > terms.settles(traded))
+            total -= (self.upfront - self.coupon * terms.rebate(after.date)) * (left + later)
+        return self.sign * total
 
     def _due(self, today: Today, discount: DiscountCurve) -> Due:
         protection = annuity = 0.0
@@ -130,6 +162,11 @@ class TrancheContract(Contract):
     detachment: float
     #: The original notional.
     size: float
+
+    def __post_init__(self) -> None:
+        if (low := self.attachment) > (high := self.detachment) - _THINNEST:
+            margin = f" by at least {_THINNEST:g}" if low < high else ""
+            raise InputError(f"attachment {low} must be below detachment {high}{margin}")
 
     @property
     def notional(self) -> float:

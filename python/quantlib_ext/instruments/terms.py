@@ -4,6 +4,7 @@ Both legs are linear in two curves, the expected loss paid and the expected noti
 so every contract and engine shares this arithmetic. It follows `ql.MidPointCdsEngine`.
 """
 
+import functools
 import weakref
 from collections import defaultdict
 from dataclasses import dataclass
@@ -14,9 +15,10 @@ import QuantLib as ql
 
 from .._checks import Floats, instance
 from ..errors import InputError
-from ..market.conventions import Conventions
+from ..market.conventions import MARKET, Conventions
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date, quantlib_date
+from ..market.schedule import standard_schedule
 
 
 class _Period(NamedTuple):
@@ -65,6 +67,10 @@ class Legs:
     #: Years of coupon refunded to the buyer, and years accrued today.
     rebate: float
     accrued: float
+    #: If it were struck again today: the upfront's discount factor, and the value of the rebate
+    #: and of any coupon that the new buyer would not pay, for a coupon and a notional of 1.
+    new_settlement: float
+    new_rebate: float
 
     def on(self, grid: tuple[int, ...]) -> Floats:
         """The weights on an ascending grid that includes `dates`."""
@@ -123,6 +129,24 @@ class Terms:
     def rebate(self, today: int) -> float:
         """Years of coupon refunded to the buyer at settlement."""
         return self.accrued(self._traded(today)) if self.conventions.rebates_accrual else 0.0
+
+    def owed(self, today: int) -> list[_Period]:
+        """The coupons that it pays after its trade date. That is `today` if it has none."""
+        traded = self._traded(today)
+        return [p for p in self._periods if p.payment > traded and self._is_owed(p, traded)]
+
+    def settles(self, traded: int) -> int:
+        """When the upfront and rebate of a trade on that day are paid."""
+        rules, calendar = self.conventions, self.schedule.calendar()
+        day = calendar.advance(
+            quantlib_date(traded), rules.settlement_days, ql.Days, rules.payment_convention
+        )
+        return int(day.serialNumber())
+
+    def is_unsettled(self, today: Today) -> bool:
+        """With no settlement lag, a trade struck today still has its upfront to pay."""
+        traded = self._traded(today.date)
+        return traded == today.date or self.settles(traded) >= today.first_pending()
 
     def covers(self, default: int, today: int) -> bool:
         """Whether a past default that is still to be settled is paid for.
@@ -188,20 +212,21 @@ class Terms:
                 weights[before][1] += earned
                 weights[after][1] -= earned
 
-        settles = self.schedule.calendar().advance(
-            quantlib_date(traded), rules.settlement_days, ql.Days, rules.payment_convention
-        )
-        settles = settles.serialNumber()
-        # With no settlement lag, a trade struck today still has its upfront to pay.
-        unpaid = traded == now or settles >= pending
+        settlement, again = discount.factors(now, [self.settles(traded), self.settles(now)])
+        accrued, next_due = self.accrued(now), periods[0]
+        refunded = accrued * again * rules.rebates_accrual
+        if self._is_owed(next_due, traded) and not self._is_owed(next_due, now):
+            refunded = next_due.fraction * factors[next_due.payment]
         maturity = max(self.maturity, now)
         dates = tuple(sorted({*weights, maturity}))
         return Legs(
             dates=dates,
             weights=np.array([(date == maturity, *weights[date]) for date in dates]).T.copy(),
-            settlement=discount.factors(now, [settles])[0] if unpaid else None,
+            settlement=settlement if self.is_unsettled(today) else None,
             rebate=self.rebate(now),
-            accrued=self.accrued(now),
+            accrued=accrued,
+            new_settlement=again,
+            new_rebate=refunded,
         )
 
     def _steps(self, period: _Period, now: int) -> list[_Step]:
@@ -224,6 +249,12 @@ class Terms:
         if not rules.pays_at_default_time and rules.deferred_accrual == "full":
             return period.fraction
         return period.accrued(default)
+
+
+@functools.lru_cache(maxsize=256)
+def standard_terms(today: int, maturity: int) -> Terms:
+    """Those of the market's contract, struck today."""
+    return Terms(standard_schedule(python_date(today), python_date(maturity)), MARKET, None)
 
 
 def _periods(schedule: Any, conventions: Conventions) -> list[_Period]:

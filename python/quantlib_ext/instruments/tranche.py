@@ -3,15 +3,11 @@
 from typing import Any
 
 from .._checks import number
-from ..errors import InputError
 from ..market.conventions import Conventions
 from ..market.dates import DateLike
 from ..market.pool import Pool
 from .base import Instrument
 from .contracts import TrancheContract
-
-# A tranche is a difference of two expectations, whose rounding would swamp a thinner one.
-_THINNEST = 1e-8
 
 
 class Tranche(Instrument[TrancheContract]):
@@ -47,9 +43,6 @@ class Tranche(Instrument[TrancheContract]):
     ) -> None:
         common = self._common(side, pool, schedule, coupon, upfront, conventions, trade_date)
         low, high = number("attachment", attachment, 0, 1), number("detachment", detachment, 0, 1)
-        if high - low < _THINNEST:
-            margin = f" by at least {_THINNEST:g}" if low < high else ""
-            raise InputError(f"attachment {low} must be below detachment {high}{margin}")
         share = (high - low) * pool.notional
         size = share if notional is None else number("notional", notional, 0, above=True)
         super().__init__(

@@ -21,6 +21,10 @@ class Valuation(NamedTuple):
     coupon_leg_bps: float = 0.0
     upfront_npv: float = 0.0
     rebate_npv: float = 0.0
+    dirty_value: float = 0.0
+    clean_value: float = 0.0
+    par_spread: float | None = None
+    clean_upfront: float | None = None
 
 
 #: Those that `price` shows.
@@ -75,6 +79,8 @@ def ended(trade: ResolvedTrade, error: float | None) -> Valuation:
         default_leg=trade.sign * trade.due.protection,
         coupon_leg=-trade.sign * trade.coupon * trade.due.annuity,
         coupon_leg_bps=-trade.sign * 1e-4 * trade.due.annuity,
+        dirty_value=trade.due_value,
+        clean_value=trade.due_value,
     )
 
 
@@ -82,6 +88,7 @@ def valuation(trade: ResolvedTrade, values: LegValues) -> Valuation:
     """Signs follow `ql.CreditDefaultSwap`."""
     legs, sign, coupon, upfront = trade.running_legs, trade.sign, trade.coupon, trade.upfront
     notional, outstanding = trade.payoff.notional, trade.payoff.outstanding
+    new_annuity = values.annuity - legs.new_rebate * trade.payoff.outstanding
     if any(due := trade.due):
         protection, annuity = values.protection + due.protection, values.annuity + due.annuity
         values = LegValues(values.loss_at_maturity, protection, annuity, values.covariance)
@@ -93,17 +100,26 @@ def valuation(trade: ResolvedTrade, values: LegValues) -> Valuation:
         fair_spread = values.protection / clean_annuity
         error = values.error(fair_spread)
         fair_spread_error = None if error is None else error / clean_annuity
+    accrued, dirty = (
+        coupon * legs.accrued * outstanding,
+        values.protection - coupon * values.annuity,
+    )
     return Valuation(
         npv=sign * (before_upfront - upfront * settled),
         fair_spread=fair_spread,
         fair_upfront=before_upfront / settled if settled else None,
         default_leg=sign * values.protection,
         coupon_leg=-sign * coupon * values.annuity,
-        accrued=coupon * legs.accrued * outstanding,
+        accrued=accrued,
         expected_loss_fraction=values.loss_at_maturity / notional,
         npv_error=values.error(coupon),
         fair_spread_error=fair_spread_error,
         coupon_leg_bps=-sign * 1e-4 * values.annuity,
         upfront_npv=-sign * upfront * settled,
         rebate_npv=sign * coupon * legs.rebate * settled,
+        dirty_value=sign * dirty,
+        clean_value=sign * (dirty + accrued),
+        par_spread=values.protection / new_annuity if new_annuity > 0.0 else None,
+        clean_upfront=(values.protection - coupon * new_annuity)
+        / (outstanding * legs.new_settlement),
     )

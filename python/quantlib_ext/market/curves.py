@@ -71,6 +71,11 @@ class Days:
         return getattr(kind, method), source, self.dates
 
 
+@functools.lru_cache(maxsize=1)
+def _every_day(first: int, count: int) -> Days:
+    return Days(range(first, first + count))
+
+
 class _Watched(ABC):
     """A curve or handle with the values read from it since it last changed.
 
@@ -112,7 +117,8 @@ class _Watched(ABC):
         if memory[0] != key:
             if not self.source:
                 raise InputError(f"{what} is an empty handle")
-            reference = self.source.referenceDate().serialNumber()
+            with _locks.reading:
+                reference = self.source.referenceDate().serialNumber()
             if reference > today + _LONGEST_LAG:
                 raise InputError(
                     f"{what} starts on {python_date(reference)}, "
@@ -125,9 +131,10 @@ class _Watched(ABC):
         """Years from today, by this curve's day counter."""
         memory, key = self._times, (self.stamp.value, today, dates)
         if memory is None or memory[0] != key:
-            self._touch(today)
             read, curve, days = Days((today, *dates)).reader(self.source, "timeFromReference")
-            years = [read(curve, day) for day in days]
+            with _locks.reading:
+                self._touch(today)
+                years = [read(curve, day) for day in days]
             memory = self._times = (key, np.array(years[1:]) - years[0])
         return memory[1]
 
@@ -269,6 +276,16 @@ class DiscountCurve(_Watched):
     def value_date(self, today: int) -> int:
         """The date that values refer to: today, or the reference date if that is later."""
         return max(today, self._recall(self._what, today)[0])
+
+    def daily(self, today: int, first: int, count: int) -> Floats:
+        """`factors` of so many days from `first`, the value date. They are not remembered."""
+        read, curve, days = _every_day(first, count).reader(self.source, "discount")
+        with _locks.reading, contextlib.suppress(RuntimeError):
+            factors: Floats = np.fromiter(map(read, itertools.repeat(curve), days), float)
+            if np.isfinite(factors).all() and (factors > 0.0).all():
+                return factors / float(factors[0])
+        # This says what is wrong, and where.
+        return np.array(self.factors(today, range(first, first + count)))
 
     def factors(self, today: int, dates: Sequence[int]) -> list[float]:
         """Discount factors from `dates` to the value date."""

@@ -1,15 +1,18 @@
 """Dates. Inside the package they are QuantLib serial numbers, which are cheap to hash and sort."""
 
 import bisect
+import contextlib
+import contextvars
 import datetime
 import functools
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import QuantLib as ql
 
+from .. import _locks
 from .._checks import items, shown
 from ..errors import InputError
 
@@ -31,17 +34,58 @@ class Today(NamedTuple):
 
     @staticmethod
     def read() -> "Today":
-        return Today(
-            _SETTINGS.evaluationDate.serialNumber(),
-            _SETTINGS.includeReferenceDateEvents,
-            _SETTINGS.includeTodaysCashFlows,
-        )
+        """Those of the book that this thread is valuing, or else QuantLib's."""
+        if (own := _own_day.get()) is not None:
+            return own
+        with _locks.reading:
+            return Today(
+                _SETTINGS.evaluationDate.serialNumber(),
+                _SETTINGS.includeReferenceDateEvents,
+                _SETTINGS.includeTodaysCashFlows,
+            )
 
     def first_pending(self) -> int:
         """The first day whose cash flows count in today's value."""
         if self.counts_todays_flows is not None:
             return self.date + (not self.counts_todays_flows)
         return self.date + (not self.counts_reference_flows)
+
+
+_own_day: contextvars.ContextVar[Today | None] = contextvars.ContextVar("today", default=None)
+
+
+@contextlib.contextmanager
+def on_day(today: Today) -> Iterator[None]:
+    """Makes that the day for this thread alone. No curve may follow QuantLib's date meanwhile."""
+    token = _own_day.set(today)
+    try:
+        yield
+    finally:
+        _own_day.reset(token)
+
+
+@contextlib.contextmanager
+def evaluation_date(date: int) -> Iterator[None]:
+    """Sets QuantLib's own. Unlike an old `ql.SavedSettings`, it leaves a floating one floating."""
+    with _locks.reading:
+        before = _SETTINGS.evaluationDate
+        if before == ql.Date.todaysDate() and _was_floating():
+            before = ql.Date()
+        _SETTINGS.evaluationDate = ql.Date(date)
+    try:
+        yield
+    finally:
+        with _locks.reading:
+            _SETTINGS.evaluationDate = before
+
+
+def _was_floating() -> bool:
+    """Python cannot see a null date. But making it null is announced only if it was not."""
+    heard: list[None] = []
+    observer = ql.Observer(lambda: heard.append(None))
+    observer.registerWith(ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual360()))
+    _SETTINGS.evaluationDate = ql.Date()
+    return not heard
 
 
 def serial(what: str, value: DateLike) -> int:

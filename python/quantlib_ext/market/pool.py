@@ -1,11 +1,14 @@
 """A pool of obligors, as users build it."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .._checks import instance, items, whole
+from .._checks import instance, items, shown, whole
+from .._locks import lazy
 from ..errors import InputError
+from .dates import DateLike, Today, python_date
 from .names import Names
 from .obligor import Obligor
 
@@ -16,15 +19,15 @@ class Pool:
     """An immutable sequence of obligors with distinct names."""
 
     def __init__(self, obligors: Iterable[Obligor]) -> None:
-        self._obligors = tuple(items("obligors", obligors))
-        if not self._obligors:
+        members = tuple(items("obligors", obligors))
+        if not members:
             raise InputError("a pool needs at least one obligor, but obligors is empty")
-        for position, obligor in enumerate(self._obligors):
+        for position, obligor in enumerate(members):
             instance(f"obligors[{position}]", obligor, Obligor, "an Obligor")
-        name, count = Counter(obligor.name for obligor in self._obligors).most_common(1)[0]
+        name, count = Counter(obligor.name for obligor in members).most_common(1)[0]
         if count > 1:
             raise InputError(f"obligor {name!r} is in the pool {count} times; add up its notionals")
-        self._names = Names(self._obligors)
+        self._names = Names(members)
         self._names.read_afresh()
 
     @classmethod
@@ -38,7 +41,7 @@ class Pool:
     @property
     def obligors(self) -> tuple[Obligor, ...]:
         """Every name, defaulted or not, in the order given."""
-        return self._obligors
+        return tuple(self._names.obligors)
 
     @property
     def notional(self) -> float:
@@ -50,19 +53,61 @@ class Pool:
         """The fraction of the original notional that has not defaulted."""
         return self._names.notional / self._names.original
 
+    def subset(self, names: Iterable[str]) -> "Pool":
+        """The pool of just these names, in the order given."""
+        return Pool(self._named("each of names", name) for name in items("names", names))
+
+    def with_default(
+        self,
+        name: str,
+        *,
+        recovery: float | None = None,
+        default_date: DateLike | None = None,
+        auction_date: DateLike | None = None,
+    ) -> "Pool":
+        """The same pool once `name` has defaulted. The arguments are those of `Obligor`.
+
+        By default it fails on the evaluation date at its own recovery, and the loss is settled.
+        """
+        if (old := self._named("name", name)).defaulted:
+            raise InputError(f"obligor {name!r} has already defaulted")
+        new = dataclasses.replace(
+            old,
+            recovery=old.recovery if recovery is None else recovery,
+            default_date=python_date(Today.read().date) if default_date is None else default_date,
+            auction_date=auction_date,
+        )
+        return Pool(new if obligor is old else obligor for obligor in self)
+
+    def _named(self, what: str, name: str) -> Obligor:
+        if instance(what, name, str, "an obligor's name") not in self._by_name:
+            raise InputError(f"{what} must be in the pool, but it has no {shown(name)}")
+        return self._by_name[name]
+
+    @lazy
+    def _by_name(self) -> dict[str, Obligor]:
+        return {obligor.name: obligor for obligor in self}
+
     def __len__(self) -> int:
-        return len(self._obligors)
+        return len(self._names.obligors)
 
     def __iter__(self) -> Iterator[Obligor]:
-        return iter(self._obligors)
+        return iter(self._names.obligors)
 
     def __getitem__(self, position: int) -> Obligor:
-        return self._obligors[position]
+        return self._names.obligors[position]
 
     def __repr__(self) -> str:
         count = len(self._names.defaulted)
         defaulted = f", {count} defaulted" if count else ""
         return f"Pool({len(self)} names{defaulted}, notional={self.notional:g})"
+
+
+def pool_of(names: Names) -> Pool:
+    """The user's view of names that have been checked already."""
+    pool = Pool.__new__(Pool)
+    vars(pool).update(_names=names)
+    return pool
 
 
 def names_of(pool: Pool, what: str = "pool") -> Names:

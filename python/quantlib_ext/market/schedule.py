@@ -11,6 +11,7 @@ from .dates import DateLike, python_date, serial
 
 CALENDAR = ql.WeekendsOnly()
 RULE = ql.DateGeneration.CDS2015
+_HALF_YEARLY_FROM = ql.Date(20, 12, 2015).serialNumber()
 _TENOR = re.compile(r"([0-9]{1,4})\s*([DWMY])", re.IGNORECASE)
 
 
@@ -20,15 +21,21 @@ def parse_tenor(text: str) -> Any | None:
     return ql.Period(f"{int(match[1])}{match[2].upper()}") if match else None
 
 
-def standard_maturity(trade_date: int, tenor: Any) -> int:
+def standard_maturity(trade_date: int, tenor: Any, rule: int = RULE) -> int:
     """The maturity of a standard contract, which rolls on 20 March and 20 September."""
     try:
-        maturity = int(ql.cdsMaturity(ql.Date(trade_date), tenor, RULE).serialNumber())
+        maturity = int(ql.cdsMaturity(ql.Date(trade_date), tenor, rule).serialNumber())
     except RuntimeError as error:
         raise InputError(f"{tenor} is not a standard tenor: {error}") from None
     if maturity <= trade_date:
         raise InputError(f"there is no {tenor} contract on {python_date(trade_date)}")
     return maturity
+
+
+def single_name_maturity(trade_date: int, tenor: Any) -> int:
+    """Likewise, but single names rolled every quarter until December 2015. Indices never did."""
+    is_old = trade_date < _HALF_YEARLY_FROM
+    return standard_maturity(trade_date, tenor, ql.DateGeneration.CDS if is_old else RULE)
 
 
 def standard_schedule(trade_date: DateLike, maturity: Any, *, start: DateLike | None = None) -> Any:
