@@ -10,6 +10,7 @@ from .books.valuation import value_book, value_scenarios
 from .calibration.correlation import base_correlation, compound_correlations
 from .calibration.fit import Fit
 from .calibration.general import calibrate
+from .calibration.implied.public import implied_factor
 from .calibration.index import adjust_to_index, intrinsic_spread
 from .calibration.mapping import map_base_correlation
 from .calibration.single_name import fit_first_passage
@@ -37,6 +38,7 @@ from .models.copulas.gaussian import GaussianCopula
 from .models.copulas.one_factor import OneFactorModel
 from .models.copulas.recovery import StochasticRecovery
 from .models.dynamic.chained import ChainedCopula, LoadingTree
+from .models.dynamic.implied import ImpliedFactor
 from .models.first_passage.common_trend import Laplace
 from .models.first_passage.gamma_process import FirstPassageGamma, ProxyGamma
 from .models.first_passage.hull_white import HullWhiteThreshold
@@ -70,6 +72,7 @@ __all__ = [
     "GaussianCopula",
     "HullWhiteThreshold",
     "HybridMethod",
+    "ImpliedFactor",
     "IndexStructure",
     "InputError",
     "Laplace",
@@ -99,6 +102,7 @@ __all__ = [
     "consistency",
     "default_probability_risk",
     "fit_first_passage",
+    "implied_factor",
     "intrinsic_spread",
     "load_model",
     "map_base_correlation",

@@ -13,6 +13,7 @@ __all__ = [
     "EuropeanBasket",
     "FactorPool",
     "GammaProcess",
+    "ImpliedSums",
     "Linear",
     "Model",
     "NameEffects",
@@ -25,6 +26,7 @@ __all__ = [
     "gamma_copula",
     "gaussian_copula",
     "gaussian_default_times",
+    "implied_factor",
     "leg_values",
     "listed_scenarios",
     "multi_factor_copula",
@@ -68,6 +70,23 @@ def tabulated_copula(
     edges: Sequence[float], function: Callable[[Floats, Floats], Floats]
 ) -> tuple[Model, float, list[float]]: ...
 def gamma_copula(shape: float, common_share: float) -> Model: ...
+
+_Law: TypeAlias = tuple[Floats, Floats, Floats]
+
+def implied_factor(law: _Law, pools: Sequence[tuple[Floats, Floats]], dates: int) -> Model: ...
+
+@final
+class ImpliedSums:
+    def __new__(
+        cls,
+        pool: tuple[Floats, Floats],
+        probabilities: Floats,
+        amounts: Floats,
+        caps: Sequence[float],
+        threads: int,
+    ) -> Self: ...
+    def values(self, law: _Law) -> Floats: ...
+    def slopes(self, law: _Law, weights: Floats) -> Floats: ...
 
 # Results have the shape (replicates, dates, ...).
 @final
@@ -120,7 +139,12 @@ class FactorPool:
         others: Floats,
     ) -> NameEffects: ...
     def order_effects(
-        self, payments: Floats, weights: Floats, moves: Sequence[Floats], others: Floats
+        self,
+        payments: Floats,
+        mean: float,
+        weights: Floats,
+        moves: Sequence[Floats],
+        others: Floats,
     ) -> NameEffects: ...
     def mean_payments(
         self, payments: Floats, ranks: Sequence[int], constant_intensity: bool

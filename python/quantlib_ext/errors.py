@@ -17,7 +17,8 @@ class AccuracyError(Error):
 
 
 class ArbitrageWarning(UserWarning):
-    """Base correlations gave a result that no law of loss could. It is returned as it is."""
+    """Base correlations gave a result that no law of loss could, which is returned as it is. Or
+    quotes asked for one, and the implied factor gave the nearest that it could."""
 
 
 class InputWarning(UserWarning):

@@ -39,6 +39,12 @@ SOUND = {
     qx.BaseCorrelation: {"detachments": [0.2], "correlations": [0.3]},
     qx.StochasticRecovery: {},
     qx.ChainedCopula: {"period_ends": ENDS, "copulas": GAUSSIAN},
+    qx.ImpliedFactor: {
+        "weights": [0.8, 0.2],
+        "period_ends": ENDS[:1],
+        "levels": [[1, 5]],
+        "tilts": [[0, 1]],
+    },
     qx.LoadingTree: {
         "period_ends": ENDS,
         "branch_dates": ENDS[:1],
@@ -96,6 +102,7 @@ CALLS = {
     qx.fit_first_passage: {"spreads": {"1Y": 0.004, "3Y": 0.007}, "discount": RATE},
     qx.intrinsic_spread: {"pool": POOL, "schedule": DATES, "discount": RATE},
     qx.load_model: {"path": "model.json"},
+    qx.implied_factor: QUOTED,
     qx.map_base_correlation: {"skew": SKEW, "index": POOL, "bespoke": POOL, "maturity": at(1)},
     qx.parameter: {"low": 0.25, "high": 2},
     qx.price: {"trades": [TRADE], "engine": RECURSION},

@@ -44,6 +44,12 @@ MODELS = {
         growths=[0.4, 1.5],
         probabilities=[0.7, 0.5],
     ),
+    "implied": qx.ImpliedFactor(
+        weights=[0.5, 0.3, 0.1, 0.07, 0.03],
+        period_ends=[TODAY + days for days in (200, 500, 1000)],
+        levels=[[0.2, 1, 2, 5, 60], [0.1, 2, 0.5, 30, 4], [1, 0.3, 9, 2, 1]],
+        tilts=[[-2, 0, 1, -1, 4], [2, -1, 0, 4, 1], [0, 3, -3, 1, 2]],
+    ),
     "linear": qx.LinearFirstPassage(x0="fit", **LAWS),
     "diffusion": qx.DiffusionFirstPassage(
         x0=0.8,

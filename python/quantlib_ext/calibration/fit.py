@@ -22,7 +22,8 @@ class Fit(Generic[M]):
         error: The value of the objective there.
         table: A row for each quote, with its `market` and `model` values. From `calibrate` it also
             has `attachment` and `detachment` (null for a basket), `maturity`, `quoted_in`
-            ("upfront" or "spread") and `model_error`, a standard error or null.
+            ("upfront" or "spread") and `model_error`, a standard error or null. From
+            `implied_factor` it has those and the quote's `error`.
         converged: Whether the optimiser met its own stopping rule.
         on_bounds: The parameters that ended on a bound of the search, as `BoundWarning` says.
     """

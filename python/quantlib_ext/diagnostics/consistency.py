@@ -17,7 +17,6 @@ from ..errors import AccuracyError, InputError
 from ..market.dates import DateLike, Today, python_date, rising_dates, serial
 from ..market.pool import Pool, names_of
 from ..models.base import Model
-from ..models.copulas.gaussian import GaussianCopula
 from ..models.first_passage.gamma_process import Proxy
 from ..models.named import dependence_of
 from ..models.protocols import HasFactors, MixesModels, placeholder_curves
@@ -111,20 +110,17 @@ def consistency(
     discount = ql.FlatForward(ql.Date(today), 0.0, ql.Actual365Fixed())
     paths, seed = check_paths(paths), check_seed(seed)
     expected = names.probabilities(today, days)
-    if isinstance(model, GaussianCopula):
-        # Recovery has no bearing on when names default.
-        model = replace(model, recovery=None)
     if not isinstance(model, Model):
         instance("model", model, Callable, "a quantlib_ext model or a function")
         found = _of_function(model, (np.array(days) - today) / 365, expected)
-    elif isinstance(offered := dependence_of(model), MixesModels):
+    elif isinstance(offered := dependence_of(model).without_recovery(), MixesModels):
         raise InputError("BaseCorrelation has no law of defaults; use base_correlation_arbitrage")
     elif isinstance(offered, HasFactors):
         pricer = pricer_of(RecursionEngine(model, discount, paths=paths, seed=seed))
-        task = pricer.checked(names, today, days, None)
+        task = pricer.checked(names, today, days, None).without_recovery()
         found = _of_factors(replace(task, accuracy=replace(task.accuracy, default=_TOLERANCE)))
     else:
-        engine = MonteCarloEngine(model, discount, paths=paths, seed=seed)
+        engine = MonteCarloEngine(offered.source, discount, paths=paths, seed=seed)
         found = _of_default_times(engine, pool, days)
 
     labels, calendar = (

@@ -11,6 +11,7 @@ from .._checks import Floats
 from ..instruments.loss_model import loss_amounts, recovery_amounts
 from ..instruments.payoffs import RankPayoff, Slice
 from ..instruments.resolved import ResolvedTrade
+from ..market.names import Names
 from ..models.protocols import Dependence, HasRandomRecovery
 from .mixture import components
 
@@ -65,8 +66,9 @@ class Sweep:
         self._trades, self._model, self._core = trades, model, core
         self._first, self._names, self._grid_tolerance = trades[0], trades[0].names, grid_tolerance
         dates = (trade.running_legs.dates for trade in trades)
+        needed = {self._first.today, self._first.origin}.union(*dates)
         #: Today, and every date that matters.
-        self.grid = tuple(sorted({self._first.today, self._first.origin}.union(*dates)))
+        self.grid = tuple(sorted(needed.union(model.knots(self._first.today, max(needed)))))
 
     def effects(self, moves: Sequence[Floats], rise: float) -> Effects:
         """`moves` are other default probabilities, by name and date of `grid`. With the last, each
@@ -107,7 +109,8 @@ class Sweep:
                     total.jump[:] += trade.settlement(paid, written)
         for (model, amounts), caps in sums.items():
             if caps.weights:
-                self._add_sum(total, (model, amounts, caps), moves, rise)
+                beside = model.beside(self.grid, moves, rise)
+                self._add_sum(total, (beside, amounts, caps), moves, rise)
 
     def _add_sum(
         self,
@@ -120,11 +123,9 @@ class Sweep:
         own = amounts.of(names, None)
         if isinstance(model, HasRandomRecovery):
             # A rise in recovery moves the chance of each level, and a default settles at the mean.
-            banded = [model.by_level(names, move) for move in moves[:-1]]
-            banded.append(model.by_level(names, moves[-1], rise))
-            found = self._swept(
-                total, model, caps, (amounts.of(names, model.levels).ravel(), own), banded
-            )
+            by_level = amounts.of(names, model.levels(names)).ravel()
+            banded = _by_level(model, names, moves, rise)
+            found = self._swept(total, model, caps, (by_level, own), banded)
             total.recovery[names.recoveries + rise > model.highest_recovery + 1e-12] = np.nan
             defaulted = found.settled
         else:
@@ -148,11 +149,17 @@ class Sweep:
             by_rank[:, payoff.rank - 1] += payoff.size * protection[:0:-1].cumsum()[::-1]
             if payoff.rank == 1:
                 total.jump[:] += trade.settlement(payoff.size * payments, payoff.notional)
-        total.jump[:] += self._swept(total, self._model, counts, (ones, ones), moves).defaulted
-        if rise or np.ptp(payments) > 0.0:
+        defaults = self._model.without_recovery().beside(self.grid, moves, rise)
+        total.jump[:] += self._swept(total, defaults, counts, (ones, ones), moves).defaulted
+        model, amounts = self._model.beside(self.grid, moves, rise), payments
+        if isinstance(model, HasRandomRecovery):
+            amounts = first.payments(names, model.levels(names))
+            moves = _by_level(model, names, moves, rise)
+        if rise or np.ptp(amounts) > 0.0:
             revised = payments - rise * (names.notionals if first.pays_own_loss else ones)
-            found = self._core(self._model, self.grid).order_effects(
-                payments, by_rank[:, : int(max(counts.weights))], moves, revised.clip(0.0)
+            weights = by_rank[:, : int(max(counts.weights))]
+            found = self._core(model, self.grid).order_effects(
+                amounts, float(payments.mean()), weights, moves, revised.clip(0.0)
             )
             total.gains[:] += found.gains
             total.recovery[:] += found.revised
@@ -176,6 +183,14 @@ class Sweep:
         )
         total.gains[..., rows] += found.gains
         return found
+
+
+def _by_level(
+    model: HasRandomRecovery, names: Names, moves: Sequence[Floats], rise: float
+) -> list[Floats]:
+    """The moves of each level's curve. The last includes the `rise` in recovery."""
+    earlier = [model.by_level(names, move) for move in moves[:-1]]
+    return [*earlier, model.by_level(names, moves[-1], rise)]
 
 
 def _within(amounts: Floats, part: Slice) -> Floats:

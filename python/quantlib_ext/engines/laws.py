@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -68,7 +68,22 @@ class Calculation:
     @property
     def levels(self) -> Floats | None:
         """Those of recovery, if it is random."""
-        return self.model.levels if isinstance(self.model, HasRandomRecovery) else None
+        return self.model.levels(self.names) if isinstance(self.model, HasRandomRecovery) else None
+
+    def without_recovery(self) -> Self:
+        """For questions of when names default, and not of what they recover."""
+        return replace(self, model=self.model.without_recovery())
+
+    def with_knots(self) -> Self:
+        """With the model's own dates among those of the grid."""
+        today, dates, _, clock = self.grid
+        inside = (
+            knot for knot in self.model.knots(today, dates[-1]) if dates[0] < knot < dates[-1]
+        )
+        finer = tuple(sorted({*dates, *inside}))
+        return (
+            self if finer == dates else replace(self, grid=Grid(today, finer, clock(finer), clock))
+        )
 
     def curves(self) -> _core.Curves:
         return _core.Curves(self.grid.times, self.model.probabilities(self.names, self.grid))

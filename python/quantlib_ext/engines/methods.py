@@ -46,7 +46,7 @@ def check(method: Method, task: Calculation, payoff: Payoff | None) -> None:
         raise InputError(model.without_factors.format(type(model.source).__name__))
     if not isinstance(payoff, RankPayoff):
         return
-    if isinstance(model, HasRandomRecovery):
+    if isinstance(model, HasRandomRecovery) and isinstance(model, HasLossLaw):
         raise InputError(
             "stochastic recovery cannot price a basket, since it does not say what the n-th "
             "default recovers; leave out recovery="
@@ -77,4 +77,4 @@ def loss_model(method: Method, task: Calculation, hybrid: HybridMethod | None) -
 def has_adjoint(method: Method, task: Calculation, payoff: Payoff, counts_default: bool) -> bool:
     """Whether one sweep can give every name's risk. A forward basket's coupon leg has none."""
     is_forward_basket = isinstance(payoff, RankPayoff) and not counts_default
-    return method is Method.RECURSION and task.model.is_static and not is_forward_basket
+    return method is Method.RECURSION and task.model.has_adjoint and not is_forward_basket

@@ -48,15 +48,23 @@ class Recursion(WholeLossModel, OrdersDefaults):
     def nth_defaults(
         self, ranks: Sequence[int], payments: Floats, notionals: Floats | None
     ) -> Pending[NthDefaults]:
+        if (finer := self._task.with_knots()) is not self._task:
+            # What a default pays can jump at a knot, so no period may span one.
+            pending = Recursion(finer, self._hybrid, None).nth_defaults(ranks, payments, notionals)
+            rows = np.searchsorted(finer.grid.dates, self._task.grid.dates)
+            return lambda: NthDefaults(*(part[rows] for part in pending()))
+        names, defaults = len(self._task.names.alive), self
+        if self.levels is not None:
+            defaults = Recursion(self._task.without_recovery(), self._hybrid, None)
         # The m-th default is the slice from m - 1 to m of the number of defaults.
-        slices = _core.Slices([(rank - 1, rank, 1.0) for rank in ranks], len(payments))
-        counts = self.capped(np.ones(len(payments)), dict(slices.caps()))
+        slices = _core.Slices([(rank - 1, rank, 1.0) for rank in ranks], names)
+        counts = defaults.capped(np.ones(names), dict(slices.caps()))
 
         def result() -> NthDefaults:
             triggered = counts().map(slices.expected)
             paid = self._paid(triggered, ranks, payments)
             if self._task.is_forward:
-                return NthDefaults(paid, self._forward_outstanding(ranks, notionals))
+                return NthDefaults(paid, defaults.forward_outstanding(ranks, notionals))
             return NthDefaults(paid, (1.0 - triggered).floored())
 
         return result
@@ -83,7 +91,7 @@ class Recursion(WholeLossModel, OrdersDefaults):
         correction: Floats = paid + alive * means
         return correction
 
-    def _forward_outstanding(self, ranks: Sequence[int], notionals: Floats | None) -> Estimate:
+    def forward_outstanding(self, ranks: Sequence[int], notionals: Floats | None) -> Estimate:
         """Some names may not reach the start, so a basket's life and size are uncertain."""
         if notionals is None:
             return forward_survival(self._core, np.ones(len(self._task.names.alive)), ranks).alive

@@ -165,9 +165,12 @@ class RankPayoff(Payoff):
     #: Whether it has yet to start. The notional that will earn its coupon may then be uncertain.
     is_forward: bool
 
-    def payments(self, names: Names) -> Floats:
-        """What each surviving name's default would pay, for each unit of `size`."""
-        return names.losses if self.pays_own_loss else 1.0 - names.recoveries
+    def payments(self, names: Names, levels: Floats | None = None) -> Floats:
+        """What each surviving name's default would pay, for each unit of `size`: at its own
+        recovery, or at each of `levels` in turn."""
+        if self.pays_own_loss:
+            return loss_amounts(names, levels).ravel()
+        return 1.0 - (names.recoveries if levels is None else np.tile(levels, len(names.alive)))
 
     @property
     def size(self) -> float:
@@ -187,7 +190,7 @@ class RankPayoff(Payoff):
         sizes, notionals = np.array([(payoff.size, payoff.notional) for payoff in payoffs]).T
         is_uncertain = first.pays_own_loss and first.is_forward
         pending = model.nth_defaults(
-            ranks, first.payments(names), names.notionals if is_uncertain else None
+            ranks, first.payments(names, model.levels), names.notionals if is_uncertain else None
         )
 
         def projection() -> Projection:

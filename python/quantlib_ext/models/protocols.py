@@ -6,7 +6,7 @@ declares what it offers by inheriting the protocols below. None has a method tha
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -37,7 +37,7 @@ class Dependence:
     #: False if the model sets the names' default laws itself.
     reads_curves = True
     #: Whether a name's conditional default probability by a date depends on its curve at that date
-    #: alone, and on one factor. The adjoint needs that.
+    #: alone, and on one factor.
     is_static = False
     #: The highest that a name's own recovery may be.
     highest_recovery = 1.0
@@ -47,6 +47,24 @@ class Dependence:
     def __init__(self, source: Any) -> None:
         #: The public model.
         self.source = source
+
+    @property
+    def has_adjoint(self) -> bool:
+        """Whether one sweep can give every name's risk: a name's curve moves no other name."""
+        return self.is_static
+
+    def knots(self, today: int, last: int) -> tuple[int, ...]:
+        """The dates at which it solves each name, for a calculation that ends on the `last`."""
+        return ()
+
+    def beside(self, dates: tuple[int, ...], moves: Sequence[Floats], rise: float) -> "Dependence":
+        """The model for an adjoint whose `moves` are other default probabilities, by name and on
+        `dates` that include the `knots`. With the last, each recovery is higher by `rise`."""
+        return self
+
+    def without_recovery(self) -> "Dependence":
+        """The same law of when names default, with nothing random in what they recover."""
+        return self
 
     def probabilities(self, names: Names, grid: Grid) -> Floats:
         """The surviving names' default probabilities by date."""
@@ -103,8 +121,9 @@ class HasOneFactor(HasFactors, HasDefaultTimes):
 class HasRandomRecovery(HasFactors):
     """What a default recovers depends on the factors. Each name has a curve for each level."""
 
-    #: The recovery rates, from the highest down.
-    levels: Floats
+    @abstractmethod
+    def levels(self, names: Names) -> Floats:
+        """The recovery rates, from the highest down."""
 
     @abstractmethod
     def by_level(self, names: Names, probabilities: Floats, rise: float = 0.0) -> Floats:

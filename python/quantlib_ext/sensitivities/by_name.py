@@ -123,7 +123,7 @@ def default_probability_risk(trade: Instrument[Any], engine: Engine | None = Non
     """
     ((contract, pricer),), today = with_pricers([trade], engine), Today.read()
     resolved, names = contract.resolve(today, pricer.discount), contract.names
-    if not resolved.is_at_risk or pricer.sweep_family(resolved) is None:
+    if not (resolved.is_at_risk and pricer.model.is_static and pricer.sweep_family(resolved)):
         raise InputError(
             f"{trade!r} has no adjoint under this engine: it needs a live tranche or spot basket, "
             "RecursionEngine, and a one-factor copula or BaseCorrelation"
@@ -215,7 +215,12 @@ def _swept(
     first, sweep = trades[0], pricer.sweep(trades, _CHANGES)
     p, years = first.names.probabilities(first.today, sweep.grid), spreads.years(sweep.grid)
     rise = POINT if "recovery01" in wanted else 0.0
-    added = [spreads.parallel @ years, *([spreads.for_recovery @ years] if rise else [])]
+    # A static model's gain at a date comes from that date's move alone, so one move gives every
+    # bucket's. Any other needs a move for each.
+    is_static, parallel = pricer.model.is_static, spreads.parallel @ years
+    sizes = BASIS_POINT / np.maximum(1.0 - first.names.recoveries, POINT)[:, None]
+    added = [parallel] if is_static else [sizes * bucket for bucket in years]
+    added += [spreads.for_recovery @ years] if rise else []
     moves = [(p - (1.0 - p) * np.expm1(-hazard)).clip(0.0, 1.0) for hazard in added]
     try:
         found = sweep.effects(moves, rise)
@@ -223,13 +228,19 @@ def _swept(
         if isinstance(first.payoff, RankPayoff):
             return None
         raise
-    per_hazard = np.divide(found.gains[:, 0], added[0], out=np.zeros_like(p), where=added[0] != 0.0)
+    if is_static:
+        by_date = np.divide(
+            found.gains[:, 0], parallel, out=np.zeros_like(p), where=parallel != 0.0
+        )
+        by_bucket = by_date @ years.T
+    else:
+        by_bucket = found.gains[:, : len(years)].sum(axis=2) / sizes
     recovery01 = found.gains[:, -1].sum(axis=1) + found.recovery
     columns = {
         "recovery01": np.where(spreads.recoverable, recovery01, np.nan),
         "jump_to_default": found.jump,
     }
-    return _Found(np.einsum("nm,nmk->nk", per_hazard @ years.T, spreads.by_tenor), columns)
+    return _Found(np.einsum("nm,nmk->nk", by_bucket, spreads.by_tenor), columns)
 
 
 def _bumped(

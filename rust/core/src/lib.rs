@@ -6,6 +6,7 @@ pub mod error;
 pub mod factor;
 pub mod gamma_process;
 pub mod hedging;
+pub mod implied;
 pub mod loss;
 pub mod math;
 pub mod passage;

@@ -5,6 +5,7 @@
 mod bridge;
 mod dynamic;
 mod hedging;
+mod implied;
 mod loss;
 mod models;
 mod passage;
@@ -22,6 +23,8 @@ mod _core {
     use crate::dynamic::{Chain, Diffusion, GammaProcess, Linear};
     #[pymodule_export]
     use crate::hedging::EuropeanBasket;
+    #[pymodule_export]
+    use crate::implied::{ImpliedSums, implied_factor};
     #[pymodule_export]
     use crate::loss::{CappedJob, FactorPool, NameEffects, run_capped};
     #[pymodule_export]

@@ -124,7 +124,7 @@ impl FactorPool {
         constant_intensity: bool,
     ) -> PyResult<Array<'py>> {
         let between = if constant_intensity { Between::ConstantIntensity } else { Between::Exact };
-        let values = self.solve(py, &payments, |pool, payments| {
+        let values = self.sum(py, &payments, |pool, payments| {
             order::mean_payments(pool, payments, &ranks, between)
         })?;
         array(py, values, &[self.replicates(), self.curves.dates() - 1, ranks.len()])
@@ -152,11 +152,12 @@ impl FactorPool {
         .map(NameEffects)
     }
 
-    /// On what ranks pay beyond the mean payment, with `weights` of shape (periods, ranks).
+    /// On what ranks pay beyond `mean`, with `weights` of shape (periods, ranks).
     fn order_effects(
         &self,
         py: Python,
         payments: Vector,
+        mean: f64,
         weights: Matrix,
         moves: Vec<Matrix>,
         others: Vector,
@@ -164,8 +165,8 @@ impl FactorPool {
         let (moves, others, weights) =
             (moves.iter().map(copy).collect::<Vec<_>>(), copy(&others), copy(&weights));
         let changes = Changes { moves: &moves, others: &others };
-        self.solve(py, &payments, |pool, payments| {
-            adjoint::order::effects(pool, payments, &weights, changes)
+        self.sum(py, &payments, |pool, payments| {
+            adjoint::order::effects(pool, (payments, mean), &weights, changes)
         })
         .map(NameEffects)
     }

@@ -1,6 +1,7 @@
 """The Gaussian copula, with one factor, several, or a full correlation matrix."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..._checks import Floats, instance
 from ..._labels import by_pair, by_row
 from ...errors import InputError
 from ...market.names import Names
-from ..base import build
+from ..base import build, offered_by
 from ..loadings import Loaded
 from ..matrices import ROUNDING, matrix_loadings, or_matrix
 from ..parameters import Declaration, Search
@@ -109,6 +110,9 @@ class _WithRecovery(HasLossLaw):
 
     without_factors = _FULL_MATRIX
 
+    def without_recovery(self) -> Dependence:
+        return offered_by(replace(self.source, recovery=None))
+
     def limitation(self, purpose: str) -> str:
         return (
             f"stochastic recovery cannot serve {purpose}: what a default recovered depends on the "
@@ -124,8 +128,10 @@ class _FactorsWithRecovery(_WithRecovery, HasRandomRecovery):
     ) -> None:
         super().__init__(source)
         self._loadings, self.is_static = loadings, has_one_factor
-        self.levels = np.array(self.source.recovery.levels)
-        self.highest_recovery = self.levels[0]
+        self.highest_recovery = self.source.recovery.levels[0]
+
+    def levels(self, names: Names) -> Floats:
+        return np.array(self.source.recovery.levels)
 
     def by_level(self, names: Names, probabilities: Floats, rise: float = 0.0) -> Floats:
         banded = depths(self.source.recovery, names, rise)[:, :, None] * probabilities[:, None]
@@ -134,7 +140,7 @@ class _FactorsWithRecovery(_WithRecovery, HasRandomRecovery):
     def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:
         loadings = self._loadings(names)
         if self.source.loadings is not None:
-            loadings = loadings.repeat(len(self.levels), axis=0)
+            loadings = loadings.repeat(len(self.levels(names)), axis=0)
         return _factors(loadings, accuracy, smooth)
 
 

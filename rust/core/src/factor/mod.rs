@@ -54,7 +54,7 @@ pub struct Rule {
 
 impl Rule {
     /// Atoms whose pieces count from zero.
-    fn weighted(weights: &[f64]) -> Self {
+    pub(crate) fn weighted(weights: &[f64]) -> Self {
         let atom = |(piece, &weight)| (Node { piece, y: 0.0 }, weight);
         Self { atoms: weights.iter().enumerate().map(atom).collect(), ..Self::default() }
     }

@@ -6,11 +6,12 @@
 
 use fearless_simd::dispatch;
 
+use super::sum::{Amounts, Sum};
 use super::{Problem, since_origin};
 use crate::Result;
 use crate::curves::at_flat_hazard;
 use crate::error::require;
-use crate::factor::{Groups, Integrand, Sums};
+use crate::factor::{Integrand, Sums};
 use crate::math::kronrod::{self, SEVEN, add_scaled};
 use crate::math::simd::{Lanes, best_level};
 
@@ -33,14 +34,14 @@ pub enum Between {
 /// rank.
 pub fn mean_payments(
     problem: Problem,
-    payments: &[f64],
+    payments: Amounts,
     ranks: &[usize],
     between: Between,
 ) -> Result<Vec<f64>> {
-    check_ranks(ranks, problem.curves.names())?;
-    let groups = Groups::new(problem.model, problem.curves, payments)?;
-    let largest = groups.amounts[groups.len() - 1];
-    let average = payments.iter().sum::<f64>() / payments.len() as f64;
+    let sum = Sum::of_every_name(problem, payments, &[])?.0;
+    check_ranks(ranks, sum.names())?;
+    let (groups, largest) = (&sum.groups, sum.greatest());
+    let average = payments.values.iter().sum::<f64>() / payments.values.len() as f64;
     // Differences over a step lose three digits, which bounds the accuracy on offer.
     let tolerance = problem.tolerance.max(1e-9);
     let share = tolerance / (problem.curves.dates() as f64).sqrt();
@@ -51,8 +52,7 @@ pub fn mean_payments(
         let ends = if between == Between::Exact { step } else { [0.0, 1.0] };
         problem.with_origin(&ends.map(|s| period as f64 + s))
     };
-    let integrand =
-        |step| Crossing::new(&groups, ranks, (between != Between::Exact).then_some(step));
+    let integrand = |step| Crossing::new(&sum, ranks, (between != Between::Exact).then_some(step));
 
     let periods = problem.curves.dates() - 1;
     let totals = if problem.is_sampled() {
@@ -62,7 +62,7 @@ pub fn mean_payments(
         let rows = (0..periods * PARTS_WHEN_SAMPLED)
             .map(|row| positions(row / PARTS_WHEN_SAMPLED, part(row)));
         let parts =
-            problem.expect_rows(&groups, &rows.collect::<Vec<_>>(), |row| integrand(part(row)))?;
+            problem.expect_rows(groups, &rows.collect::<Vec<_>>(), |row| integrand(part(row)))?;
         let sum = |parts: &[Vec<f64>]| {
             (0..2 * ranks.len()).map(|k| parts.iter().map(|part| part[k]).sum()).collect()
         };
@@ -76,7 +76,7 @@ pub fn mean_payments(
                     let half = STEP * point.x.min(1.0 - point.x);
                     let step = [point.x - half, point.x + half];
                     let crossed =
-                        problem.expect(&groups, &positions(period, step), &mut integrand(step))?;
+                        problem.expect(groups, &positions(period, step), &mut integrand(step))?;
                     add_scaled(&mut values, point.weight / (2.0 * half), &crossed);
                     add_scaled(&mut errors, point.excess / (2.0 * half), &crossed);
                 }
@@ -115,7 +115,7 @@ pub(super) fn add_name(counts: &mut [Lanes], q: Lanes) {
 
 /// For each rank, the probability that its default falls in a step, and the expected payment.
 struct Crossing<'a> {
-    payments: &'a [f64],
+    payments: &'a Sum,
     members: Vec<usize>,
     ranks: &'a [usize],
     /// If set, the probabilities are those of a period's ends, and the step lies at these fractions.
@@ -126,16 +126,10 @@ struct Crossing<'a> {
 }
 
 impl<'a> Crossing<'a> {
-    fn new(groups: &'a Groups, ranks: &'a [usize], fractions: Option<[f64; 2]>) -> Self {
+    fn new(payments: &'a Sum, ranks: &'a [usize], fractions: Option<[f64; 2]>) -> Self {
         let size = ranks.iter().copied().max().unwrap_or(1);
         let work = std::array::from_fn(|_| vec![Lanes::ZERO; size]);
-        Self {
-            payments: &groups.amounts,
-            members: groups.members().collect(),
-            ranks,
-            fractions,
-            work,
-        }
+        Self { payments, members: payments.firsts().collect(), ranks, fractions, work }
     }
 
     /// Nothing is subtracted or divided out, and the cost is names × rank.
@@ -147,11 +141,16 @@ impl<'a> Crossing<'a> {
         for &group in &self.members {
             let rise = (after[group] - before[group]).positive_part();
             let q = before[group] + rise * 0.5;
+            let increments = &self.payments.groups.amounts;
+            let payment = (group + 1..group + self.payments.bands)
+                .fold(rise * increments[group], |sum, band| {
+                    sum + (after[band] - before[band]).positive_part() * increments[band]
+                });
             add_name(rate, q);
             add_name(paid, q);
             for ((rate, paid), &others) in rate.iter_mut().zip(&mut *paid).zip(&*middle) {
                 *rate += rise * others;
-                *paid += rise * others * self.payments[group];
+                *paid += payment * others;
             }
             add_name(start, before[group]);
             add_name(end, after[group]);
@@ -166,7 +165,7 @@ impl Integrand for Crossing<'_> {
     }
 
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
-        let groups = self.payments.len();
+        let groups = self.payments.groups.len();
         let (before, after) = since_origin(probabilities, 2 * groups).split_at_mut(groups);
         if let Some(fractions) = self.fractions {
             for (before, after) in before.iter_mut().zip(&mut *after) {
@@ -187,7 +186,7 @@ impl Integrand for Crossing<'_> {
     }
 
     fn error(&self, difference: &[f64]) -> f64 {
-        let largest = self.payments[self.payments.len() - 1];
+        let largest = self.payments.greatest();
         let errors = difference.chunks(2).map(|pair| pair[0].abs().max(pair[1].abs() / largest));
         errors.fold(0.0, f64::max)
     }

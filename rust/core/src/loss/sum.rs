@@ -18,7 +18,7 @@ const FEW_SUMS: usize = 1024;
 
 /// What each default adds.
 ///
-/// With several bands this is Krekel's (2008) stochastic recovery. Each name then has that many
+/// With several bands recovery is random, as in Krekel (2008). Each name then has that many
 /// consecutive curves: its default probability, and then the probability of reaching each deeper
 /// band. A name adds the amount of the deepest band that it reaches.
 #[derive(Clone, Copy)]
@@ -63,7 +63,6 @@ impl Sum {
         curves.check_amounts(values)?;
         model.check_names(curves.names())?;
         require!(bands > 0 && values.len().is_multiple_of(bands), "a name misses some bands");
-        require!(bands == 1 || !curves.is_forward(), "bands have no law over time");
         let key = |first: usize| {
             let rows = (first..first + bands).flat_map(|curve| curves.row(curve).iter().rev());
             values[first..][..bands].iter().chain(rows).chain(tags.get(first / bands))
@@ -105,6 +104,16 @@ impl Sum {
         let mut sum = Self { groups, bands: given.bands, amounts, increments, sizes, largest: 0.0 };
         sum.largest = sum.each_name(|most| most);
         sum
+    }
+
+    /// The first curve of each name.
+    pub fn firsts(&self) -> impl Iterator<Item = usize> {
+        self.groups.members().filter(|curve| curve.is_multiple_of(self.bands))
+    }
+
+    /// The most that one default adds.
+    pub fn greatest(&self) -> f64 {
+        self.amounts.iter().copied().fold(0.0, f64::max)
     }
 
     /// The curves of each group of names.

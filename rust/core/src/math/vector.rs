@@ -179,6 +179,27 @@ pub fn hitting_probability(level: Level, values: &mut [Lanes], reflected: &[Lane
     }));
 }
 
+/// Replaces each x ≥ 0 by exp(−x), and writes 1 − exp(−x) to `rest`. Both keep all their digits.
+pub fn decay(level: Level, values: &mut [Lanes], rest: &mut [Lanes]) {
+    /// That of (1 − exp(−x)) / x.
+    const SERIES: [f64; 12] = {
+        let (mut terms, mut k) = ([1.0; 12], 1);
+        while k < terms.len() {
+            terms[k] = -terms[k - 1] / (k + 1) as f64;
+            k += 1;
+        }
+        terms
+    };
+    rest.copy_from_slice(values);
+    dispatch!(level, simd => {
+        apply(simd, values, &[], #[inline(always)] |x, _| exp_half(simd, (x * -2.0).max(-1300.0)));
+        apply(simd, rest, values, #[inline(always)] |x, left| {
+            let series = x * polynomial(simd, x.min(0.25), &SERIES);
+            is_negative(x - 0.25).select(series, f64x8::splat(simd, 1.0) - left)
+        });
+    });
+}
+
 /// Maps two vectors a step. `others` is as long as `values`, or empty if `f` does not read it.
 ///
 /// Several short passes beat one long one, whose chain of dependent steps stalls the processor.
@@ -239,6 +260,21 @@ fn polynomial<S: Simd, const N: usize>(simd: S, x: f64x8<S>, coefficients: &[f64
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn decay_keeps_the_digits_of_both_parts() {
+        for level in crate::math::simd::levels() {
+            let xs: Vec<_> =
+                (-200..25).map(|k| Lanes::from_fn(|i| 1.05_f64.powi(4 * k + i as i32))).collect();
+            let (mut left, mut rest) = (xs.clone(), xs.clone());
+            decay(level, &mut left, &mut rest);
+            for (k, lane) in (0..xs.len()).flat_map(|k| (0..4).map(move |lane| (k, lane))) {
+                let x = xs[k].0[lane];
+                assert!((left[k].0[lane] / (-x).exp() - 1.0).abs() < 1e-13);
+                assert!((rest[k].0[lane] / -(-x).exp_m1() - 1.0).abs() < 1e-13);
+            }
+        }
+    }
 
     #[test]
     fn the_vector_hitting_probability_agrees_with_the_scalar_one() {

@@ -76,7 +76,8 @@ fn on_levels(
 /// times the notional which reached the origin.
 ///
 /// A basket that fewer names reach than its rank is never alive. Names that default together come
-/// in random order, so the payment is their mean.
+/// in random order, so the payment is their mean. Where each name has a curve for each band of
+/// recovery, `payments` run by curve, and `notionals` still by name.
 pub fn basket(
     simulation: Simulation,
     payments: &[f64],
@@ -85,14 +86,16 @@ pub fn basket(
 ) -> Result<Replicates> {
     let curves = simulation.curves;
     curves.check_amounts(payments)?;
-    curves.check_amounts(notionals)?;
-    check_ranks(ranks, curves.names())?;
+    let names = notionals.len();
+    check_ranks(ranks, names)?;
+    require!(curves.names().is_multiple_of(names), "{names} notionals do not match the curves");
+    let bands = curves.names() / names;
     let total: f64 = notionals.iter().sum();
     let record = |changes: &mut Vec<[f64; 3]>, defaults: &[Event]| {
         let (early, later) = defaults.split_at(defaults.partition_point(|d| d.date == 0));
-        let notional = total - early.iter().map(|d| notionals[d.name]).sum::<f64>();
+        let notional = total - early.iter().map(|d| notionals[d.name / bands]).sum::<f64>();
         for (index, &rank) in ranks.iter().enumerate() {
-            if early.len() + rank > curves.names() {
+            if early.len() + rank > names {
                 continue;
             }
             changes[index][1] += 1.0;

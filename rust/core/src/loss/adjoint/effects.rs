@@ -74,7 +74,7 @@ impl Effects {
     }
 }
 
-/// The curves beside their moves. A static copula reads each column on its own.
+/// The curves beside their moves. A model reads each column on its own, or was solved for them.
 pub(super) struct Moved {
     /// The dates once for each set of probabilities, of which the first is unmoved.
     pub curves: Curves,

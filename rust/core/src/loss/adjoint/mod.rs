@@ -1,4 +1,4 @@
-//! What a change to each name alone does to a sum of capped losses, under a static copula.
+//! What a change to each name alone does to a sum of capped losses, under a factor model.
 //!
 //! Given the factors the payoff is linear in each name's default probability. One sweep therefore
 //! gives every name's finite change exactly, and no copula needs a derivative of its own.
@@ -8,6 +8,7 @@ mod join;
 mod layout;
 pub mod order;
 mod reverse;
+pub mod shortfalls;
 mod sweep;
 
 use std::collections::BTreeMap;

@@ -4,6 +4,8 @@
 //! step's middle), given the factors (Zhang 2010, section 3.4). That is linear in each name's
 //! probabilities. Steps are halved until they agree with their halves, and then extrapolated.
 
+use std::ops::Range;
+
 use fearless_simd::dispatch;
 
 use super::{Changes, Effects, Found, Moved};
@@ -27,24 +29,28 @@ const PARTS: [([usize; 2], [f64; 2]); 3] = [
 ];
 
 /// The effects on a weighted sum, over periods and ranks, of what a default of that rank in that
-/// period pays beyond the mean of `payments`. `weights` run by period and rank, from the first.
+/// period pays beyond `mean`. `weights` run by period and rank, from the first.
+///
+/// With several bands a change of recovery is one of the moves, and nothing is `revised`.
 pub fn effects(
     problem: Problem,
-    payments: &[f64],
+    (payments, mean): (Amounts, f64),
     weights: &[f64],
     changes: Changes,
 ) -> Result<Effects> {
-    let (names, dates) = (problem.curves.names(), problem.curves.dates());
+    let (names, dates) = (changes.others.len(), problem.curves.dates());
     let periods = dates - 1;
     let fits = periods > 0 && !weights.is_empty() && weights.len().is_multiple_of(periods);
-    require!(fits && changes.others.len() == names, "a weight or an amount is missing");
+    require!(
+        fits && names * payments.bands == payments.values.len(),
+        "a weight or an amount is missing"
+    );
     require!(!problem.curves.is_forward(), "a forward basket has no adjoint");
     let moved = Moved::new(problem, changes.moves)?;
     let problem = Problem { curves: &moved.curves, ..problem };
-    let amounts = Amounts { values: payments, bands: 1 };
-    let (sum, places) = Sum::of_every_name(problem, amounts, changes.others)?;
-    let mean = payments.iter().sum::<f64>() / names as f64;
-    let excess: Vec<_> = sum.amounts.iter().map(|payment| payment - mean).collect();
+    let (sum, places) = Sum::of_every_name(problem, payments, changes.others)?;
+    let mut excess = sum.groups.amounts.clone();
+    excess.iter_mut().step_by(sum.bands).for_each(|first| *first -= mean);
     let scales = scales(&sum, &moved, weights.iter().fold(0.0, |most, w| w.abs().max(most)));
     let allowed = problem.tolerance.max(FINEST) / (periods as f64).sqrt();
 
@@ -73,7 +79,8 @@ pub fn effects(
         effects.add(totals, &places, [period + 1, period]);
     }
     for (name, found) in effects.by_name.iter_mut().enumerate() {
-        found.revised *= changes.others[name] - payments[name];
+        let is_fixed = payments.bands == 1;
+        found.revised *= if is_fixed { changes.others[name] - payments.values[name] } else { 0.0 };
     }
     Ok(effects)
 }
@@ -81,13 +88,14 @@ pub fn effects(
 /// By entry, what brings its error to the scale of the tolerance.
 fn scales(sum: &Sum, moved: &Moved, weight: f64) -> Vec<f64> {
     let per = |size: f64| if size * weight > 0.0 { (size * weight).recip() } else { 0.0 };
-    let (last, payment) = (moved.dates - 1, sum.amounts[sum.amounts.len() - 1]);
+    let (last, payment) = (moved.dates - 1, sum.greatest());
     let (mut scales, mut defaults) = (Vec::new(), 0.0);
-    for (&name, &count) in sum.groups.names.iter().zip(&sum.groups.counts) {
+    for (&name, &count) in sum.groups.names.iter().zip(&sum.groups.counts).step_by(sum.bands) {
         let revised = per(moved.probability(name, moved.sets - 1, last));
         scales.extend(Found { defaulted: per(payment), revised, ..Found::default() }.entries());
         for set in 1..moved.sets {
-            let change = (0..=last).map(|date| moved.change(name, set, date).abs());
+            let of_curve = |curve| (0..=last).map(move |date| moved.change(curve, set, date).abs());
+            let change = (name..name + sum.bands).flat_map(of_curve);
             scales.extend([per(change.fold(0.0, f64::max) * payment); 2]);
         }
         defaults += moved.probability(name, 0, last) * count as f64;
@@ -107,12 +115,14 @@ fn end_shares(sum: &Sum, moved: &Moved, period: usize, fractions: [f64; 3]) -> V
         fractions.map(|s| if share(s).is_finite() { share(s) } else { s })
     };
     let of_group = |&name: &usize| (1..moved.sets).map(move |set| of(name, set));
-    sum.groups.names.iter().flat_map(of_group).collect()
+    sum.groups.names.iter().step_by(sum.bands).flat_map(of_group).collect()
 }
 
 /// A `Found` for each group, and then the chance that the order is in doubt. Then their errors.
 struct Step<'a> {
     members: Vec<usize>,
+    bands: usize,
+    /// By curve, what reaching its band adds to the excess.
     excess: &'a [f64],
     weights: &'a [f64],
     scales: &'a [f64],
@@ -121,15 +131,16 @@ struct Step<'a> {
     later: [Vec<Lanes>; 2],
     /// By count: its law over the earlier names, and the same with each one's rise and excess.
     earlier: [Vec<Lanes>; 2],
-    /// By group: the mean weight if it defaults, and the payoff's slope in its probability.
+    /// By group's first curve: the mean weight if it defaults, and the payoff's slope in its probability.
     slopes: Vec<[Lanes; 2]>,
     out: Vec<Lanes>,
 }
 
 impl<'a> Step<'a> {
     fn new(sum: &Sum, excess: &'a [f64], weights: &'a [f64], scales: &'a [f64]) -> Self {
-        let (members, counts): (Vec<_>, _) = (sum.groups.members().collect(), weights.len());
+        let (members, counts): (Vec<_>, _) = (sum.firsts().collect(), weights.len());
         Self {
+            bands: sum.bands,
             excess,
             weights,
             scales,
@@ -147,7 +158,7 @@ impl<'a> Step<'a> {
     fn sweep(&mut self, before: &[Lanes], after: &[Lanes]) {
         let (counts, width) = (self.weights.len(), self.weights.len() + 1);
         let middle = |group: usize| (before[group] + after[group]) * 0.5;
-        let paid = |group: usize| (after[group] - before[group]) * self.excess[group];
+        let paid = |group: usize| weighed(self.excess, group..group + self.bands, before, after);
         let ([weight, payoff], last) = (&mut self.later, self.members.len() - 1);
         for (value, &given) in weight[last * width..].iter_mut().zip(self.weights) {
             *value = Lanes::splat(given);
@@ -192,18 +203,20 @@ impl<'a> Step<'a> {
                 (*best, *error) = (*best + value * weights[0], *error + value * weights[1]);
             }
         };
-        for (group, &[own, slope]) in self.slopes.iter().enumerate() {
-            let (start, end, paid) = (before[group], after[group], own * self.excess[group]);
+        for (place, group) in (0..groups).step_by(self.bands).enumerate() {
+            let [own, slope] = self.slopes[group];
+            let paid = |from, to| own * weighed(self.excess, group..group + self.bands, from, to);
+            let (start, end) = (before[group], after[group]);
             let found = Found {
-                defaulted: slope * (Lanes::ONE - (start + end) * 0.5) - paid * (end - start),
+                defaulted: slope * (Lanes::ONE - (start + end) * 0.5) - paid(before, after),
                 revised: own * (at(sets - 1, 1)[group] - at(sets - 1, 0)[group]),
                 ..Found::default()
             };
             found.entries().into_iter().for_each(&mut add);
             for set in 1..sets {
-                let early = (at(set, 0)[group] - start) * (slope * 0.5 - paid);
-                let late = (at(set, 1)[group] - end) * (slope * 0.5 + paid);
-                let shares = self.shares[group * (sets - 1) + set - 1];
+                let early = (at(set, 0)[group] - start) * slope * 0.5 - paid(before, at(set, 0));
+                let late = (at(set, 1)[group] - end) * slope * 0.5 + paid(after, at(set, 1));
+                let shares = self.shares[place * (sets - 1) + set - 1];
                 let at_end = early * shares[ends[0]] + late * shares[ends[1]];
                 add(at_end);
                 add(early + late - at_end);
@@ -221,6 +234,12 @@ impl<'a> Step<'a> {
             (*best, *error) = (*best + doubt, *error + doubt);
         }
     }
+}
+
+/// The sum over one name's `curves` of each amount times the change in its probability.
+#[inline(always)]
+fn weighed(amounts: &[f64], curves: Range<usize>, from: &[Lanes], to: &[Lanes]) -> Lanes {
+    curves.fold(Lanes::ZERO, |sum, curve| sum + (to[curve] - from[curve]) * amounts[curve])
 }
 
 impl Integrand for Step<'_> {

@@ -33,11 +33,12 @@ impl Outcomes {
 
 pub struct Reverse<'a> {
     plan: &'a Plan,
-    /// By curve. With one band, the probe of a whole step is that step.
+    /// By curve. With one band, the probe of a whole step is that step. Bands may have none.
     probes: &'a [Step],
     recursion: Recursion<'a>,
     /// The payoffs are zero from this level on.
     levels: usize,
+    most_levels: usize,
     negligible: Lanes,
     /// The laws before each pass, end to end, and the first level and place of each.
     tape: Vec<Lanes>,
@@ -62,6 +63,7 @@ impl<'a> Reverse<'a> {
             probes,
             recursion: Recursion::new(plan, levels + plan.longest),
             levels,
+            most_levels: levels,
             negligible: Lanes::splat(negligible),
             tape: Vec::new(),
             marks: Vec::new(),
@@ -83,6 +85,20 @@ impl<'a> Reverse<'a> {
         let (first, masses) = self.recursion.run_watched(best_level(), q, self.negligible, keep);
         masses.clone_into(law);
         first
+    }
+
+    /// Likewise where no backward run will follow.
+    pub fn forward_only(&mut self, q: &[Lanes], law: &mut Vec<Lanes>) -> usize {
+        let (first, masses) = self.recursion.run(best_level(), q, self.negligible);
+        masses.clone_into(law);
+        first
+    }
+
+    /// The one payoff, for a backward run that need visit only the first so many `levels`.
+    pub fn payoff_below(&mut self, levels: usize) -> &mut [Lanes] {
+        self.levels = levels.min(self.most_levels);
+        self.values[0][self.levels..].fill(Lanes::ZERO);
+        self.payoff(0)
     }
 
     /// A payoff by level, to be written before each backward run.
@@ -116,8 +132,11 @@ impl<'a> Reverse<'a> {
                     back.names::<2>(&[group], stride);
                 }
                 Pass::Name { ref curves, ref terms } => {
-                    back.probe(curves.start, self.probes[curves.start], self.levels);
+                    if let Some(&step) = self.probes.get(curves.start) {
+                        back.probe(curves.start, step, self.levels);
+                    }
                     match terms.len() {
+                        2 => back.name::<3>(curves.clone(), terms),
                         3 => back.name::<4>(curves.clone(), terms),
                         4 => back.name::<5>(curves.clone(), terms),
                         _ => back.long_name(curves.clone(), terms),
