@@ -95,7 +95,7 @@ def _in_time(
     if trade.legs is not None:
         weights = trade.legs.named(dates)
         worth = np.abs(weights.protection) + max(trade.coupon, _LEAST_COUPON) * weights.annuity
-        protection = abs(weights.protection @ fractions)
+        protection = abs(float(weights.protection @ fractions))
         if worth @ faults <= max(noise, min(_OF_NOTIONAL, _OF_PROTECTION * protection)):
             return None
     value = fractions[worst]
