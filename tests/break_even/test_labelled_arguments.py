@@ -72,7 +72,7 @@ def test_a_trade_sets_the_order():
 
 
 def test_a_history_sets_the_order():
-    plain = {name: PER_NAME[name] for name in ("loadings", "units")}
+    plain = {name: PER_NAME[name] for name in ("loadings", "units", "recovery")}
     mixed = {name: labelled(values, [1, 2, 0]) for name, values in plain.items()}
     results = [be.backtest(OTHERS["payoff"], SPREADS, maturity=at(3), **x) for x in (plain, mixed)]
     assert results[0].equals(results[1])

@@ -112,6 +112,14 @@ def test_labels_last_through_files_copies_and_other_orders_of_the_pool(tmp_path)
     close(*qx.price(trades, qx.RecursionEngine(model, rate(0.03)))["npv"], 1e-9)
 
 
+def test_risk_follows_the_labels():
+    trade = qx.Tranche(BUYER, POOL, 0.25, 0.6, schedule(2, step=1), 0.01)
+    models = [qx.GaussianCopula(correlation=given) for given in (MATRIX, SQUARE)]
+    engines = [qx.MonteCarloEngine(model, rate(0.03), paths=512) for model in models]
+    for measure in (qx.risk, qx.trade_risk):
+        assert measure(trade, engines[0]).equals(measure(trade, engines[1]))
+
+
 def test_calibration_to_labelled_pairs():
     events, clocks = np.where(np.eye(4), 1.0, 0.2 * MATRIX), qx.TimeChangedThreshold
     labelled = pd.DataFrame(events, NAMES, NAMES).loc[MIXED, MIXED]

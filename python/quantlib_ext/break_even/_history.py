@@ -13,6 +13,7 @@ from ..io.source import Source
 from ..io.spreads import check_basis_points
 from ..io.tables import Row
 from ..market.dates import DateLike, python_date, serial
+from ._aligned import aligned
 from ._inputs import by_name
 
 Gaps = Literal["error", "skip"]
@@ -49,6 +50,7 @@ def survival_history(
         raise InputError(
             f"{table.name} needs a column of its own for each name, got {shown(labels)}"
         )
+    recovery = aligned(None, list(map(str, labels)), recovery=recovery)["recovery"]
     lost = 1.0 - by_name("recovery", recovery, len(columns), 0, 0.999)
     dated: dict[int, Row] = {}
     for row in table.rows:

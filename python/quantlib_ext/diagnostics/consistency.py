@@ -63,7 +63,9 @@ class Consistency:
     def passed(self) -> bool:
         """Whether every curve is met and nothing falls."""
         return (
-            bool(self.curves["met"].all()) and self.falls.is_empty() and self.tail_falls.is_empty()
+            bool(self.curves["met"].to_numpy().all())
+            and self.falls.is_empty()
+            and self.tail_falls.is_empty()
         )
 
 
@@ -135,7 +137,7 @@ def consistency(
         "curve": expected[:, 1:].ravel(),
         "model": found.probabilities.T.ravel(),
         "gap": gaps.T.ravel(),
-        "gap_error": None if found.errors is None else found.errors.T.ravel(),
+        "gap_error": [None] * gaps.size if found.errors is None else found.errors.T.ravel(),
         "met": (np.abs(gaps) <= allowed).T.ravel(),
     }
     name, period = np.nonzero(found.falls.T > _NOTICED)

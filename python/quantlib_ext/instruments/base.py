@@ -77,6 +77,10 @@ class Priced(Generic[Held]):
         """The standard error of `NPV`. As in QuantLib, an error if nothing is sampled."""
         return available(self._results().npv_error, NOT_SAMPLED)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The last results stay behind: another process has its own record of changes."""
+        return vars(self) | {"_latest": (None, Valuation())}
+
     def _results(self) -> Valuation:
         engine, today = engine_of(self), Today.read()
         # The key is taken first, so a change during the calculation causes another.

@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..market.conventions import MARKET, Conventions
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date, quantlib_date
+from ..market.pickling.portable import portable
 from ..market.schedule import standard_schedule
 
 
@@ -105,6 +106,9 @@ class Terms:
         if terms is None:
             terms = cls._shared[key] = cls(schedule, conventions, trade_date)
         return terms
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Terms, (portable("the schedule", self.schedule), self.conventions, self.trade_date)
 
     def is_expired(self, today: Today) -> bool:
         return self._periods[-1].payment < today.first_pending()
