@@ -15,6 +15,7 @@ def value(curve, discount):
     return priced(trade, qx.RecursionEngine(qx.GaussianCopula(correlation=0.2), discount))
 
 
+@pytest.mark.skipif(not hasattr(ql, "ObservableSettings"), reason="this QuantLib always announces")
 @pytest.mark.parametrize("moved", ["hazard", "rate", "link"])
 def test_new_objects_see_a_change_that_was_not_announced(moved):
     intensity, discount = ql.SimpleQuote(0.02), ql.RelinkableYieldTermStructureHandle(rate(0.01))
