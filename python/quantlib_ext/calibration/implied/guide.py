@@ -23,7 +23,7 @@ _CORRELATIONS, _TOLERANCE = np.array([0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9]), 1
 #: A share of the pool's protection this small says little of correlation.
 _FAINT = 1e-4
 #: Outside a strike's quoted maturities its correlation is held flat, with this much of the weight.
-_OUTSIDE = 0.2
+_OUTSIDE = 0.1
 
 
 class Guide:

@@ -13,12 +13,12 @@ _SCORES = np.linspace(-2.2, 4.2, STATES)
 _CENTRE = (
     -0.5 * _SCORES**2,
     1.5 * _SCORES + 0.2 * np.maximum(_SCORES - 1.5, 0.0) ** 2,
-    0.5 * _SCORES,
+    _SCORES,
 )
 #: The standard deviation of a departure from each.
-_WEIGHT, _LEVEL, _TILT = 1.0, 2.0, 3.0
+_WEIGHT, _LEVEL, _TILT = 2.0, 3.0, 4.0
 #: Departures lose their correlation over this distance in score, and in the log of 1 + years.
-_STATE_SPAN, _TIME_SPAN = 1.5, 1.0
+_STATE_SPAN, _TIME_SPAN = 1.5, 0.5
 
 
 class Prior:
@@ -28,9 +28,12 @@ class Prior:
         """`years` run to the end of each period."""
         periods, middles = len(years), years - np.diff(years, prepend=0.0) / 2
         self._centre = np.repeat(_CENTRE, [1, periods, periods], axis=0)
-        self._by_state = _root(_SCORES / _STATE_SPAN)
+        # Departures that are rough across the states would give the search many local minima.
+        apart = np.abs(_SCORES[:, None] - _SCORES) / _STATE_SPAN
+        self._by_state = np.linalg.cholesky((1.0 + apart) * np.exp(-apart))
         self._by_kind = np.diag(np.full(len(self._centre), _WEIGHT))
-        by_time = _root(np.log1p(middles) / _TIME_SPAN)
+        times = np.log1p(middles) / _TIME_SPAN
+        by_time = np.linalg.cholesky(np.exp(-np.abs(times[:, None] - times)))
         self._by_kind[1:, 1:] = np.kron(np.diag([_LEVEL, _TILT]), by_time)
         self.origin = np.zeros(self._centre.size)
 
@@ -56,9 +59,3 @@ class Prior:
         by_state = np.einsum("nqs,qr->nrs", by_kind, self._by_kind)
         slopes: Floats = np.einsum("nrs,sk->nrk", by_state, self._by_state)
         return slopes.reshape(len(by_kind), -1)
-
-
-def _root(places: Floats) -> Floats:
-    """The Cholesky factor of the correlations exp(-distance) between ascending places."""
-    fresh = np.sqrt(-np.expm1(-2.0 * np.diff(places, prepend=-np.inf)))
-    return np.tril(np.exp(-np.abs(places[:, None] - places)) * fresh)

@@ -57,7 +57,7 @@ def descend(
     here, slopes, curvature, reach = start, start.slopes(), _Curvature(), _LONGEST_STEP
     for _ in range(most_steps):
         step = _Step(here, slopes, penalty, curvature)
-        if step.gain <= enough(here):
+        if abs(step.gain) <= enough(here):
             return here, True
         first = min(1.0, reach / step.length)
         parts = (first * 0.4**cuts for cuts in range(_MOST_CUTS))
@@ -148,28 +148,27 @@ class _Step:
 
 
 def _prices(products: Floats, free: Floats, penalty: Penalty) -> Floats:
-    """The p that is the penalty's slope at the residuals `free - products @ p`."""
+    """The p that is the penalty's slope at the residuals `free - products @ p`.
 
-    def at(prices: Floats) -> tuple[float, Floats]:
-        moved = np.einsum("rs,s->r", products, prices)
-        return 0.5 * _dot(prices, moved) + penalty.total(free - moved), free - moved
-
-    prices = np.zeros(len(free))
-    value, residuals = at(prices)
-    for count in range(50):
-        # The linear part has no curvature, so at first it borrows that of its chord.
-        beyond = np.maximum(np.abs(residuals) / penalty.gross, 1.0)
-        bends = np.where(beyond > 1.0, 0.5**count / beyond, 1.0) / penalty.sizes**2
-        system = np.eye(len(free)) + bends[:, None] * products
-        step = np.linalg.solve(system, penalty.slopes(residuals) - prices)
-        for _ in range(20):
-            lower, after = at(prices + step)
-            if lower <= value:
-                break
-            step /= 2
-        prices, gain, value, residuals = prices + step, value - lower, lower, after
-        if gain < 1e-13 * (1.0 + value):
+    That is the least of a convex quadratic within a box, which an active set finds exactly.
+    """
+    matrix, bounds = products + np.diag(penalty.sizes**2), penalty.slopes(penalty.gross)
+    prices = np.linalg.solve(matrix, free).clip(-bounds, bounds)
+    held = np.abs(prices) == bounds
+    for _ in range(10 * len(free) if held.any() else 0):
+        step, pull = np.zeros(len(free)), free - np.einsum("rs,s->r", matrix, prices)
+        step[~held] = np.linalg.solve(matrix[np.ix_(~held, ~held)], pull[~held])
+        beyond = np.abs(prices + step) > bounds
+        if beyond.any():
+            room = (np.sign(step) * bounds - prices)[beyond] / step[beyond]
+            prices = (prices + room.min() * step).clip(-bounds, bounds)
+            held[np.flatnonzero(beyond)[room.argmin()]] = True
+            continue
+        prices = prices + step
+        inward = held * np.sign(prices) * (np.einsum("rs,s->r", matrix, prices) - free)
+        if inward.max() <= 1e-12:
             break
+        held[inward.argmax()] = False
     return prices
 
 

@@ -100,6 +100,10 @@ class _Defaults(HasFactors, HasDefaultTimes):
         self._ends = [serial("period_ends", end) for end in source.period_ends]
         self._moves = moves or _Moves()
 
+    @property
+    def has_adjoint(self) -> bool:
+        return True
+
     def knots(self, today: int, last: int) -> tuple[int, ...]:
         ends, last = list(self._ends), max(last, today + 1)
         ends.extend(range(ends[-1] + _LATER_PERIOD, last + _LATER_PERIOD, _LATER_PERIOD))
