@@ -5,13 +5,15 @@ their curvature adds is learnt as in Powell's (1978) damped BFGS method. Product
 `einsum`, whose sums do not depend on the threads of a linear algebra library.
 """
 
+import functools
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Floats
+from .penalty import Penalty
 
 _MEMORY, _LONGEST_STEP, _MOST_CUTS, _MOST_CORRECTIONS = 30, 3.0, 12, 3
 
@@ -24,26 +26,9 @@ class Trial(NamedTuple):
     slopes: Callable[[], Floats]
 
 
-class Penalty(NamedTuple):
-    """Huber's: by residual, half its square in units of `sizes`, but linear beyond `gross`."""
-
-    sizes: Floats
-    gross: Floats
-
-    def looser(self, factor: float) -> Self:
-        return type(self)(factor * self.sizes, factor * self.gross)
-
-    def slopes(self, residuals: Floats) -> Floats:
-        slopes: Floats = residuals.clip(-self.gross, self.gross) / self.sizes**2
-        return slopes
-
-    def total(self, residuals: Floats) -> float:
-        inner = residuals.clip(-self.gross, self.gross)
-        return float((self.slopes(residuals) * (residuals - 0.5 * inner)).sum())
-
-    def of(self, trial: Trial) -> float:
-        """What the search lowers."""
-        return 0.5 * _dot(trial.point, trial.point) + self.total(trial.residuals)
+def cost(trial: Trial, penalty: Penalty) -> float:
+    """What the search lowers."""
+    return 0.5 * _dot(trial.point, trial.point) + penalty.total(trial.residuals)
 
 
 def descend(
@@ -126,7 +111,8 @@ class _Step:
     def tried(self, evaluate: Callable[[Floats], Trial | None], part: float) -> Trial | None:
         """The trial after a `part` of the move, if it gains. The penalty is stiff, so the move is
         bent to undo what the residuals' curvature added."""
-        here, value, hope = self._here, self._penalty.of, part * self.gain
+        here, hope = self._here, part * self.gain
+        value = functools.partial(cost, penalty=self._penalty)
         if (best := evaluate(here.point + part * self.move)) is None:
             return None
         for _ in range(_MOST_CORRECTIONS):
@@ -143,33 +129,8 @@ class _Step:
         return best if value(here) - value(best) > 1e-3 * hope else None
 
     def _solved(self, residuals: Floats) -> tuple[Floats, Floats]:
-        prices = _prices(self._products[:, 1:], residuals - self._products[:, 0], self._penalty)
+        prices = self._penalty.prices(self._products[:, 1:], residuals - self._products[:, 0])
         return -self._pulls[0] - np.einsum("r,rp->p", prices, self._pulls[1:]), prices
-
-
-def _prices(products: Floats, free: Floats, penalty: Penalty) -> Floats:
-    """The p that is the penalty's slope at the residuals `free - products @ p`.
-
-    That is the least of a convex quadratic within a box, which an active set finds exactly.
-    """
-    matrix, bounds = products + np.diag(penalty.sizes**2), penalty.slopes(penalty.gross)
-    prices = np.linalg.solve(matrix, free).clip(-bounds, bounds)
-    held = np.abs(prices) == bounds
-    for _ in range(10 * len(free) if held.any() else 0):
-        step, pull = np.zeros(len(free)), free - np.einsum("rs,s->r", matrix, prices)
-        step[~held] = np.linalg.solve(matrix[np.ix_(~held, ~held)], pull[~held])
-        beyond = np.abs(prices + step) > bounds
-        if beyond.any():
-            room = (np.sign(step) * bounds - prices)[beyond] / step[beyond]
-            prices = (prices + room.min() * step).clip(-bounds, bounds)
-            held[np.flatnonzero(beyond)[room.argmin()]] = True
-            continue
-        prices = prices + step
-        inward = held * np.sign(prices) * (np.einsum("rs,s->r", matrix, prices) - free)
-        if inward.max() <= 1e-12:
-            break
-        held[inward.argmax()] = False
-    return prices
 
 
 def _dot(a: Floats, b: Floats) -> float:
