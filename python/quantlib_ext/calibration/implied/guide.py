@@ -23,7 +23,7 @@ _CORRELATIONS, _TOLERANCE = np.array([0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9]), 1
 #: A share of the pool's protection this small says little of correlation.
 _FAINT = 1e-4
 #: Outside a strike's quoted maturities its correlation is held flat, with this much of the weight.
-_OUTSIDE = 0.1
+_BEFORE, _AFTER = 0.2, 0.5
 
 
 class Guide:
@@ -44,7 +44,9 @@ class Guide:
                 row, units = np.zeros(shares.shape[:2]), np.eye(len(quoted))
                 row[quoted, cap] = [-np.interp(knots[knot], knots[quoted], u) for u in units]
                 row[knot, cap] = 1.0
-                rows.append(row * (1.0 if quoted[0] < knot < quoted[-1] else _OUTSIDE))
+                rows.append(
+                    row * (_BEFORE if knot < quoted[0] else _AFTER if knot > quoted[-1] else 1.0)
+                )
         #: By departure, knot and cap, the weight of each correlation.
         self._rows = np.reshape(rows, (len(rows), *shares.shape[:2]))
         self.count = len(rows)
@@ -95,6 +97,9 @@ def _protection(trades: Sequence[ResolvedTrade], sums: Sums) -> Floats:
     """By knot and date, the weights of the longest trade's protection leg if it ended there."""
     longest = max((trade.running_legs for trade in trades), key=lambda legs: legs.dates[-1])
     factors = longest.named((sums.today, *sums.dates)).protection[:0:-1].cumsum()[::-1]
+    # Later dates are not discounted further, so the discount curve need not reach them.
+    last = np.flatnonzero(factors)[-1]
+    factors[last:] = factors[last]
     covered = factors * (np.array(sums.dates) <= np.array(sums.knots)[:, None])
     weights: Floats = -np.diff(covered, axis=1, append=0.0)
     return weights

@@ -20,7 +20,7 @@ from .sums import Law, Sums
 
 #: The costs of a quote's error and of a departure of correlation. Both soon turn linear, so that a
 #: wrong quote, or an interpolation that is itself an arbitrage, pulls little on the rest.
-_ERROR, _DEPARTURE = Term(1e-3, 0.0, 2.5e-3), Term(2e-3, 0.0, 3e-3)
+_ERROR, _DEPARTURE = Term(1e-3, 0.0, 2.5e-3), Term(2e-3, 0.0, 1e-2)
 #: Where errors pass that but none is gross, this is added. It shares them out, and strains the law.
 _STRAIN, _GROSS = Term(5e-4, _ERROR.end, 0.015), 0.05
 #: A search from the prior first stretches the costs so many times, and ends at this share of them.

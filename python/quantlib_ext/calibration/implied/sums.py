@@ -8,12 +8,16 @@ import numpy as np
 
 from ... import _core
 from ..._checks import Floats
+from ...errors import InputError
 from ...instruments.loss_model import loss_amounts, recovery_amounts
 from ...instruments.payoffs import Slice, TranchePayoff
 from ...instruments.resolved import ResolvedTrade
+from ...market.names import Names
 from ...models.dynamic.implied import recovery_levels, recovery_shares
 
 _YEAR, _SHORTEST_PERIOD = 365, 20
+#: The fit runs so many years past the last quote, if the curves do.
+_YEARS_BEYOND = 3
 
 
 class Law(NamedTuple):
@@ -41,9 +45,10 @@ class Sums:
 
     def __init__(self, trades: Sequence[ResolvedTrade], threads: int) -> None:
         self.names, self.today = names, today = trades[0].names, trades[0].today
-        #: Every date after today that a trade reads, and those of them that end a period.
-        self.dates = tuple(sorted(set().union(*(t.running_legs.dates for t in trades)) - {today}))
-        self.knots = _knots(today, {trade.running_legs.dates[-1] for trade in trades}, self.dates)
+        read = tuple(sorted(set().union(*(t.running_legs.dates for t in trades)) - {today}))
+        ends = _knots(today, {trade.running_legs.dates[-1] for trade in trades}, read)
+        #: The dates after today that matter, and those of them that end a period.
+        self.dates, self.knots = read + (later := _beyond(names, today, ends[-1])), ends + later
         probabilities = names.probabilities(today, self.dates)
         pool = (names.probabilities(today, self.knots), recovery_shares(names))
         payoffs = [trade.payoff for trade in trades if isinstance(trade.payoff, TranchePayoff)]
@@ -86,6 +91,15 @@ def _knots(today: int, maturities: set[int], dates: tuple[int, ...]) -> tuple[in
         knots.update(dates[np.abs(np.array(dates) - cut).argmin()] for cut in cuts)
     pairs = itertools.pairwise([*sorted(knots), dates[-1] + _SHORTEST_PERIOD])
     return tuple(knot for knot, later in pairs if later - knot >= _SHORTEST_PERIOD)
+
+
+def _beyond(names: Names, today: int, last: int) -> tuple[int, ...]:
+    later = tuple(last + _YEAR * years for years in range(1, _YEARS_BEYOND + 1))
+    try:
+        names.probabilities(today, later)
+    except InputError:
+        return ()
+    return later
 
 
 def _layers(slices: Sequence[Slice], largest: float, mean: Floats) -> Layers:
