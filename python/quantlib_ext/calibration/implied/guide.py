@@ -36,10 +36,13 @@ class Guide:
         shares = _gaussian_shares(sums, self._legs, pricer)
         self._inverse = _Inverse(shares)
         ends = np.searchsorted(knots, [trade.running_legs.dates[-1] for trade in trades])
+        pinned = np.array([_pinned(signs[ends == knot]) for knot in range(len(knots))])
         rows = []
         for cap, exists in enumerate(self._inverse.exists.T):
             known = set(np.flatnonzero(exists))
-            quoted = sorted(known & set(ends[signs[:, cap] != 0.0]))
+            # A strike that no maturity pins is free at each one that quotes it.
+            anchors = np.flatnonzero(pinned[:, cap]).tolist() or ends[signs[:, cap] != 0.0]
+            quoted = sorted(known.intersection(anchors))
             for knot in sorted(known - set(quoted)) if quoted else ():
                 row, units = np.zeros(shares.shape[:2]), np.eye(len(quoted))
                 row[quoted, cap] = [-np.interp(knots[knot], knots[quoted], u) for u in units]
@@ -91,6 +94,14 @@ class _Inverse:
         origin, a, b, c, d = np.moveaxis(self._pieces[*np.indices(logs.shape), piece], 2, 0)
         x = logs - origin
         return ((a * x + b) * x + c) * x + d, (3.0 * a * x + 2.0 * b) * x + c
+
+
+def _pinned(signs: Floats) -> list[bool]:
+    """By cap, whether these quotes of one maturity fix its base tranche, given the lower ones."""
+    ranks = [
+        np.linalg.matrix_rank(signs[:, cap:]) if len(signs) else 0 for cap in range(signs.shape[1])
+    ]
+    return [bool(rank > above) for rank, above in zip(ranks, [*ranks[1:], 0], strict=True)]
 
 
 def _protection(trades: Sequence[ResolvedTrade], sums: Sums) -> Floats:

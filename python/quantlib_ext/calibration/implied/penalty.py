@@ -38,7 +38,9 @@ class Penalty:
 
     def prices(self, products: Floats, free: Floats) -> Floats:
         """The p that is the cost's slope at the residuals `free - products @ p`."""
-        matrix = products[np.ix_(self._rows, self._rows)] + np.diag(self._squares)
+        matrix = products[np.ix_(self._rows, self._rows)]
+        # Rows can repeat, so the squares must not be lost in rounding.
+        matrix += np.diag(np.maximum(self._squares, 1e-13 * matrix.diagonal()))
         low, high = self._low / self._squares, self._high / self._squares
         slopes = _least_in_box(matrix, free[self._rows] - self._shifts, low, high)
         return np.bincount(self._rows, slopes, len(free)).astype(float)

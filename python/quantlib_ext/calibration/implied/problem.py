@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Floats
 from ...engines.pricer import Pricer
-from ...errors import InputError
+from ...errors import AccuracyError, InputError
 from ...instruments.resolved import ResolvedTrade
 from ...market.dates import python_date, serial
 from ...models.dynamic.implied import ImpliedFactor
@@ -26,7 +26,7 @@ _STRAIN, _GROSS = Term(5e-4, _ERROR.end, 0.015), 0.05
 #: A search from the prior first stretches the costs so many times, and ends at this share of them.
 _LOOSER, _ROUGHLY = (30.0, 5.0), 0.05
 #: The last search ends at this gain. Where quotes are missed it may crawl, so this cost is added.
-_SETTLED, _UNSETTLED, _MOST_STEPS = 2e-6, Term(0.1, 0.005, 0.0075), 200
+_SETTLED, _UNSETTLED, _MOST_STEPS = 1e-8, Term(0.1, 0.005, 0.0075), 200
 
 
 class Problem:
@@ -46,12 +46,13 @@ class Problem:
 
     def solve(self, start: ImpliedFactor | None) -> tuple[Trial, bool]:
         """The best trial, and whether the search settled there."""
-        if start is not None and (trial := self._at(self._point(start))):
-            trial, converged = self._finished(trial)
-            if converged:
-                return trial, True
-        trial = self._at(self._prior.origin)
+        trial, penalty = self._at(self._prior.origin), self._penalty([_ERROR])
         assert trial is not None
+        given = None if start is None else self._at(self._point(start))
+        if given is not None and cost(given, penalty) < cost(trial, penalty):
+            found, converged = self._finished(given)
+            if converged:
+                return found, True
         for looser in _LOOSER:
             penalty = self._penalty([_ERROR], looser)
             enough = functools.partial(_roughly, penalty)
@@ -112,7 +113,11 @@ class Problem:
     def _at(self, point: Floats) -> Trial | None:
         if (law := self._prior.law(point)) is None:
             return None
-        sums = self._sums.at(law)
+        try:
+            sums = self._sums.at(law)
+        except AccuracyError:
+            # A law too extreme to keep the names' curves is no candidate.
+            return None
         (errors, by_error), (departures, by_departure) = self._errors.at(sums), self._guide.at(sums)
 
         @functools.cache

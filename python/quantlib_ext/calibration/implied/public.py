@@ -93,7 +93,7 @@ def _missed(quotes: Sequence[TrancheContract], values: Sequence[Valuation], erro
         if abs(errors[place]) > _MISSED and (quote := quotes[place])
     )
     return (
-        "some quotes seem to contradict each other or the names' curves. Check these and their "
-        "neighbours, and that the pool is adjusted to the index. The nearest fit with no arbitrage "
-        f"misses:{''.join(lines)}"
+        "some quotes contradict each other or the names' curves, or are beyond the model's reach. "
+        "Check these and their neighbours, and that the pool is adjusted to the index. The nearest "
+        f"fit with no arbitrage misses:{''.join(lines)}"
     )

@@ -49,7 +49,8 @@ def descend(
         found = next(((p, trial) for p in parts if (trial := step.tried(evaluate, p))), None)
         if found is None:
             if not curvature.forget():
-                break
+                # Rounding can hide a gain that is only a little larger.
+                return here, abs(step.gain) <= 1e3 * enough(here)
             continue
         part, there = found
         taken, before, slopes = part * step.length, slopes, there.slopes()
