@@ -46,6 +46,19 @@ def through(times, probabilities):
     return ql.HazardRateCurve([TODAY, *map(at, times)], [hazards[0], *hazards], DAYS)
 
 
+def hazard_curve(quotes, recovery, discount, rule=ql.DateGeneration.CDS2015):
+    """QuantLib's own bootstrap of some tenors' par spreads, on the evaluation date."""
+    terms = (0, ql.WeekendsOnly(), ql.Quarterly, ql.Following, rule, DAYS, recovery, discount)
+    terms += (True, True, ql.Date(), ql.Actual360(True))
+    helpers = [ql.SpreadCdsHelper(float(s), ql.Period(str(tenor)), *terms) for tenor, s in quotes]
+    today, years = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    bounds = ql.IterativeBootstrap(1e-14, 0.0, 100.0)
+    nodes = ql.PiecewiseFlatHazardRate(today, helpers, years, bounds).nodes()
+    curve = ql.HazardRateCurve(*zip(*nodes, strict=True), years)
+    curve.enableExtrapolation()
+    return curve
+
+
 def schedule(end, start=0, step=0.25):
     return ql.Schedule([at(t) for t in np.arange(start, end + step / 2, step)])
 

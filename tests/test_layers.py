@@ -36,7 +36,7 @@ def nodes(kind):
 def imports():
     """Each module with one of the package's that it imports."""
     for module, node in nodes(ast.ImportFrom):
-        if node.level and module != ("__init__",):
+        if node.level and module not in (("__init__",), ("_public",)):
             parent = (*module[: -node.level], *(node.module.split(".") if node.module else ()))
             for name in node.names:
                 yield module, parent if parent in TREES else (*parent, name.name)

@@ -147,8 +147,7 @@ def test_every_function_works_or_gives_advice_in_a_fork(tmp_path, monkeypatch):
     qx.save_model(RECURSION.model, "model.json")
     law = RECURSION.loss_distribution(POOL, ENDS).sort("date")
     given = CALLS | {f: {"distribution": law} for f in (qx.tail_risk, qx.plot.loss_distribution)}
-    untried = (qx.value_scenarios, qx.write_table)
-    calls = [(f.__qualname__, lambda f=f: f(**given[f])) for f in given if f not in untried]
+    calls = [(f.__qualname__, lambda f=f: f(**given[f])) for f in given]
     context = multiprocessing.get_context("fork")
     results = context.Queue()
     child = context.Process(target=outcomes, args=(results, calls), daemon=True)
@@ -159,7 +158,7 @@ def test_every_function_works_or_gives_advice_in_a_fork(tmp_path, monkeypatch):
         child.kill()
     refused = {name: said for name, said in found if said != "works"}
     assert all('get_context("spawn")' in said for said in refused.values()), refused
-    tables = {"value_book", "value_scenarios", "write_table", "survival_history"}
+    tables = {"explain", "value_book", "value_scenarios", "write_table", "survival_history"}
     assert refused.keys() - tables == {"loss_distribution"}
 
 

@@ -1,121 +1,29 @@
 """Portfolio credit derivatives for QuantLib-Python.
 
-The names exported here are the whole public interface. Other subpackages are internal.
+The names in `__all__` are the whole public interface. Other subpackages are internal.
 """
 
-from importlib.metadata import version as _version
+import importlib as _importlib
+import importlib.util as _util
+import typing as _typing
 
-from . import break_even, plot
-from .books.valuation import value_book, value_scenarios
-from .calibration.correlation import base_correlation, compound_correlations
-from .calibration.fit import Fit
-from .calibration.general import calibrate
-from .calibration.implied.public import implied_factor
-from .calibration.index import adjust_to_index, intrinsic_spread
-from .calibration.mapping import map_base_correlation
-from .calibration.single_name import fit_first_passage
-from .diagnostics.arbitrage import base_correlation_arbitrage
-from .diagnostics.consistency import Consistency, consistency
-from .engines.hybrid import HybridMethod
-from .engines.price import price
-from .engines.public import LargePoolEngine, MonteCarloEngine, RecursionEngine
-from .errors import AccuracyError, ArbitrageWarning, BoundWarning, Error, InputError
-from .instruments.basket import NthToDefault
-from .instruments.forward import ForwardNthToDefault, ForwardTranche
-from .instruments.option import TrancheOption
-from .instruments.quotes import IndexStructure, quote
-from .instruments.tranche import Tranche
-from .io.model_file import load_model, save_model
-from .io.output import write_table
-from .io.source import TableSource
-from .market.conventions import Conventions
-from .market.obligor import Obligor
-from .market.pool import Pool
-from .market.schedule import standard_schedule
-from .models.copulas.base_correlation import BaseCorrelation
-from .models.copulas.families import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
-from .models.copulas.gaussian import GaussianCopula
-from .models.copulas.one_factor import OneFactorModel
-from .models.copulas.recovery import StochasticRecovery
-from .models.dynamic.chained import ChainedCopula, LoadingTree
-from .models.dynamic.implied import ImpliedFactor
-from .models.first_passage.common_trend import Laplace
-from .models.first_passage.gamma_process import FirstPassageGamma, ProxyGamma
-from .models.first_passage.hull_white import HullWhiteThreshold
-from .models.first_passage.linear_and_diffusion import DiffusionFirstPassage, LinearFirstPassage
-from .models.first_passage.randomized import RandomizedFirstPassage
-from .models.first_passage.time_changed import TimeChangedThreshold
-from .models.parameters import parameter
-from .sensitivities.by_name import default_probability_risk, risk
-from .sensitivities.by_trade import trade_risk
-from .sensitivities.tail import tail_risk
+__version__: str
 
-__version__ = _version("quantlib-ext")
+if _typing.TYPE_CHECKING:
+    from ._public import *  # noqa: F403
+else:
+    # Loading on first use lets the command handle Ctrl-C before the slow imports begin.
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return _importlib.import_module("importlib.metadata").version("quantlib-ext")
+        if name.isidentifier() and _util.find_spec(f"{__name__}.{name}"):
+            return _importlib.import_module(f".{name}", __name__)
+        if name == "__all__" or not name.startswith("_"):
+            public = _importlib.import_module("._public", __name__)
+            globals().update({own: getattr(public, own) for own in ("__all__", *public.__all__)})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
 
-__all__ = [
-    "AccuracyError",
-    "ArbitrageWarning",
-    "BaseCorrelation",
-    "BoundWarning",
-    "ChainedCopula",
-    "ClaytonCopula",
-    "Consistency",
-    "Conventions",
-    "DiffusionFirstPassage",
-    "DoubleTCopula",
-    "Error",
-    "FirstPassageGamma",
-    "Fit",
-    "ForwardNthToDefault",
-    "ForwardTranche",
-    "GammaCopula",
-    "GaussianCopula",
-    "HullWhiteThreshold",
-    "HybridMethod",
-    "ImpliedFactor",
-    "IndexStructure",
-    "InputError",
-    "Laplace",
-    "LargePoolEngine",
-    "LinearFirstPassage",
-    "LoadingTree",
-    "MonteCarloEngine",
-    "NIGCopula",
-    "NthToDefault",
-    "Obligor",
-    "OneFactorModel",
-    "Pool",
-    "ProxyGamma",
-    "RandomizedFirstPassage",
-    "RecursionEngine",
-    "StochasticRecovery",
-    "TableSource",
-    "TimeChangedThreshold",
-    "Tranche",
-    "TrancheOption",
-    "adjust_to_index",
-    "base_correlation",
-    "base_correlation_arbitrage",
-    "break_even",
-    "calibrate",
-    "compound_correlations",
-    "consistency",
-    "default_probability_risk",
-    "fit_first_passage",
-    "implied_factor",
-    "intrinsic_spread",
-    "load_model",
-    "map_base_correlation",
-    "parameter",
-    "plot",
-    "price",
-    "quote",
-    "risk",
-    "save_model",
-    "standard_schedule",
-    "tail_risk",
-    "trade_risk",
-    "value_book",
-    "value_scenarios",
-    "write_table",
-]
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals(), "__version__"})

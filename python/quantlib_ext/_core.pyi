@@ -99,6 +99,29 @@ class EuropeanBasket:
     def bilinear(self, survival: Floats, directions: Sequence[tuple[Floats, Floats]]) -> float: ...
 
 @final
+class TenorSwaps:
+    LARGEST_HAZARD: ClassVar[float]
+    def __new__(
+        cls, times: Floats, swaps: Sequence[tuple[Floats, Floats, float, float]]
+    ) -> Self: ...
+    def hazards(
+        self, coupons: Floats, upfronts: Floats, recoveries: Sequence[float], threads: int
+    ) -> Floats: ...
+
+@final
+class IsdaSwap:
+    def __new__(
+        cls,
+        protection: Sequence[Sequence[float]],
+        accrual: Sequence[Sequence[float]],
+        coupons: Sequence[tuple[float, float]],
+        rebate: float,
+        settlement: float,
+    ) -> Self: ...
+    def upfronts(self, quotes: Sequence[Sequence[float]]) -> list[float]: ...
+    def spreads(self, quotes: Sequence[Sequence[float]]) -> list[float]: ...
+
+@final
 class CappedJob: ...
 
 def run_capped(jobs: Sequence[CappedJob]) -> list[Floats]: ...

@@ -70,7 +70,7 @@ RANGES = {
     **each("threads steps_per_period steps_per_year", whole(1, 366)),
     **each("side payment_convention settlement_days", whole(0, 1)),
     **each("correlation common_share loading near smoothing strike event_correlation", SHARE),
-    **each("spread_correlation rates", SIGNED),
+    **each("spread_correlation", SIGNED),
     **each("coupon coupons spread z", AMOUNT),
     **each("trend_reversion variance_reversion", between(0, 50)),
     **each("effort scale", between(0, 100)),
@@ -80,7 +80,7 @@ RANGES = {
     **each("detachments correlations times", listed(above(0, 1))),
     **each("fixed measures", EMPTY),
     "alpha": between(1e-3, 1e6),
-    "bounds": among({}),
+    **each("bounds columns", among({})),
     "correlation_error": either(listed(AMOUNT), among(CUBE)),
     "dates": listed(among(TODAY + 1)),
     "drift": between(0.5, 1e4),
@@ -91,6 +91,7 @@ RANGES = {
     "location": between(-100, 100),
     "notional": above(0, LARGEST),
     "period_ends": listed(DATE),
+    "rates": between(-0.25, 0.25),
     "rho": between(-0.9999, 0.9999),
     "run_in": between(0, 200),
     "seed": whole(0, 2**64 - 1),
@@ -109,6 +110,7 @@ PROXY_TIMES = (PROXY.barrier, PROXY.conditional_density, PROXY.conditional_incre
 CLOCK_TIMES = (CLOCKED.clock, CLOCKED.default_speed, CLOCKED.joint_survival)
 DRIFTS, HISTORIES = (be.drift, be.pair_drifts), (be.backtest, be.realised, be.rolling)
 PRICES = (*DRIFTS, be.pair_weights, be.price)
+ISDA = (qx.spread_from_upfront, qx.upfront_from_spread)
 LOADED = (*PRICES, be.backtest, be.hedge_ratios, be.worst_of_digital)
 # Ranges that belong to one call, some of them set by its other arguments.
 RANGES |= {
@@ -116,6 +118,8 @@ RANGES |= {
     **for_calls(LAYERS, "detachment", between(0.2, 1)),
     **for_calls(CONTRACTS, "upfront", between(-LARGEST, LARGEST)),
     **for_calls([qx.Obligor, qx.Pool.homogeneous, be.first_p], "recovery", SHARE),
+    **for_calls([qx.TableSource, qx.Market], "recovery", SHARE),
+    **for_calls(ISDA, "recovery", between(0, 0.999)),
     **for_calls([qx.HybridMethod, *THRESHOLDS], "correlation", SIGNED),
     **for_calls(STARTS, "shape", either(SHAPE, listed(SHAPE))),
     **for_calls(STARTS, "rate", either(SCALE, listed(SCALE))),
@@ -156,6 +160,9 @@ RANGES |= {
     (qx.parameter, "low"): between(-LARGEST, 1),
     (qx.quote, "coupon"): NOTHING,
     (qx.fit_first_passage, "recovery"): between(0, NEARLY_ONE),
+    (qx.spread_from_upfront, "coupon"): between(0, 10),
+    (qx.spread_from_upfront, "upfront"): between(0, 0.5),
+    (qx.upfront_from_spread, "spread"): between(0, 10),
     (qx.save_model, "path"): among("x"),
     (qx.tail_risk, "levels"): either(EMPTY, between(0, 0.999), listed(between(0, 0.999))),
     (be.backtest, "history"): among(CUBE),

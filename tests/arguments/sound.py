@@ -91,6 +91,12 @@ SURVIVAL, PAYOFF = {"survival": [0.9, 0.8]}, {"payoff": [0, 1, 1]}
 BASKET, MOVES = PAYOFF | SURVIVAL, {"volatility": [0.3, 0.4], "spread_correlation": 0.4}
 HISTORY = PAYOFF | {"history": be.simulate([0.9, 0.8], np.arange(1, 8) / 52, **MOVES)[0]}
 SPREADS = pl.DataFrame({"date": ["2025-01-06", "2025-01-13"], "A": [90, 95], "B": [50, 52]})
+DAY = {name: BOOK[name] for name in ("as_of", "spreads", "rates")}
+MARKET, SWAP = (
+    qx.Market(**DAY, model=GAUSSIAN),
+    {"coupon": 0.01, "schedule": DATES, "discount": RATE},
+)
+SOUND[qx.Market] = DAY
 CALLS = {
     qx.adjust_to_index: QUOTED | {"quotes": qx.quote(**QUOTE | {"detachment": 1})},
     qx.base_correlation: QUOTED,
@@ -102,7 +108,10 @@ CALLS = {
     qx.fit_first_passage: {"spreads": {"1Y": 0.004, "3Y": 0.007}, "discount": RATE},
     qx.intrinsic_spread: {"pool": POOL, "schedule": DATES, "discount": RATE},
     qx.load_model: {"path": "model.json"},
+    qx.explain: {"trades": BOOK["trades"], "before": MARKET, "after": MARKET},
     qx.implied_factor: QUOTED,
+    qx.spread_from_upfront: SWAP | {"upfront": 0.01},
+    qx.upfront_from_spread: SWAP | {"spread": 0.01},
     qx.map_base_correlation: {"skew": SKEW, "index": POOL, "bespoke": POOL, "maturity": at(1)},
     qx.parameter: {"low": 0.25, "high": 2},
     qx.price: {"trades": [TRADE], "engine": RECURSION},

@@ -56,6 +56,10 @@ def uses(made):
         models = [qx.GaussianCopula(correlation=0.3, recovery=made)]
     elif isinstance(made, qx.Laplace):
         models = [qx.LinearFirstPassage(x0=1, **LAWS | {law: made}) for law in list(LAWS)[:2]]
+    elif isinstance(made, qx.Market):
+        npv, error = made.value(BOOK["trades"], model=GAUSSIAN).select("npv", "error").row(0)
+        assert "at a recovery of 1:" in error if npv is None else math.isfinite(npv)
+        return [], []
     elif isinstance(made, qx.TableSource):
         return [], []
     else:

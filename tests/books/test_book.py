@@ -6,8 +6,7 @@ import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
-from quantlib_ext.market.bootstrap import Bootstrapper
-from support import BUYER, SELLER, TODAY, close, rate, set_today
+from support import BUYER, SELLER, TODAY, close, set_today
 
 MODEL = qx.GaussianCopula(correlation=0.3)
 SPREADS = "name,5Y,1Y,recovery\nA,100,60,0.4\nB,250,,0.25\nC,40,30,0.4\n"
@@ -74,9 +73,7 @@ def test_a_book_matches_the_same_trades_built_by_hand(value):
 def test_a_single_name_reprices_its_quotes_and_does_not_jump_around_a_roll(value, month, day):
     trades = HEADER + "a,tranche,buyer,0,1,,,1Y,100,,1\nb,tranche,buyer,0,1,,,5Y,100,,1\n"
     book = value(trades, "name,1Y,5Y,recovery\nA,60,100,0.4", as_of=datetime.date(2025, month, day))
-    # On an eve the first period's mid-point moves by up to a day, and with it a day's discounting.
-    is_eve = (month, day) in [(6, 19), (9, 21)]
-    close(book["fair_spread"], [0.006, 0.01], 1e-10, is_eve * 0.03 / 365)
+    close(book["fair_spread"], [0.006, 0.01], 1e-12)
     years = (
         qx.standard_schedule(f"2025-0{month}-{day}", "1Y")[-1] - ql.Date(day, month, 2025)
     ) / 360
@@ -91,21 +88,7 @@ def test_short_tenors_reprice_around_every_coupon_date(value, year):
     table = pl.DataFrame({"name": "A", **spreads, "recovery": 0.4})
     for month, day in itertools.product((3, 6, 9, 12), range(19, 23)):
         book = value(trades, table, as_of=datetime.date(year, month, day))
-        if day == 19 and month in (3, 9):
-            assert "3M spread of 40 bp" in book["error"][0]
-            assert "matures within days" in book["error"][0]
-            book = value(trades, table.drop("3M"), as_of=datetime.date(year, month, day))[1:]
-        # A day's discounting, as above.
-        close(book["fair_spread"] * 1e4, list(spreads.values())[-len(book) :], 0, 0.03 / 365)
-
-
-def test_a_bootstrap_leaves_nothing_that_minds_the_evaluation_date():
-    """There is no 0M contract for half of the year."""
-    bootstrapper = Bootstrapper(ql.YieldTermStructureHandle(rate(0.03)))
-    curve = bootstrapper.curve("A", [("0M", 0.004), ("3M", 0.005)], 0.4)
-    for days in range(-400, 400):
-        set_today(TODAY + days)
-    assert curve.referenceDate() == TODAY
+        close(book["fair_spread"] * 1e4, list(spreads.values()), 1e-8)
 
 
 def test_frames_rates_and_curves_are_the_same_input(value):

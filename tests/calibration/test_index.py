@@ -3,8 +3,7 @@ import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
-from quantlib_ext.market.bootstrap import hazard_curve
-from support import DAYS, TODAY, at, close, gaussian, pool_of, rate, schedule, through
+from support import DAYS, TODAY, at, close, gaussian, hazard_curve, pool_of, rate, schedule, through
 
 RATE = ql.YieldTermStructureHandle(rate(0.03))
 FIVE = qx.standard_schedule(TODAY, "5Y")
@@ -26,7 +25,7 @@ def quantlib_spread(pool, dates):
 
 
 def test_pitfall_11_the_index_basis():
-    curves = (hazard_curve("A", [(ql.Period("5Y"), spread)], 0.4, RATE) for spread in (0.005, 0.1))
+    curves = (hazard_curve([(ql.Period("5Y"), spread)], 0.4, RATE) for spread in (0.005, 0.1))
     pool = qx.Pool(qx.Obligor(name, curve) for name, curve in zip("AB", curves, strict=True))
     close(qx.intrinsic_spread(pool, FIVE, RATE), quantlib_spread(pool, FIVE), 1e-12)
     # The standard contract runs 5.2 years. Over exactly five, 50 and 1000 bp make 441.

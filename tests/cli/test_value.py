@@ -38,7 +38,11 @@ def test_the_installed_command_prints_and_writes_the_book(tmp_path):
 
 def test_text_stays_text_and_a_bad_trade_sets_the_exit_code(tmp_path, capsys):
     rows = [f"{name},nth_to_default,buyer,1,5Y,100,1" for name in ("=1+1", "[red]x[/]\x1b[2J")]
-    lines = ["id,product,side,rank,maturity,coupon_bp,notional", *rows, "bad,cds,buyer,1,5Y,1,1"]
+    lines = [
+        "id,product,side,rank,maturity,coupon_bp,notional",
+        *rows,
+        "bad,swaption,buyer,1,5Y,1,1",
+    ]
     (tmp_path / "trades.csv").write_text("\n".join(lines))
     assert run(tmp_path / "trades.csv", tmp_path / "values.csv") == 1
     printed = capsys.readouterr()

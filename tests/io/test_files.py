@@ -13,9 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quantlib_ext as qx
-from quantlib_ext.io.rates import handle, read_rates
 from quantlib_ext.io.scenarios import read_scenarios
-from support import TODAY, close
+from support import TODAY, close, hazard_curve
 
 CLEAN = {
     "trades": "id,product,side,attachment,detachment,maturity,coupon_bp,upfront,notional,pool\n"
@@ -263,8 +262,6 @@ def test_workbooks(value):
 
 
 def test_a_pools_table_matches_the_pool_built_by_hand(value):
-    from quantlib_ext.market.bootstrap import hazard_curve
-
     days = [TODAY, TODAY + 365, TODAY + 1826]
     zeros = ql.DiscountCurve(
         days, [1, math.exp(-0.03), math.exp(-0.035 * 1826 / 365)], ql.Actual365Fixed()
@@ -273,7 +270,7 @@ def test_a_pools_table_matches_the_pool_built_by_hand(value):
     discount = ql.YieldTermStructureHandle(zeros)
     quotes = {"NA": ([("6M", 0.00605), ("5Y", 0.01)], 0.4, 2000), "S": ([("5Y", 0.125)], 0.25, 500)}
     names = [
-        qx.Obligor(name, hazard_curve(name, q, r, discount), recovery=r, notional=n)
+        qx.Obligor(name, hazard_curve(q, r, discount), recovery=r, notional=n)
         for name, (q, r, n) in quotes.items()
     ]
     gone = qx.Obligor(
@@ -294,6 +291,10 @@ def test_a_pools_table_matches_the_pool_built_by_hand(value):
     close(value()["npv"][1], qx.price([trade], engine)["npv"], relative=1e-9)
 
 
+def discount_of(rates):
+    return qx.Market(TODAY, spreads=parsed(CLEAN["spreads"]), rates=rates).discount
+
+
 def test_par_rates_reprice_their_swaps():
     table = pl.DataFrame({"tenor": ["6M", "1Y", "2Y"], "rate": [0.04, 0.035, 0.03]})
     for source in (
@@ -301,13 +302,13 @@ def test_par_rates_reprice_their_swaps():
         table.rename({"rate": "Swap rate"}),
         table.with_columns(type=pl.Series(["M", "M", "S"])),
     ):
-        curve = handle(read_rates(source, TODAY.serialNumber()))
+        curve = discount_of(source)
         half, one, two = (curve.discount(TODAY + days) for days in (183, 365, 730))
         close(
             [(1 / half - 1) * 360 / 183, (1 - two) / (one + two) * 360 / 365], [0.04, 0.03], 1e-11
         )
     with pytest.raises(qx.InputError, match="disagree"):
-        read_rates(qx.TableSource(source, rate_kind="zero"), TODAY.serialNumber())
+        discount_of(qx.TableSource(source, rate_kind="zero"))
 
 
 def test_limits(value):

@@ -14,8 +14,19 @@ from scipy import optimize
 
 import oracle
 import quantlib_ext as qx
-from quantlib_ext.market.bootstrap import hazard_curve
-from support import BUYER, PERIOD_END, SELLER, TODAY, at, close, pool_of, rate, schedule, through
+from support import (
+    BUYER,
+    PERIOD_END,
+    SELLER,
+    TODAY,
+    at,
+    close,
+    hazard_curve,
+    pool_of,
+    rate,
+    schedule,
+    through,
+)
 
 ZERO, YEARS = ql.YieldTermStructureHandle(rate(0.0)), 4
 LEVELS, CHANCES = np.array([0.7, 0.4, 0.1]), np.array([0.35, 0.3, 0.35])
@@ -48,7 +59,7 @@ class Case:
 
     def curve(self, name, spread=0.0, recovery=0.0):
         quotes = [(ql.Period("5Y"), self.spreads[name] + spread)]
-        return hazard_curve("", quotes, self.recoveries[name] + recovery, ZERO)
+        return hazard_curve(quotes, self.recoveries[name] + recovery, ZERO)
 
     def probabilities(self, curve):
         return [curve.defaultProbability(at(years)) for years in (self.start, YEARS)]
@@ -173,7 +184,7 @@ def test_a_basket(rank, recoveries):
         return oracle.nth_default_payment(hazards, LOADINGS, payments, rank, 2)
 
     def hazard(spread, recovery):
-        return hazard_curve("", [(ql.Period("5Y"), spread)], recovery, ZERO).hazardRate(1.0)
+        return hazard_curve([(ql.Period("5Y"), spread)], recovery, ZERO).hazardRate(1.0)
 
     name, base, others = 1, value(), [0, 2, 3]
     one = np.eye(4)[name]

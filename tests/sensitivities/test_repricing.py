@@ -7,7 +7,6 @@ import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
-from quantlib_ext.market.bootstrap import hazard_curve
 from support import (
     BUYER,
     SELLER,
@@ -15,6 +14,7 @@ from support import (
     at,
     close,
     gaussian,
+    hazard_curve,
     pool_of,
     priced,
     rate,
@@ -61,7 +61,7 @@ def test_a_default_on_the_last_day_is_paid():
 
 def quoted(name, spread, recovery):
     quotes = [(ql.Period(years, ql.Years), spread) for years in (1, 3, 5, 7, 10)]
-    curve = hazard_curve(name, quotes, recovery, RATE)
+    curve = hazard_curve(quotes, recovery, RATE)
     return qx.Obligor(name, curve, recovery=recovery, notional=1e6)
 
 

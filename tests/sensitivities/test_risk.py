@@ -8,7 +8,6 @@ import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
-from quantlib_ext.market.bootstrap import hazard_curve
 from support import (
     BUYER,
     PERIOD_END,
@@ -17,6 +16,7 @@ from support import (
     at,
     close,
     gaussian,
+    hazard_curve,
     pool_of,
     priced,
     rate,
@@ -38,7 +38,7 @@ SKEW = qx.BaseCorrelation(detachments=[0.1, 0.5], correlations=[0.25, 0.5])
 def market(spreads=SPREADS, recoveries=RECOVERIES, notionals=(1e6,) * 6, failed=None):
     def name(i):
         curve = hazard_curve(
-            "", list(zip(map(ql.Period, TENORS), spreads[i], strict=True)), recoveries[i], RATE
+            list(zip(map(ql.Period, TENORS), spreads[i], strict=True)), recoveries[i], RATE
         )
         return qx.Obligor(
             f"N{i}", curve, recovery=recoveries[i], notional=notionals[i], defaulted=i == failed

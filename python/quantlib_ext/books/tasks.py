@@ -1,93 +1,143 @@
-"""The tasks that a book is cut into, each of which values trades on one pool under one shock."""
+"""Valuing the parts of a book on one day's curves."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import QuantLib as ql
-
-from .. import _locks
+from ..calibration.index import independent_pricer
 from ..engines.pricer import Pricer
 from ..engines.public import engine_for, pricer_of
 from ..errors import Error, InputError
-from ..instruments.base import contract_of, valued
+from ..instruments.base import Instrument, valued
 from ..instruments.contracts import Contract
 from ..instruments.valuation import Valuation
-from ..io.rates import handle
-from ..io.records import Name, Trade
 from ..io.scenarios import Shock
-from ..market.dates import Today
-from .builder import Builder
+from ..io.trades import about
+from ..market.dates import Today, on_day
+from ..market.hazards import FittedNames
+from ..market.pool import Pool
+from ..models.base import Model, offered_by
+from ..models.copulas.gaussian import GaussianCopula
+from ..models.named import with_correlations_moved
+from . import builder
+from .curves import Curves, Underlying
+from .parts import Part, Plan
 
 #: A trade's valuation, or the reason that it has none.
 Result = Valuation | str
+# Parts are valued together so that threads can share them. This keeps progress moving.
+_TRADES_AT_ONCE = 2048
 
 
-class Task(NamedTuple):
-    """Some trades on one pool, to be valued under one shock."""
+class Position(NamedTuple):
+    """A row of a book, ready to be valued."""
 
-    names: tuple[Name, ...]
-    trades: list[Trade]
-    shock: Shock
-
-
-@dataclass(frozen=True)
-class Setting:
-    """The rates and model that all tasks share. For a cluster, both are plain data."""
-
-    today: Today
-    rates: Any
-    model: Any
-    threads: int | None
+    row: int
+    place: str
+    contract: Contract
+    pricer: Pricer
 
 
-@contextlib.contextmanager
-def on_date(today: int) -> Iterator[None]:
-    """Sets QuantLib's evaluation date, and restores its settings afterwards."""
-    with _locks.dating, ql.SavedSettings():
-        ql.Settings.instance().evaluationDate = ql.Date(today)
-        yield
-
-
-def in_process(setting: Setting, tasks: Sequence[Task]) -> Iterator[tuple[int, list[Result]]]:
-    """Each task's place and results. Consecutive ones under one shock share their curves."""
-    shock, builder = None, None
-    for place, task in enumerate(tasks):
-        if builder is None or task.shock != shock:
-            shock = task.shock
-            builder = Builder(setting.today.date, handle(setting.rates, shock.rate_shift))
-        yield place, _results(setting, task, builder)
-
-
-def _results(setting: Setting, task: Task, builder: Builder) -> list[Result]:
-    try:
-        pricer = pricer_of(
-            engine_for(task.shock.model(setting.model), builder.discount, setting.threads)
-        )
-        pool = builder.pool(tuple(map(task.shock.name, task.names)))
-    except InputError as error:
-        return [str(error)] * len(task.trades)
-    results: dict[int, Result] = {}
-    contracts: dict[int, Contract] = {}
-    for index, trade in enumerate(task.trades):
+def positions(
+    curves: Curves, parts: Sequence[Part], *, warns: bool = True, keeps_history: bool = False
+) -> tuple[list[Position], dict[int, str]]:
+    """Those that can be made, and by row the errors of the others. The day must be set."""
+    made, today = [], curves.today.date
+    errors: dict[int, str] = {}
+    pricers: dict[int, Pricer] = {}
+    pools: dict[object, FittedNames] = {}
+    for part in parts:
         try:
-            contracts[index] = contract_of(builder.instrument(trade, pool))
+            if id(part.model) not in pricers:
+                pricer = _pricer(curves, part.model)
+                pricers[id(part.model)] = pricer if warns else pricer.without_warnings()
+            if (key := (part.underlying, part.basis)) not in pools:
+                pools[key] = curves.names(part.underlying).adjusted(part.basis)
         except InputError as error:
-            results[index] = str(error)
-    for index, value in zip(contracts, _value(list(contracts.values()), pricer), strict=True):
-        results[index] = (
-            f"{task.trades[index].place}: {value}" if isinstance(value, Error) else value
-        )
-    return [results[index] for index in range(len(task.trades))]
+            errors |= {
+                row: about(own.label, error)
+                for row, own in zip(part.rows, part.trades, strict=True)
+            }
+            continue
+        for row, trade in zip(part.rows, part.trades, strict=True):
+            try:
+                contract = builder.contract(trade, pools[key], today, keeps_history=keeps_history)
+                made.append(Position(row, trade.place, contract, pricers[id(part.model)]))
+            except InputError as error:
+                errors[row] = about(trade.label, f"{trade.place}: {error}")
+    return made, errors
 
 
-def _value(trades: Sequence[Contract], pricer: Pricer) -> Sequence[Valuation | Error]:
+def _pricer(curves: Curves, model: Model | None) -> Pricer:
+    if model is None:
+        return independent_pricer(curves.discount)
+    shock = curves.shock
+    if (shock.spread_shift, shock.spread_factor) != (0, 1) and not offered_by(model).reads_curves:
+        raise InputError(f"{model!r} sets its own default law, so spreads cannot be shocked")
+    moved = model
+    if shock.correlation_shift:
+        if (found := with_correlations_moved(model, shock.correlation_shift)) is None:
+            raise InputError(f"{type(model).__name__} has no correlation to shock")
+        moved = found
+    return pricer_of(engine_for(moved, curves.discount.source, curves.threads))
+
+
+def instruments(
+    curves: Curves, plan: Plan, pool: Callable[[Underlying], Pool]
+) -> list[Instrument[Any]]:
+    """Every row, with its engine."""
+    plan.check()
+    made, engines = {}, {}
+    for row, trade, part in plan.placed():
+        if id(part.model) not in engines:
+            model = part.model or GaussianCopula(correlation=0.0)
+            engines[id(part.model)] = engine_for(model, curves.discount.source, curves.threads)
+        try:
+            made[row] = builder.instrument(trade, pool(part.underlying), curves.today.date)
+        except InputError as error:
+            raise InputError(about(trade.label, f"{trade.place}: {error}")) from None
+        made[row].setPricingEngine(engines[id(part.model)])
+    return [made[row] for row in sorted(made)]
+
+
+def results(curves: Curves, parts: Sequence[Part], *, warns: bool = True) -> dict[int, Result]:
+    """By row."""
+    with on_day(curves.today):
+        held, errors = positions(curves, parts, warns=warns)
+        found: dict[int, Result] = {**errors}
+        by_pricer: dict[Pricer, list[Position]] = {}
+        for position in held:
+            by_pricer.setdefault(position.pricer, []).append(position)
+        for own in by_pricer.values():
+            found.update(zip((p.row for p in own), _values(own, curves.today), strict=True))
+    return found
+
+
+def all_results(curves: Curves, plan: Plan, *, warns: bool = True) -> list[Result]:
+    found = results(curves, plan.parts, warns=warns)
+    return [found.get(row, error) for row, error in enumerate(plan.errors)]
+
+
+def in_process(
+    curves: Curves, parts: Sequence[Part], shocks: Sequence[Shock]
+) -> Iterator[tuple[int, dict[int, Result]]]:
+    """The place of a shock, and some rows' results under it, until all are done."""
+    for place, shock in enumerate(shocks):
+        moved, batch = curves.shocked(shock), []
+        for count, part in enumerate(parts, 1):
+            batch.append(part)
+            if count == len(parts) or sum(len(own.rows) for own in batch) >= _TRADES_AT_ONCE:
+                yield place, results(moved, batch)
+                batch = []
+
+
+def _values(held: Sequence[Position], today: Today) -> Sequence[Result]:
     """Halving a batch that fails isolates the trades at fault."""
     try:
-        return valued(trades, pricer, Today.read())
+        return valued([position.contract for position in held], held[0].pricer, today)
     except Error as error:
-        if len(trades) == 1:
-            return [error]
-    half = len(trades) // 2
-    return [*_value(trades[:half], pricer), *_value(trades[half:], pricer)]
+        if len(held) == 1:
+            contract = held[0].contract
+            problem = str(error).removeprefix(f"{contract.describe()}: ")
+            return [about(contract.label, f"{held[0].place}: {problem}")]
+    half = len(held) // 2
+    return [*_values(held[:half], today), *_values(held[half:], today)]

@@ -6,14 +6,12 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from .._checks import choice, items, shown
+from .._checks import choice
+from .._labels import by_row
 from ..errors import InputError
-from ..io import tables
+from ..io.history import read_history
 from ..io.source import Source
-from ..io.spreads import check_basis_points
-from ..io.tables import Row
 from ..market.dates import DateLike, python_date, serial
-from ._aligned import aligned
 from ._inputs import by_name
 
 Gaps = Literal["error", "skip"]
@@ -31,8 +29,8 @@ def survival_history(
 
     Args:
         spreads: A table, as for `value_book`, with `date` and a column of basis points for each
-            name. Rows are sorted by date, and a repeated date is an error.
-        recovery: One for all names, or one each.
+            name, or with `date`, `name` and `spread`. A repeated date is an error.
+        recovery: One for all names, or one each, in their order or with their labels.
         names: The columns to use, in order. None means all.
         gaps: A blank spread is an "error", or with "skip" its date is left out. A name whose
             spreads stop for good counts as defaulted, which is always an error.
@@ -40,56 +38,31 @@ def survival_history(
     Returns:
         `date`, and a column for each name.
     """
-    table, end = tables.read("history", spreads, ["date"]), serial("maturity", maturity)
+    end = serial("maturity", maturity)
     choice("gaps", gaps, ("error", "skip"))
-    others = [table.titles[column] for column in table.columns if column != "date"]
-    labels = others if names is None else items("names", names)
-    columns = [tables.key(str(label))[0] for label in labels]
-    table.require(["date", *columns])
-    if len({"date", *columns}) <= len(columns) or not columns:
+    history = read_history(spreads, names)
+    days, labels, values = history.dates, history.names, history.spreads
+    own = by_row("recovery", recovery).following("recovery", labels, history.others)
+    lost = 1.0 - by_name("recovery", own, len(labels), 0, 0.999)
+    for row in np.flatnonzero(days >= end).tolist():
         raise InputError(
-            f"{table.name} needs a column of its own for each name, got {shown(labels)}"
+            f"{history.places[row]}: {python_date(int(days[row]))} is not before the maturity, "
+            f"{python_date(end)}"
         )
-    recovery = aligned(None, list(map(str, labels)), recovery=recovery)["recovery"]
-    lost = 1.0 - by_name("recovery", recovery, len(columns), 0, 0.999)
-    dated: dict[int, Row] = {}
-    for row in table.rows:
-        try:
-            day = serial("column date", row.date("date"))
-            if dated.setdefault(day, row) is not row:
-                raise InputError(f"the date {python_date(day)} is also at {dated[day].place}")
-            if day >= end:
-                raise InputError(
-                    f"{python_date(day)} is not before the maturity, {python_date(end)}"
-                )
-        except InputError as error:
-            raise row.error(error) from None
-    days = sorted(dated)
-    for column in columns:
-        quoted = [place for place, day in enumerate(days) if dated[day].is_quoted(column)]
-        if (after := max(quoted, default=-1) + 1) < len(days):
-            raise dated[days[after]].error(
-                f"{dated[days[after]].label(column)} is blank from here on. Hedging assumes no "
-                "default: end the history before this date, or leave the name out"
-            )
-    if gaps == "skip":
-        days = [day for day in days if all(map(dated[day].is_quoted, columns))]
-    if len(days) < 2:
-        raise InputError(f"{table.name} needs at least two whole dates, got {len(days)}")
-    values = np.array([_spreads(dated[day], columns) for day in days])
-    check_basis_points(table, ((dated[day], column) for day in days for column in columns))
-    survival = np.exp(-values / lost * (end - np.array(days))[:, None] / 365)
-    by_column = dict(zip(map(str, labels), survival.T, strict=True))
-    return pl.DataFrame({"date": list(map(python_date, days)), **by_column})
-
-
-def _spreads(row: Row, columns: Sequence[str]) -> list[float]:
-    for column in (column for column in columns if not row.is_quoted(column)):
-        raise row.error(f'{row.label(column)} is blank; gaps="skip" leaves out such dates')
-    try:
-        values = [row.fraction(column, "bp", 0, setting="spread_unit") for column in columns]
-    except InputError as error:
-        raise row.error(error) from None
-    if 0.0 in values:
-        raise row.error(f"{row.label(columns[values.index(0.0)])} is zero, which is no spread")
-    return values
+    is_blank = np.isnan(values)
+    for name in np.flatnonzero(is_blank[-1:].any(axis=0)).tolist():
+        after = np.flatnonzero(np.append(True, ~is_blank[:, name])).tolist()[-1]
+        raise InputError(
+            f"{history.cell(after, name)} is blank from here on. Hedging assumes no default: end "
+            "the history before this date, or leave the name out"
+        )
+    kept = np.asarray(~is_blank.any(axis=1) | (gaps != "skip"))
+    if (count := kept.sum()) < 2:
+        raise InputError(f"{history.table} needs at least two whole dates, got {count}")
+    for row, name in np.argwhere(is_blank & kept[:, None]):
+        raise InputError(f'{history.cell(row, name)} is blank; gaps="skip" leaves out such dates')
+    for row, name in np.argwhere((values == 0.0) & kept[:, None]):
+        raise InputError(f"{history.cell(row, name)} is zero, which is no spread")
+    survival = np.exp(-values[kept] / lost * (end - days[kept])[:, None] / 365)
+    dates = list(map(python_date, days[kept].tolist()))
+    return pl.DataFrame({"date": dates, **dict(zip(labels, survival.T, strict=True))})

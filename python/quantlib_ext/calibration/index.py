@@ -19,6 +19,7 @@ from ..instruments.resolved import ResolvedTrade
 from ..instruments.terms import Terms
 from ..instruments.tranche import Tranche
 from ..instruments.valuation import LegValues, Valuation, valuation
+from ..market.basis import Basis
 from ..market.conventions import MARKET, Conventions
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date
@@ -30,7 +31,7 @@ from ..models.copulas.gaussian import GaussianCopula
 from ..models.named import dependence_of
 from . import quoted
 
-_LARGEST_POWER = 1000.0
+_LARGEST_FACTOR = 1000.0
 _YEARS = 30
 
 
@@ -78,53 +79,51 @@ def adjust_to_index(quotes: Iterable[Tranche] | Tranche, discount: Any) -> Pool:
         quotes: One quote from 0 to 100%, or one for each maturity.
         discount: A QuantLib yield curve or its handle.
     """
-    from scipy.optimize import brentq  # Slow to import, and rarely needed.
-
     trades = sorted(quoted.checked(quotes), key=lambda trade: trade.terms.maturity)
     quoted.one_pool(trades)
     today, rates, names = Today.read(), DiscountCurve.of("discount", discount), trades[0].names
     for trade in trades:
         if (trade.attachment, trade.detachment) != (0, 1) or trade.is_forward:
             raise InputError(f"an index quote is a Tranche from 0 to 1, got {trade.describe()}")
-    resolved = [trade.resolve(today, rates) for trade in trades]
-    grid = tuple(sorted({today.date}.union(*(own.running_legs.dates for own in resolved))))
-    hazards = step_hazards(names, grid)
-
-    ends: list[int] = []
-    powers: list[float] = []
-    for trade, own in zip(trades, resolved, strict=True):
-        leg = own.running_legs
-        if ends and leg.dates[-1] <= ends[-1]:
-            raise InputError(f"the index is quoted twice at {python_date(trade.terms.maturity)}")
-        ends.append(leg.dates[-1])
-
-        def value(power: float, own: ResolvedTrade = own) -> Valuation:
-            scaled = hazards * _by_step(grid, ends, [*powers, power])
-            return _index_value(own, grid, scaled)
-
-        def gain(power: float, trade: TrancheContract = trade) -> float:
-            return quoted.mispricing(trade, value(power))
-
-        if not gain(0.0) <= 0.0 <= gain(_LARGEST_POWER):
-            raise InputError(
-                f"no factor from 0 to {_LARGEST_POWER:g} on the hazards reprices "
-                f"{trade.describe()}: it is quoted at "
-                f"{quoted.in_words(trade, quoted.market(trade))}, and a factor of 1 "
-                f"gives {quoted.in_words(trade, quoted.implied(trade, value(1.0)))}"
-            )
-        powers.append(brentq(gain, 0.0, _LARGEST_POWER, xtol=1e-15))
-
+    basis, dates = Basis(), {today.date}
+    for trade in trades:
+        basis = extended(basis, trade, today, rates)
+        dates.update(trade.resolve(today, rates).running_legs.dates)
     sources = {id(name.curve): name for name in names.alive}
-    curves = {key: _scaled(name, grid, ends, powers) for key, name in sources.items()}
+    curves = {key: _scaled(name, tuple(sorted(dates)), basis) for key, name in sources.items()}
     return Pool(
         name if name.defaulted else dataclasses.replace(name, curve=curves[id(name.curve)])
         for name in names.obligors
     )
 
 
-def _by_step(dates: tuple[int, ...], ends: list[int], powers: list[float]) -> Floats:
-    result: Floats = np.array(powers).take(np.searchsorted(ends, dates[1:]), mode="clip")
-    return result
+def extended(basis: Basis, quote: TrancheContract, today: Today, rates: DiscountCurve) -> Basis:
+    """With one more factor, which reprices the quote of the next maturity."""
+    from scipy.optimize import brentq  # Slow to import, and rarely needed.
+
+    trade = quote.resolve(today, rates)
+    dates = trade.running_legs.dates
+    if basis.ends and dates[-1] <= basis.ends[-1]:
+        raise InputError(f"the index is quoted twice at {python_date(quote.terms.maturity)}")
+    grid = tuple(sorted({today.date, *basis.ends, *dates}))
+    hazards = step_hazards(quote.names, grid)
+
+    def ending(factor: float) -> Basis:
+        return Basis((*basis.ends, dates[-1]), (*basis.factors, factor))
+
+    def value(factor: float) -> Valuation:
+        return _index_value(trade, grid, hazards * ending(factor).by_step(grid))
+
+    def gain(factor: float) -> float:
+        return quoted.mispricing(quote, value(factor))
+
+    if not gain(0.0) <= 0.0 <= gain(_LARGEST_FACTOR):
+        raise InputError(
+            f"no factor from 0 to {_LARGEST_FACTOR:g} on the hazards reprices {quote.describe()}: "
+            f"it is quoted at {quoted.in_words(quote, quoted.market(quote))}, and a factor of 1 "
+            f"gives {quoted.in_words(quote, quoted.implied(quote, value(1.0)))}"
+        )
+    return ending(brentq(gain, 0.0, _LARGEST_FACTOR, xtol=1e-15))
 
 
 def _index_value(trade: ResolvedTrade, grid: tuple[int, ...], hazards: Floats) -> Valuation:
@@ -139,9 +138,9 @@ def _index_value(trade: ResolvedTrade, grid: tuple[int, ...], hazards: Floats) -
     return valuation(trade, values)
 
 
-def _scaled(name: Obligor, grid: tuple[int, ...], ends: list[int], powers: list[float]) -> Any:
+def _scaled(name: Obligor, grid: tuple[int, ...], basis: Basis) -> Any:
     until = max(grid[0] + 366 * _YEARS, grid[-1])
     old = Snapshot(name, grid[0], grid, until)
     if hidden := hidden_nodes(name, old.dates):
         old = Snapshot(name, grid[0], [*grid, *hidden], until)
-    return old.curve(old.hazards * _by_step(old.dates, ends, powers))
+    return old.curve(old.hazards * basis.by_step(old.dates))

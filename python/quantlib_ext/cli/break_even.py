@@ -9,19 +9,20 @@ from .. import break_even
 from .._checks import number
 from ..errors import InputError
 from ..io.output import TABLES, check_destination, write_table
-from ..reports import display
-from .options import FILE, add_reading, source
+from ..reports import display, listings
+from .options import FILE, add_reading, command, source
 
 _MOST_WINDOWS_SHOWN = 20
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser(
+    parser = command(
+        commands,
         "break-even",
-        help="realised break-even correlation from a spread history",
-        description="The flat correlation at which delta hedging would have broken even, on "
-        "equally weighted names.",
-        allow_abbrev=False,
+        "realised break-even correlation from a spread history",
+        "The flat correlation at which delta hedging would have broken even, on equally\n"
+        "weighted names.",
+        "--history history.csv --maturity 2030-06-20 --first 1",
     )
     add = parser.add_argument
     add("--history", required=True, help="date, and a column of bp for each name", **FILE)
@@ -76,7 +77,7 @@ def run(options: argparse.Namespace) -> int:
     if options.out:
         write_table(result, options.out)
     shown = result.head(_MOST_WINDOWS_SHOWN) if options.out else result
-    display.show(display.of_frame(shown), len(result) - len(shown))
+    display.show(listings.of_frame(shown), len(result) - len(shown))
     roots = ", ".join(f"{root:.4f}" for root in break_even.realised(payoff, states))
     print(f"Over the whole history: {roots or 'no break-even from 0 to 0.99'}")
     return 0

@@ -1,33 +1,33 @@
 """The `calibrate` command, which fits a model to a file of quotes and saves it."""
 
 import argparse
+import itertools
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import QuantLib as ql
+import polars as pl
 
 from .. import plot
-from .._checks import number
-from ..books.builder import Builder
-from ..books.tasks import on_date
+from .._checks import number, whole
+from .._progress import reporter
+from ..books.market import Market
 from ..calibration import quoted
 from ..calibration.correlation import base_correlation
 from ..calibration.general import OBJECTIVES, calibrate
-from ..calibration.index import adjust_to_index
+from ..calibration.index import independent_pricer
 from ..engines.public import engine_for, pricer_of
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..instruments.base import contract_of, valued
 from ..instruments.tranche import Tranche
 from ..io.model_file import load_model, save_model
-from ..io.output import check_destination
-from ..io.quotes import Quotes
-from ..io.rates import handle, read_rates
-from ..io.spreads import Spreads
-from ..market.bootstrap import hazard_curve
-from ..market.dates import Today, serial
-from ..market.pool import Pool
+from ..io.output import check_destination, is_same
+from ..io.pools import MOST_NAMES
+from ..io.source import TableSource
+from ..market.curves import DiscountCurve
+from ..market.dates import Today, python_date
 from ..models.base import Model
 from ..models.copulas.base_correlation import BaseCorrelation
 from ..models.copulas.families import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
@@ -36,10 +36,13 @@ from ..models.copulas.recovery import StochasticRecovery
 from ..models.first_passage.common_trend import Laplace
 from ..models.first_passage.gamma_process import ProxyGamma
 from ..models.first_passage.linear_and_diffusion import DiffusionFirstPassage, LinearFirstPassage
-from ..reports import display, page
-from .options import FILE, add_market, source
+from ..models.words import in_words
+from ..reports import display, listings, page
+from .options import FILE, MARKET_TABLES, add_market, command, source
 
 _SKEW = "base-correlation"
+#: As a fraction of the index's notional.
+_INDEX_MISS = 1e-5
 _TREND: dict[str, Any] = {
     "x0": 1.0,
     "trend": Laplace(0.1, 0.05, 0.05),
@@ -59,16 +62,23 @@ _STARTS: dict[str, Model] = {
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser(
+    parser = command(
+        commands,
         "calibrate",
-        help="fit a model to tranche quotes",
-        description="Fit a model to tranche quotes, and write it to a file for value --model.",
-        allow_abbrev=False,
+        "fit a model to tranche quotes",
+        "Fit a model to tranche quotes, and write it to a file for value --model.",
+        "--quotes quotes.csv --spreads spreads.csv --adjust \\\n"
+        "    --rate 0.04 --as-of 2025-04-15 --out model.json",
     )
     add = parser.add_argument
-    columns = "maturity, attachment, detachment, spread_bp, upfront, price, coupon_bp"
-    add("--quotes", required=True, help=columns, **FILE)
-    add("--spreads", help="name, spreads in bp by tenor, recovery", **FILE)
+    add("--quotes", required=True, help=MARKET_TABLES["quotes"], **FILE)
+    add("--spreads", help=MARKET_TABLES["spreads"], **FILE)
+    add("--pool", metavar="NAME", help="the one to fit, if several are quoted")
+    add(
+        "--adjust",
+        action="store_true",
+        help="adjust those curves to the index, as --quotes does in value",
+    )
     add("--names", type=int, metavar="N", help="without --spreads: identical names (default 125)")
     add("--recovery", type=float, help="their recovery (default 0.4)")
     add("--spread-bp", type=float, help="their 5Y spread, if the quotes include no index")
@@ -77,11 +87,6 @@ def add_to(commands: Any) -> None:
         "--model",
         default=_SKEW,
         help=f"{_SKEW} (the default), {', '.join(_STARTS)}, or a .json model file to start from",
-    )
-    add(
-        "--stochastic-recovery",
-        action="store_true",
-        help=f"recover 70, 40 or 10%%, with {_SKEW} or gaussian",
     )
     add("--objective", choices=OBJECTIVES, help=f"default: {OBJECTIVES[0]}")
     add("--fixed", action="append", metavar="NAME", help="a parameter to hold; may be repeated")
@@ -93,51 +98,67 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    inputs = [options.quotes, options.spreads, options.rates]
+    inputs = [options.quotes, options.spreads, options.rates, options.pools]
     check_destination(options.out, [".json"], inputs)
     page.check(options.report, inputs)
-    today, start = serial("--as-of", options.as_of), _start(options)
+    start = _start(options)
     settings = _given(options, "objective", "fixed", "effort", "seed")
     if start is None and settings:
         raise InputError(f"{_SKEW} is solved exactly, so it takes no --{next(iter(settings))}")
-    with on_date(today):
-        discount = handle(read_rates(source(options, "rates"), today))
-        quotes = _quotes(options, today, discount)
+    market = _market(options)
+    with market:
+        discount, quotes = market.discount, _quotes(options, market)
         tranches = [quote for quote in quotes if not _is_index(quote)]
         if start is None:
             recovery = StochasticRecovery() if options.stochastic_recovery else None
-            model = base_correlation(
-                _below_top(tranches), discount, recovery=recovery, threads=options.threads
-            )
+            with reporter(None) as report:
+                report("fitting the quotes", 0)
+                model = base_correlation(
+                    _below_top(tranches), discount, recovery=recovery, threads=options.threads
+                )
             pricer = pricer_of(engine_for(model, discount, options.threads))
             contracts = list(map(contract_of, quotes))
             table, fit = quoted.table(contracts, valued(contracts, pricer, Today.read())), None
         else:
             fit = calibrate(engine_for(start, discount, options.threads), tranches, **settings)
             model, table = fit.model, fit.table
-    save_model(model, options.out)
-    facts = {
-        "As of": options.as_of,
-        "Quotes": options.quotes.name,
-        "Model": display.of_model(model),
-    }
+    out = options.out
+    if fit and not fit.converged and is_same(out, Path(options.model)):
+        # The starting model may be the better one, and is the user's only copy.
+        others = (out.with_stem(f"{out.stem}-unconverged-{k}") for k in itertools.count(1))
+        out = next(other for other in others if not other.exists())
+    save_model(model, out)
+    facts = {"As of": options.as_of, "Quotes": options.quotes.name, "Model": in_words(model)}
     if fit:
         facts[f"Error, {settings.get('objective', OBJECTIVES[0])}"] = f"{fit.error:.6g}"
         facts["Converged"] = "yes" if fit.converged else "no"
-    if options.report:
-        pictures = {"Market against model": lambda ax: plot.fit(table, ax)}
-        if isinstance(model, BaseCorrelation):
-            pictures["Base correlation"] = lambda ax: plot.base_correlation(model, ax)
-        page.write(
-            options.report, "Calibration", facts, options.warnings, pictures, display.of_fit(table)
+    sections = [
+        page.Section("Market against model", listings.of_fit(table), lambda ax: plot.fit(table, ax))
+    ]
+    if isinstance(model, BaseCorrelation):
+        listing = listings.of_correlations(_correlations(model))
+        sections.append(
+            page.Section("Base correlation", listing, lambda ax: plot.base_correlation(model, ax))
         )
-    display.show(display.of_fit(table))
+    if options.report:
+        page.write(options.report, "Calibration", facts, list(options.warnings), sections)
+    for section in sections:
+        display.show(section.listing)
     for name, fact in list(facts.items())[2:]:
         print(f"{name}: {fact}")
     if fit and not fit.converged:
-        print("The fit did not converge; the best model found was written.", file=sys.stderr)
+        print(f"The fit did not converge; the best model found is in {out}.", file=sys.stderr)
         return 1
     return 0
+
+
+def _correlations(skew: BaseCorrelation) -> pl.DataFrame:
+    rows = [
+        (day, strike, skew.correlation(strike, day))
+        for day in skew.maturities or [None]
+        for strike in skew.detachments
+    ]
+    return pl.DataFrame(rows, schema=["maturity", "detachment", "correlation"], orient="row")
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -175,25 +196,42 @@ def _below_top(quotes: Sequence[Tranche]) -> list[Tranche]:
     ]
 
 
-def _quotes(options: argparse.Namespace, today: int, discount: Any) -> list[Tranche]:
-    """On the names' own curves, or on identical names at the index's level."""
-    table, alike = (
-        Quotes(source(options, "quotes"), today),
-        _given(options, "names", "recovery", "spread_bp"),
-    )
-    if options.spreads:
-        if alike:
-            raise InputError("--spreads takes the place of --names, --recovery and --spread-bp")
-        # The pool stays as the value command will build it, so that the model reprices there.
-        names = Spreads(source(options, "spreads"), today).every()
-        return table.on(Builder(today, discount).pool(names))
-    recovery = number("--recovery", alike.get("recovery", 0.4), 0, 1)
-    spread = number("--spread-bp", alike.get("spread_bp", 100), 0, above=True) * 1e-4
-    curve = hazard_curve("the pool", [(ql.Period("5Y"), spread)], recovery, discount)
-    quotes = table.on(Pool.homogeneous(alike.get("names", 125), curve, recovery=recovery))
-    index = list(filter(_is_index, quotes))
-    if bool(index) == ("spread_bp" in alike):
+def _market(options: argparse.Namespace) -> Market:
+    """Of the names' own curves, or of identical names."""
+    tables = {name: source(options, name) for name in MARKET_TABLES}
+    alike = _given(options, "names", "recovery", "spread_bp")
+    if options.spreads and alike.keys() - {"recovery"}:
+        raise InputError("--spreads takes the place of --names and --spread-bp")
+    recovery = alike.get("recovery", None if options.spreads else 0.4)
+    if not options.spreads:
+        count = whole("--names", alike.get("names", 125), 1, MOST_NAMES)
+        spread = number("--spread-bp", alike.get("spread_bp", 100), 0, above=True)
+        names = {"name": range(1, count + 1), "5Y": [spread] * count}
+        tables["spreads"] = TableSource(names, spread_unit="bp")
+    return Market(options.as_of, **tables, recovery=recovery, threads=options.threads)
+
+
+def _quotes(options: argparse.Namespace, market: Market) -> list[Tranche]:
+    # Unadjusted, the pool is the one that value builds with no quotes, so the model reprices there.
+    quotes = market.quotes(options.pool, adjusted=options.adjust or not options.spreads)
+    index = [contract_of(quote) for quote in quotes if _is_index(quote)]
+    if not options.spreads and bool(index) == (options.spread_bp is not None):
         raise InputError(
             "the pool needs just one of --spreads, --spread-bp, and quotes of the index from 0 to 1"
         )
-    return table.on(adjust_to_index(index, discount)) if index else quotes
+    pricer = independent_pricer(DiscountCurve.of("rates", market.discount))
+    misses = [
+        f"{quoted.in_words(own, quoted.implied(own, value))} against "
+        f"{quoted.in_words(own, quoted.market(own))} at {python_date(own.terms.maturity)}"
+        for own, value in zip(index, valued(index, pricer, Today.read()), strict=True)
+        if abs(quoted.mispricing(own, value)) > _INDEX_MISS
+    ]
+    if misses:
+        warnings.warn(
+            InputWarning(
+                f"the pool's curves miss the index, giving {', '.join(misses)}, and the model "
+                "absorbs that basis. Give --adjust, and then --quotes beside --model to value"
+            ),
+            stacklevel=1,
+        )
+    return quotes

@@ -1,49 +1,67 @@
-"""The command's entry point, which parses its arguments and turns errors into exit codes."""
+"""The command's entry point, which turns every failure into a message and an exit code.
 
-import argparse
+It imports little, so that it is in charge before the slow imports begin.
+"""
+
+import contextlib
 import os
+import signal
 import sys
-import warnings
-from collections.abc import Sequence
-from importlib.metadata import version
+from collections.abc import Iterator, Sequence
 
-from ..errors import ArbitrageWarning, Error
-from ..reports.display import printable
-from . import break_even, calibrate, risk, value
+from ..errors import Error
 
-_MOST_WARNINGS_SHOWN = 20
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if the result is incomplete, or 2 if the run could not be made."""
-    parser = argparse.ArgumentParser(
-        prog="quantlib-ext", description="Portfolio credit derivatives.", allow_abbrev=False
-    )
-    parser.add_argument("--version", action="version", version=version("quantlib-ext"))
-    commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for command in (value, calibrate, risk, break_even):
-        command.add_to(commands)
-    options = parser.parse_args(arguments)
-    options.warnings = []
-
-    def warn(message: object, *_: object, **__: object) -> None:
-        options.warnings.append(str(message))
-        if len(options.warnings) <= _MOST_WARNINGS_SHOWN:
-            print(f"quantlib-ext: warning: {printable(str(message))}", file=sys.stderr)
-        elif len(options.warnings) == _MOST_WARNINGS_SHOWN + 1:
-            print("quantlib-ext: more warnings follow, which --report lists", file=sys.stderr)
-
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", ArbitrageWarning)
-            warnings.showwarning = warn
-            return int(options.run(options))
-    except Error as error:
-        print(f"quantlib-ext: error: {printable(str(error))}", file=sys.stderr)
-        return 2
-    except BrokenPipeError:
-        # The reader has gone, as with `| head`. Python would complain again when it flushes.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        with _starting():
+            from . import commands
+        try:
+            return commands.run(arguments)
+        finally:
+            sys.stdout.flush()
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`.
+        _discard_output()
+        return _BROKEN_PIPE
+    except OSError as error:
+        _discard_output()
+        return _failed(f"{error.strerror or error}: {error.filename or 'the output'}")
+    except MemoryError:
+        return _failed("there is not enough memory")
+    except Error as error:
+        return _failed(str(error))
+
+
+@contextlib.contextmanager
+def _starting() -> Iterator[None]:
+    """An extension that is being imported may turn Ctrl-C into any error, so it exits at once."""
+    is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    with contextlib.ExitStack() as stack:
+        # Only the main thread can set a handler.
+        with contextlib.suppress(ValueError):
+            if is_usual:
+                signal.signal(signal.SIGINT, lambda *_: os._exit(_INTERRUPTED))
+                stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+        yield
+
+
+def _discard_output() -> None:
+    """If it cannot be written, Python would complain again when it flushes at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _failed(problem: str) -> int:
+    from ..reports.display import printable
+
+    with contextlib.suppress(OSError):
+        print(f"quantlib-ext: error: {printable(problem)}", file=sys.stderr)
+    return 2

@@ -1,13 +1,17 @@
 """Arguments that commands share."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..books.market import Market, fitted, read_book
+from ..errors import InputError
 from ..io.model_file import load_model
-from ..io.source import CHOICES, TableSource
-from ..models.base import Model
+from ..io.source import CHOICES, SharedRenames, TableSource
+from ..io.trades import Book
 from ..models.copulas.gaussian import GaussianCopula
+from ..models.copulas.recovery import StochasticRecovery
 
 FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
 _READING = {
@@ -17,22 +21,47 @@ _READING = {
     "date_order": "for a date like 06/07/2029",
     "spread_unit": "of spreads that show none (default bp)",
     "recovery_unit": "of recoveries that show none (default decimal)",
-    "rate_unit": "of a file's rates that show none (default decimal)",
+    "rate_unit": "of rates that show none (default decimal)",
     "rate_kind": "of a file's rates that do not say (default zero)",
     "tier": "keep the spreads of this seniority",
-    "currency": "keep the spreads in this currency",
+    "currency": "keep the spreads, rates and trades in this currency",
     "doc_clause": "keep the spreads with this clause",
-    "quote_date": "keep the spreads of this date (default --as-of)",
+    "quote_date": "keep the rows of this date (default --as-of)",
 }
 
 
-def add_market(parser: argparse.ArgumentParser) -> None:
+#: The tables that make a market, with their columns.
+MARKET_TABLES = {
+    "spreads": "name, recovery, and spreads in bp by tenor",
+    "rates": "tenor, rate: continuous zero rates unless they say otherwise",
+    "pools": "pool, name, notional, default_date, recovery",
+    "quotes": "maturity, attachment, detachment, coupon_bp, spread_bp, upfront, price",
+}
+
+
+def command(commands: Any, name: str, summary: str, description: str, example: str) -> Any:
+    return commands.add_parser(
+        name,
+        help=summary,
+        description=description,
+        epilog=f"example:\n  quantlib-ext {name} {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+
+def add_market(parser: argparse.ArgumentParser, *dates: str) -> None:
+    """`dates` are other flags for the valuation date."""
     rates = parser.add_mutually_exclusive_group(required=True)
     rates.add_argument("--rate", type=float, help="a flat continuous rate, such as 0.05")
-    rates.add_argument(
-        "--rates", help="tenor, rate: continuous zero rates unless they say otherwise", **FILE
+    rates.add_argument("--rates", help=MARKET_TABLES["rates"], **FILE)
+    parser.add_argument("--pools", help=MARKET_TABLES["pools"], **FILE)
+    parser.add_argument(
+        "--as-of", *dates, required=True, metavar="YYYY-MM-DD", help="the valuation date"
     )
-    parser.add_argument("--as-of", required=True, metavar="YYYY-MM-DD", help="the valuation date")
+    parser.add_argument(
+        "--stochastic-recovery", action="store_true", help="fit with recoveries of 70, 40 or 10%%"
+    )
     parser.add_argument("--threads", type=int, metavar="N", help="default: every core")
     add_reading(parser, list(_READING))
 
@@ -41,6 +70,12 @@ def add_reading(parser: argparse.ArgumentParser, names: list[str]) -> None:
     group = parser.add_argument_group(
         "reading files", "Tables are CSV, Parquet or .xlsx. These settle what one leaves open."
     )
+    group.add_argument(
+        "--column",
+        action=_Rename,
+        metavar="OLD=NEW",
+        help="renames a header in whichever file has it, and OLD= leaves it out; may be repeated",
+    )
     for name in names:
         values: dict[str, Any] = (
             {"choices": CHOICES[name]} if name in CHOICES else {"metavar": "TEXT"}
@@ -48,33 +83,59 @@ def add_reading(parser: argparse.ArgumentParser, names: list[str]) -> None:
         group.add_argument(f"--{name.replace('_', '-')}", help=_READING[name], **values)
 
 
-def source(options: argparse.Namespace, name: str) -> Any:
-    """The table of one argument, or else the flat rate, or None."""
-    if (path := getattr(options, name)) is None:
-        return options.rate if name == "rates" else None
-    return TableSource(path, **{key: getattr(options, key, None) for key in _READING})
+class _Rename(argparse.Action):
+    """Collects every --column into one mapping."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        old, sign, new = value.rpartition("=")
+        if not (sign and old):
+            parser.error(f"--column must be OLD=NEW, got {value!r}")
+        options.column = SharedRenames({**(options.column or {}), old: new or None})
 
 
-def add_book(parser: argparse.ArgumentParser) -> None:
-    columns = "id, product, side, attachment, detachment, rank, start, maturity, coupon_bp"
-    parser.add_argument("--trades", required=True, help=f"{columns}, upfront, notional", **FILE)
-    parser.add_argument(
-        "--spreads", required=True, help="name, spreads in bp by tenor, recovery", **FILE
-    )
-    parser.add_argument("--pools", help="pool, name, notional, default_date, recovery", **FILE)
-    add_market(parser)
-    model = parser.add_mutually_exclusive_group(required=True)
-    model.add_argument("--correlation", type=float, help="of the Gaussian copula, from 0 to 1")
-    model.add_argument("--model", help="a JSON model file, such as calibrate writes", **FILE)
+def source(options: argparse.Namespace, name: str, other: Path | None = None) -> Any:
+    """The table of one argument, or the `other` file in its place, or the flat rate, or None."""
+    data = other or getattr(options, name)
+    if data is None and name == "rates":
+        data = options.rate
+    settings = {key: getattr(options, key, None) for key in _READING}
+    return None if data is None else TableSource(data, columns=options.column, **settings)
+
+
+def add_book(parser: argparse.ArgumentParser, *dates: str) -> None:
+    add = parser.add_argument
+    columns = "id, product, side, pool, name, attachment, detachment, rank, trade_date, maturity"
+    add("--trades", required=True, help=f"{columns}, coupon_bp, upfront, notional", **FILE)
+    add("--spreads", required=True, help=MARKET_TABLES["spreads"], **FILE)
+    add("--quotes", help=f"fit the models to these: {MARKET_TABLES['quotes']}", **FILE)
+    add("--recovery", type=float, metavar="R", help="every name's, in place of the spreads' column")
+    add_market(parser, *dates)
+    model = parser.add_mutually_exclusive_group()
+    model.add_argument("--correlation", type=float, help="use a Gaussian copula with this one")
+    model.add_argument("--model", help="use this JSON model file, such as calibrate writes", **FILE)
 
 
 def book_files(options: argparse.Namespace) -> list[Path | None]:
-    return [options.trades, options.spreads, options.rates, options.pools, options.model]
+    return [getattr(options, name) for name in ("trades", "model", *MARKET_TABLES)]
 
 
-def book_model(options: argparse.Namespace) -> Model:
-    return (
-        load_model(options.model)
-        if options.model
-        else GaussianCopula(correlation=options.correlation)
-    )
+def market(
+    options: argparse.Namespace, as_of: str, others: dict[str, Path] | None = None
+) -> Market:
+    """`others` are files that replace the options' own, by table."""
+    model = load_model(options.model) if options.model else None
+    recovery = StochasticRecovery() if options.stochastic_recovery else None
+    if options.correlation is not None:
+        model = GaussianCopula(correlation=options.correlation, recovery=recovery)
+    elif model is None and options.quotes is None:
+        raise InputError("one of --quotes, --correlation and --model is required")
+    elif model and recovery:
+        raise InputError("a model file has its own recovery, so it takes no --stochastic-recovery")
+    tables = {name: source(options, name, (others or {}).get(name)) for name in MARKET_TABLES}
+    tables["spreads"] = replace(tables["spreads"], recovery=options.recovery)
+    return Market(as_of, **tables, recovery=recovery, model=model, threads=options.threads)
+
+
+def book(options: argparse.Namespace, day: Market) -> Book:
+    """It is read once, as it may be a pipe."""
+    return read_book(source(options, "trades"), fitted(day, "the market")[0])

@@ -1,30 +1,25 @@
 """The `value` command, which values a book of trades from files."""
 
 import argparse
-import math
-import sys
-from collections import Counter
 from typing import Any
 
-import polars as pl
-
-from .. import plot
-from ..books.valuation import value_book, value_scenarios
+from ..books.valuation import DEALERS
 from ..io.output import TABLES, check_destination, write_table
-from ..models.base import Model
-from ..reports import display, page
-from .options import FILE, add_book, book_files, book_model, source
+from ..reports import display, listings, page
+from . import report
+from .options import FILE, add_book, book, book_files, command, market, source
 
-_MOST_ERRORS_SHOWN = 20
 _MOST_ROWS_SHOWN = 50
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser(
+    parser = command(
+        commands,
         "value",
-        help="value a book of tranches and baskets",
-        description="Value a book of tranches and baskets on standard terms.",
-        allow_abbrev=False,
+        "value a book of tranches, baskets and their hedges",
+        "Value a book on standard terms, with models fitted to the day's quotes, or your own.",
+        "--trades trades.csv --spreads spreads.csv --rates rates.csv \\\n"
+        "    --pools pools.csv --quotes quotes.csv --as-of 2025-04-15 --out values.csv",
     )
     add_book(parser)
     shocks = "spread_shift_bp, spread_factor, correlation_shift, recovery_shift, rate_shift_bp"
@@ -39,66 +34,23 @@ def run(options: argparse.Namespace) -> int:
     inputs = [*book_files(options), options.scenarios]
     check_destination(options.out, TABLES, inputs)
     page.check(options.report, inputs)
-    tables = [source(options, name) for name in ("trades", "spreads", "rates")]
-    settings: dict[str, Any] = {
-        "as_of": options.as_of,
-        "model": book_model(options),
-        "pools": source(options, "pools"),
-        "scheduler": options.scheduler,
-        "threads": options.threads,
-    }
+    day = market(options, options.as_of)
+    trades, where = book(options, day), {"scheduler": options.scheduler}
     if options.scenarios:
-        values = value_scenarios(
-            tables[0], tables[1], tables[2], source(options, "scenarios"), **settings
-        )
+        results = scenarios = day.value_scenarios(trades, source(options, "scenarios"), **where)
+        values = day.value(trades, **where) if options.report else results
     else:
-        values = value_book(*tables, **settings)
+        results = values = day.value(trades, **where)
+        scenarios = None
+        if not (
+            options.quotes or any(not isinstance(t, str) and t.trade_date for t in trades.trades)
+        ):
+            # For new trades under one model, these columns would only repeat the others.
+            results = values.drop(DEALERS)
     if options.out:
-        write_table(values, options.out)
-    errors = Counter(values["error"].drop_nulls())
+        write_table(results, options.out)
     if options.report:
-        _report(options, settings["model"], values, errors)
-    shown = values.head(_MOST_ROWS_SHOWN) if options.out else values
-    display.show(display.of_values(shown), hidden=len(values) - len(shown))
-
-    if errors:
-        print(f"{errors.total()} of {len(values)} trades could not be valued:", file=sys.stderr)
-        for error in list(errors)[:_MOST_ERRORS_SHOWN]:
-            print(f"  {display.printable(error)}", file=sys.stderr)
-        if len(errors) > _MOST_ERRORS_SHOWN:
-            print("  and more, which --out lists in its error column", file=sys.stderr)
-    return 1 if errors else 0
-
-
-def _report(
-    options: argparse.Namespace, model: Model, values: pl.DataFrame, errors: Counter[str]
-) -> None:
-    facts = {
-        "As of": options.as_of,
-        "Trades": options.trades.name,
-        "Model": display.of_model(model),
-    }
-    facts["Valued"] = f"{len(values) - errors.total():,} of {len(values):,}"
-    if options.scenarios:
-        # A total that lacks a trade is not that scenario's.
-        total = pl.when(pl.col("gain").has_nulls().not_()).then(pl.col("gain").sum())
-        totals = values.group_by("scenario", maintain_order=True).agg(total.alias("gain"))
-        pictures = {
-            "Gain in the scenarios that valued every trade": lambda ax: plot.risk(
-                totals, "gain", ax
-            )
-        }
-    else:
-        facts["NPV of those"] = f"{math.fsum(values['npv'].drop_nulls()):z,.2f}"
-        pictures = {"The largest values": lambda ax: plot.risk(values, "npv", ax)}
-    notes = [
-        error if count == 1 else f"{error} ({count} trades)" for error, count in errors.items()
-    ]
-    page.write(
-        options.report,
-        "Valuation",
-        facts,
-        notes + options.warnings,
-        pictures,
-        display.of_values(values),
-    )
+        report.write(options, day, trades, values, scenarios=scenarios)
+    shown = results.head(_MOST_ROWS_SHOWN) if options.out else results
+    display.show(listings.of_values(shown), hidden=len(results) - len(shown))
+    return report.exit_code(results)

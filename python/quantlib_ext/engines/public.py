@@ -1,7 +1,7 @@
 """The public engines. Each holds a model, a discount curve and settings, and makes a `Pricer`."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from .._accuracy import Accuracy
 from .._checks import Floats, check_paths, check_seed, cores, flag, instance, items, number, shown
 from .._estimate import Estimate
 from ..errors import InputError
-from ..instruments.base import PricingEngine
+from ..instruments.base import PricingEngine, valuer_of
 from ..market.curves import DiscountCurve
 from ..market.dates import DateLike, Today, python_date, serial
 from ..market.pickling.portable import Portable, portable
@@ -104,7 +104,7 @@ def pricer_of(engine: object) -> Pricer:
     """The pricer behind a user's engine, with its model's quotes as they are now."""
     if not isinstance(engine, Engine):
         raise InputError(f"engine must be a quantlib_ext engine, got {shown(engine)}")
-    return engine._pricer()
+    return cast(Pricer, valuer_of(engine))
 
 
 def _of_factors(tolerance: float | None, paths: int, seed: int, threads: int | None) -> Accuracy:

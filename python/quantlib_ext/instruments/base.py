@@ -86,7 +86,7 @@ class Priced(Generic[Held]):
         # The key is taken first, so a change during the calculation causes another.
         latest, key = self._latest, (today, engine, engine._state(), self._contract.names.stamp())
         if latest[0] != key:
-            latest = self._latest = (key, valued([self._contract], engine._pricer(), today)[0])
+            latest = self._latest = (key, valued([self._contract], valuer_of(engine), today)[0])
         return latest[1]
 
 

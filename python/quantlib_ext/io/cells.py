@@ -1,138 +1,148 @@
-"""Numbers and dates as people write them."""
+"""Numbers and tenors as people write them. A whole column is read at once."""
 
 import datetime
 import functools
+import numbers
 import re
-from collections import Counter
-from collections.abc import Iterable
-from typing import Any
+import unicodedata
+from decimal import Decimal
 
-from .._checks import shown
-from ..errors import InputError
-from .source import option
+import numpy as np
+import polars as pl
+
+#: Starts the text of a cell that its source held as a number, so that its decimal mark is a point.
+NATIVE = "\ue000"
+#: What a workbook's cell reads as, if it has no value of its own.
+NOT_CALCULATED, MERGED = "#FORMULA NOT CALCULATED", "#MERGED CELL"
+BLANKS = " \t\r\n\u00a0\u202f\u2009\u3000\x1a"
+MISSING = ("#n/a", "#n/a n/a", "n/a", "na", "nan", "null", "-")
+UNIT_WORDS = dict.fromkeys(("%", "pct", "pts", "points"), "percent") | {"bp": "bp", "bps": "bp"}
+MULTIPLES = {"k": 1e3, "bn": 1e9} | dict.fromkeys(("mm", "mn", "mio", "m", "millions"), 1e6)
+CURRENCIES = r"us\$|[$€£¥]|usd|eur|gbp|jpy|chf|cad|aud|sek|nok|dkk|hkd|sgd|cny"
+SYMBOLS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
+
+_PLAINER = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"}
+_PARTS = (
+    rf"^(?<sign>[+-])?(?<first>{CURRENCIES})? ?(?<open>\()?(?<second>{CURRENCIES})? ?"
+    r"(?<digits>[+-]?[0-9.,' ]*[0-9.,](?:e[+-]?[0-9]+)?) ?"
+    rf"(?<unit>{'|'.join([*UNIT_WORDS, *MULTIPLES])})? ?(?<third>{CURRENCIES})?(?<close>\))?$"
+)
+_TENOR = re.compile(
+    r"([0-9]{1,4}(?:[.,][0-9]+)?)[ _-]?"
+    r"(?:(y)(?:rs?|ears?)?|(m)(?:os?|ths?|onths?)?|(w)(?:ks?|eeks?)?|(d)(?:ays?)?)"
+)
 
 
-class Percentage(float):
-    """A number that a spreadsheet shows as a percentage, and so is known to be a decimal."""
-
-
-def _pattern(mark: str) -> re.Pattern[str]:
+def _pattern(mark: str) -> str:
     # Stricter than float(), which also reads "1_000", "nan" and other scripts' digits.
     marks = "," if mark == "." else "."
     whole = rf"[1-9][0-9]{{0,2}}(?:[{marks} '][0-9]{{3}})+|[0-9]+"
-    return re.compile(
-        rf"[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
-    )
+    return rf"^[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:e[+-]?[0-9]+)?$"
 
 
 _NUMBERS = {mark: _pattern(mark) for mark in ".,"}
-_SIMPLE = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
-_PLAINER = str.maketrans(
-    {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"}
-)
-_SUFFIXES = (("%", "percent"), ("bp", "bp"), ("bps", "bp"))
-_MISSING = frozenset(("#n/a", "#n/a n/a", "n/a", "na", "nan", "null", "-"))
 
 
-def is_missing(value: Any) -> bool:
-    """Whether a vendor's quote is absent."""
-    return value is None or value != value or (isinstance(value, str) and value.lower() in _MISSING)
+def of_value(value: object) -> str | None:
+    """The text of a cell that Python holds."""
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, datetime.date | np.datetime64):
+        return None if value != value else str(value)[:10]
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        return NATIVE + str(value).removesuffix(".0")
+    return str(value)
 
 
-def split_unit(text: str) -> tuple[str, str | None]:
-    if text.isascii() and text[-1:].isdigit():
-        return text, None
-    text, unit = text.translate(_PLAINER), None
-    if bracketed := text[:1] + text[-1:] == "()":
-        text = text[1:-1]
-    for suffix, name in _SUFFIXES:
-        if text.lower().endswith(suffix):
-            text, unit = text[: -len(suffix)].rstrip(), name
-    return "-" * bracketed + text, unit
+def of_series(column: pl.Series) -> pl.Series:
+    """The texts of a column of any type, trimmed, with null for a blank."""
+    kind = column.dtype
+    if kind.is_numeric():
+        return NATIVE + column.cast(pl.String).str.strip_suffix(".0")
+    if isinstance(kind, pl.Datetime):
+        column = column.dt.date()
+    elif not isinstance(kind, pl.String | pl.Date | pl.Categorical | pl.Enum | pl.Null):
+        column = pl.Series(list(map(of_value, column.to_list())), dtype=pl.String)
+    texts = column.cast(pl.String).str.strip_chars(BLANKS)
+    empty = texts == ""
+    return texts.set(empty, None) if empty.any() else texts
 
 
-def decimal_mark(texts: Iterable[str]) -> str | None:
-    """The mark that most of the numbers which tell have. None on a tie, and "" if none tells."""
-    votes = dict.fromkeys(_NUMBERS, 0)
-    for text, count in Counter(text for text in texts if "." in text or "," in text).items():
-        number = split_unit(text)[0]
-        marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(number)]
-        if len(marks) == 1:
-            votes[marks[0]] += count
-    if votes["."] == votes[","]:
-        return None if votes["."] else ""
-    return max(votes, key=votes.__getitem__)
+def _parts(texts: pl.Series) -> pl.DataFrame:
+    plain = texts.str.strip_prefix(NATIVE).str.replace_many(list(_PLAINER), list(_PLAINER.values()))
+    return plain.str.to_lowercase().str.extract_groups(_PARTS).struct.unnest()
 
 
-def parse_number(what: str, text: str, mark: str | None) -> float:
-    """`mark` is None if the table does not show it."""
-    if mark == "." and _SIMPLE.fullmatch(text):
-        return float(text)
-    if (
-        mark is None
-        and ("." in text or "," in text)
-        and any(p.fullmatch(text) for p in _NUMBERS.values())
-    ):
-        raise InputError(
-            f"{what} is {shown(text)}, and the table does not settle its decimal mark; give "
-            f"{option('decimal')}"
+def decimal_mark(texts: pl.Series, has_commas: bool) -> str | None:
+    """The mark that most of the numbers which tell have, or None if that is not settled.
+
+    With nothing to go by it is a point, if the table `has_commas` between its cells or has no
+    delimiter, and no number could well have a comma for its mark.
+    """
+    texts = texts.filter(texts.str.contains("^[^\ue000].*[.,]|^[.,]"))
+    if has_commas and texts.str.contains(r"^-?[0-9]*\.[0-9]*%?$").all():
+        return "."
+    digits = _parts(texts)["digits"]
+    point, comma = (digits.str.contains(pattern) for pattern in _NUMBERS.values())
+    points, commas = (point & ~comma).sum(), (comma & ~point).sum()
+    if points != commas:
+        return "." if points > commas else ","
+    unclear = points or digits.str.contains(r"^[+-]?[0-9]+,[0-9]{3}$").any()
+    return "." if has_commas and not unclear else None
+
+
+def plain_numbers(texts: pl.Series, mark: str | None) -> pl.Series:
+    """The value of each text that is only digits, which most are. The others get null."""
+    values = texts.str.strip_prefix(NATIVE).cast(pl.Float64, strict=False)
+    unsure = ~values.is_finite()
+    if mark != ".":
+        unsure |= texts.str.contains(".", literal=True) & ~texts.str.starts_with(NATIVE)
+    return values.set(unsure, None) if unsure.any() else values
+
+
+def quantities(texts: pl.Series, mark: str | None) -> pl.DataFrame:
+    """Each text's `value` (null if it has none), `unit` and `currency`, and whether it `is_native`
+    or `needs_mark`, being a number whose decimal mark the table does not settle."""
+    digits, is_native = pl.col("digits"), pl.col("is_native")
+    is_valid = {own: digits.str.contains(pattern) for own, pattern in _NUMBERS.items()}
+    needs_mark = digits.str.contains("[.,]") & (is_valid["."] | is_valid[","]) & ~is_native
+    needs_mark &= pl.lit(mark is None)
+    bare = digits.str.replace_all("[. ']" if mark == "," else "[, ']", "").str.replace(",", ".")
+    size = pl.when(is_native).then(digits).when(is_valid[mark or "."] & ~needs_mark).then(bare)
+    signs = [
+        pl.col("sign").is_not_null(),
+        pl.col("open").is_not_null(),
+        digits.str.contains("^[+-]"),
+    ]
+    is_sound = (pl.sum_horizontal(signs) < 2) & (signs[1] == pl.col("close").is_not_null())
+    sign = pl.when(pl.col("sign").eq_missing("-") | signs[1]).then(-1.0).otherwise(1.0)
+    return (
+        _parts(texts)
+        .with_columns(is_native=texts.str.starts_with(NATIVE))
+        .select(
+            value=pl.when(is_sound).then(sign * size.cast(pl.Float64, strict=False)),
+            unit=pl.col("unit").replace(UNIT_WORDS),
+            currency=pl.coalesce("first", "second", "third").str.to_uppercase().replace(SYMBOLS),
+            is_native=is_native,
+            needs_mark=needs_mark.fill_null(False),
         )
-    mark = mark or "."
-    if not _NUMBERS[mark].fullmatch(text):
-        raise InputError(f"{what} must be a number such as 1250{mark}5, got {shown(text)}")
-    return float(re.sub(r"[, ']" if mark == "." else r"[. ']", "", text).replace(",", "."))
+    )
 
 
-_TIME = re.compile(r"[ T][0-9]{1,2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)?( ?[AP]M|Z)?$", re.IGNORECASE)
-_YEAR_FIRST = re.compile(r"([0-9]{4})(?:[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})|([0-9]{2})([0-9]{2}))")
-_YEAR_LAST = re.compile(r"([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})")
-_DAY, _WORD, _YEAR = (
-    r"(?P<d>[0-9]{1,2})(?:st|nd|rd|th)?",
-    r"(?P<m>[a-z]{3,9})",
-    r"(?P<y>[0-9]{4}|[0-9]{2})",
-)
-_NAMED = [
-    re.compile(rf"{_DAY}[-/. ]*{_WORD}[-/., ]*{_YEAR}"),
-    re.compile(rf"{_WORD}[-/. ]*{_DAY}[-/., ]+{_YEAR}"),
-]
-_MONTHS = "january february march april may june july august september october november december"
+@functools.lru_cache(maxsize=1024)
+def tenor(text: str) -> str | None:
+    """The usual spelling, such as 5Y or 6M, of any spelling of a tenor."""
+    match = _TENOR.fullmatch(text.lower())
+    if match is None:
+        return None
+    size, unit = float(match[1].replace(",", ".")), match[match.lastindex or 0].upper()
+    if unit == "Y":
+        size, unit = 12 * size, "M"
+    if not size.is_integer() or size > 9999:
+        return None
+    return f"{int(size) // 12}Y" if unit == "M" and size % 12 == 0 else f"{int(size)}{unit}"
 
 
-def date_order(texts: Iterable[str]) -> str | None:
-    """The order that the dates with a day past 12 all show, if they do."""
-    found = (_YEAR_LAST.fullmatch(_TIME.sub("", text)) for text in set(texts))
-    pairs = [(int(match[1]), int(match[3])) for match in found if match and len(match[4]) == 4]
-    orders = {"dmy" if first > 12 else "mdy" for first, second in pairs if max(first, second) > 12}
-    return orders.pop() if len(orders) == 1 else None
-
-
-@functools.lru_cache(maxsize=4096)
-def parse_date(what: str, text: str, given: str | None, inferred: str | None) -> datetime.date:
-    """`given` is the user's date order, and `inferred` the table's."""
-    plain, parts = _TIME.sub("", text).lower(), None
-    if match := _YEAR_FIRST.fullmatch(plain):
-        parts = [int(part) for part in match.groups() if part]
-    elif match := _YEAR_LAST.fullmatch(plain):
-        first, second, order = int(match[1]), int(match[3]), given
-        # With a short year, 25/04/15 could also have its year first.
-        if order is None and len(match[4]) == 4:
-            order = "dmy" if first == second or first > 12 else "mdy" if second > 12 else inferred
-        if order is None:
-            raise InputError(
-                f"{what} is {shown(text)}, with its day or its month first; give "
-                f"{option('date_order')}"
-            )
-        parts = [_year(match[4]), *((second, first) if order == "dmy" else (first, second))]
-    elif match := _NAMED[0].fullmatch(plain) or _NAMED[1].fullmatch(plain):
-        months = [k for k, name in enumerate(_MONTHS.split(), 1) if name.startswith(match["m"])]
-        parts = [_year(match["y"]), months[0], int(match["d"])] if months else None
-    try:
-        if parts:
-            return datetime.date(*parts)
-    except ValueError:
-        pass
-    raise InputError(f"{what} must be a date such as 2030-06-20, got {shown(text)}")
-
-
-def _year(text: str) -> int:
-    return int(text) if len(text) == 4 else int(text) + (2000 if int(text) < 80 else 1900)
+def tidied(name: str) -> str:
+    """A name in the form in which it must match between tables."""
+    return " ".join(unicodedata.normalize("NFKC", name).split())

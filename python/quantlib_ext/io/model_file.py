@@ -2,12 +2,16 @@
 
 import dataclasses
 import datetime
+import functools
+import importlib
 import json
 import os
+import pkgutil
 from typing import Any
 
 import numpy as np
 
+from .. import models
 from .._checks import file_path, instance, shown
 from ..errors import InputError
 from ..models.base import SAVABLE, Model
@@ -40,7 +44,7 @@ def load_model(path: str | os.PathLike[str]) -> Any:
 def encoded(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         name = type(value).__name__
-        if SAVABLE.get(name) is not type(value):
+        if _savable().get(name) is not type(value):
             raise InputError(
                 f"a {name} cannot be saved or sent to a cluster: "
                 "a model file holds no code, so only quantlib_ext's own models can"
@@ -83,13 +87,23 @@ def decoded(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     name = value.get("type")
-    if not isinstance(name, str) or name not in SAVABLE:
-        raise InputError(f'"type" must be one of {", ".join(sorted(SAVABLE))}, got {shown(name)}')
+    if not isinstance(name, str) or name not in _savable():
+        raise InputError(
+            f'"type" must be one of {", ".join(sorted(_savable()))}, got {shown(name)}'
+        )
     given = {key: decoded(part) for key, part in value.items() if key != "type"}
-    fields = {item.name: item for item in dataclasses.fields(SAVABLE[name])}
+    fields = {item.name: item for item in dataclasses.fields(_savable()[name])}
     for key in sorted(given.keys() - fields.keys()):
         raise InputError(f"{name} has no parameter {shown(key)}; it has {', '.join(fields)}")
     for key, item in fields.items():
         if key not in given and item.default is dataclasses.MISSING:
             raise InputError(f"{name} needs the parameter {key}")
-    return SAVABLE[name](**given)
+    return _savable()[name](**given)
+
+
+@functools.cache
+def _savable() -> dict[str, type]:
+    """A model is listed when its module is imported, which a cluster's worker may not have done."""
+    for module in pkgutil.walk_packages(models.__path__, f"{models.__name__}."):
+        importlib.import_module(module.name)
+    return SAVABLE

@@ -1,66 +1,87 @@
-"""Market quotes from a table."""
+"""A table of index and tranche quotes."""
 
-from typing import Any
+import numpy as np
 
 from .._checks import shown
 from ..errors import InputError
-from ..instruments.base import contract_of
-from ..instruments.quotes import quote
-from ..instruments.tranche import Tranche
-from ..market.conventions import MARKET
-from ..market.dates import python_date
-from ..market.pool import Pool
-from ..market.schedule import standard_schedule
-from . import tables
+from . import cells, tables
+from .headers import DATES, Layout
+from .quantities import fractions
+from .records import PAR, QUOTED, STANDARD_RECOVERY, UPFRONT, Quote
 from .source import Source
-from .tables import Row
-from .trades import strikes
+from .trades import COUPON, MATURITY, STRIKES, strikes
 
-_REQUIRED = ("maturity", "attachment", "detachment")
+_LAYOUT = Layout(
+    "quotes",
+    {
+        "date": (*DATES, "trade_date"),
+        "pool": ("pool", "pool_id", "pool_name", "index_name"),
+        "maturity": MATURITY,
+        **STRIKES,
+        "spread": ("spread",),
+        "upfront": ("upfront",),
+        "price": ("price",),
+        "coupon": COUPON,
+        "recovery": ("recovery", "recovery_rate", "assumed_recovery"),
+    },
+    label="maturity",
+)
 _VALUES = ("spread", "upfront", "price", "coupon")
+_KINDS = {
+    ("spread",): PAR,
+    ("spread", "coupon"): QUOTED,
+    ("upfront", "coupon"): UPFRONT,
+    ("price", "coupon"): UPFRONT,
+}
 
 
-class Quotes:
-    """A table of index and tranche quotes, which can be put on any pool."""
+def read_quotes(source: Source, today: int) -> dict[str | None, list[Quote]]:
+    """By pool, which is None if the table names none.
 
-    def __init__(self, source: Source, today: int) -> None:
-        self._table = table = tables.read("quotes", source, (*_REQUIRED, *_VALUES))
-        table.require(_REQUIRED)
-        table.refuse_misspelt(_VALUES)
-        if not table.rows:
-            raise InputError(f"{table.name} has no quotes")
-        self._today = today
-        self._schedules: dict[str, Any] = {}
-
-    def on(self, pool: Pool) -> list[Tranche]:
-        """Every row. A fit to only some of them would mislead, so one bad row fails all."""
-        found: dict[object, Tranche] = {}
-        for row in self._table.rows:
-            try:
-                trade = self._quote(row, pool)
-                key = (contract_of(trade).terms.maturity, trade.attachment(), trade.detachment())
-                if found.setdefault(key, trade) is not trade:
-                    raise InputError("an earlier row quotes the same tranche")
-            except InputError as error:
-                raise row.error(error) from None
-        return list(found.values())
-
-    def _quote(self, row: Row, pool: Pool) -> Tranche:
-        if (maturity := row.maturity()) not in self._schedules:
-            self._schedules[maturity] = standard_schedule(python_date(self._today), maturity)
-        given = [column for column in _VALUES if row.has(column)]
-        if given not in (["spread"], ["upfront", "coupon"], ["price", "coupon"]):
-            raise InputError(
-                "a quote needs spread_bp alone, or coupon_bp with one of upfront and price, but "
-                f"this has {shown(given)}"
-            )
-        values: dict[str, Any] = {column: _value(row, column) for column in given}
-        return quote(pool, *strikes(row), self._schedules[maturity], conventions=MARKET, **values)
-
-
-def _value(row: Row, column: str) -> float:
-    if column == "price":
-        return 100 * row.fraction(column, "percent")
-    if column == "upfront":
-        return row.fraction(column, "decimal", -1, 1)
-    return row.fraction(column, None, 0, setting="spread_unit")
+    A fit to only some rows would mislead, so one that cannot be read fails them all.
+    """
+    table = tables.read(source, _LAYOUT)
+    table.require(["maturity", *STRIKES])
+    table.refuse_misspelt(_VALUES)
+    if not len(table):
+        raise InputError(f"{table.name} has no quotes")
+    table = table.on_day(today)
+    maturities, has = table.maturities(), {column: table.has(column) for column in _VALUES}
+    given = [tuple(column for column in _VALUES if has[column][row]) for row in range(len(table))]
+    low, high = strikes(table)
+    kinds = np.array([_KINDS.get(own, -1) for own in given])
+    table.refuse(
+        (kinds < 0) | ((kinds == QUOTED) & ((low != 0.0) | (high != 1.0))),
+        lambda row: (
+            "a quote needs spread_bp alone, or coupon_bp with one of upfront and price, or for the "
+            f"index with its quoted spread_bp, but this has {shown(list(given[row]))}"
+        ),
+    )
+    spreads, coupons = (
+        fractions(
+            table, column, None, (0, np.inf), has[column], setting="spread_unit", usual=(5e-5, 2)
+        )
+        for column in ("spread", "coupon")
+    )
+    upfronts = fractions(table, "upfront", "decimal", (-1, 1), has["upfront"])
+    prices = fractions(table, "price", "percent", (0, 2), has["price"], usual=(0.02, 2))
+    values = np.where(has["spread"], spreads, np.where(has["price"], 1.0 - prices, upfronts))
+    recoveries = fractions(
+        table, "recovery", "decimal", (0, 1), table.has("recovery"), setting="recovery_unit"
+    )
+    pools = table.each("pool", cells.tidied) if table.has("pool").any() else [None] * len(table)
+    table.check()
+    table.report()
+    columns = (
+        kinds,
+        values,
+        np.nan_to_num(coupons),
+        np.nan_to_num(recoveries, nan=STANDARD_RECOVERY),
+    )
+    rows = map(
+        Quote, table.places, low.tolist(), high.tolist(), maturities, *(c.tolist() for c in columns)
+    )
+    result: dict[str | None, list[Quote]] = {}
+    for pool, quote in zip(pools, rows, strict=True):
+        result.setdefault(pool, []).append(quote)
+    return result

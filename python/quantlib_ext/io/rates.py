@@ -1,125 +1,189 @@
-"""The discount curve, from a table of zero rates or of par swap rates."""
+"""Interest rates from a number, a QuantLib curve, or a table of rates or discount factors."""
 
-import math
 import numbers
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 import QuantLib as ql
 
-from .._checks import choice, number, shown
+from .._checks import Floats, number, shown
 from ..errors import InputError
-from ..market.bootstrap import par_discounts
-from ..market.curves import DiscountCurve
-from ..market.moved import shifted
-from ..market.schedule import parse_tenor
-from . import tables
-from .source import Source, option
-from .tables import Row, Table
+from ..market.dates import Today, python_date
+from ..market.rates import OVERNIGHT, Rates, Sampled, TenorRates, pillar_date
+from . import cells, tables
+from .headers import CURRENCY, DATES, Layout, key
+from .quantities import amounts, currencies, fractions, shows_no_unit
+from .source import UNITS, Source, TableSource, as_source, option
+from .tables import Table
 
-# A rate above this is far more likely a percentage than a rate.
-_LARGEST_RATE = 1.0
-_COLUMNS = {
-    "rate": None,
-    "zero_rate": "zero",
-    "zero": "zero",
-    "swap_rate": "par",
-    "par_rate": "par",
+# Beyond this, a number that shows no unit is far more likely a percentage than a decimal.
+_USUAL_RATE, _LARGEST_RATE = 0.25, 1.0
+_ASK = f"say whether it is a decimal or a percentage with {option('rate_unit')}"
+#: Each column of values, the best first, and the kind that it says they are.
+_COLUMNS = {"rate": None, "zero_rate": "zero", "par_rate": "par", "discount_factor": "discount"}
+_LAYOUT = Layout(
+    "rates",
+    {
+        "tenor": ("tenor", "term", "maturity", "maturity_date", "pillar", "pillar_date"),
+        "date": DATES,
+        "rate": ("rate", "value"),
+        "zero_rate": ("zero_rate", "zero", "spot_rate"),
+        "par_rate": ("swap_rate", "par_rate"),
+        "discount_factor": ("discount_factor", "df", "discount"),
+        "type": ("type", "instrument", "instrument_type"),
+        "currency": CURRENCY,
+        "compounding": ("compounding",),
+        "day_count": ("day_count", "day_counter", "basis"),
+    },
+    label="tenor",
+)
+_KINDS = {"zero": "zero"} | dict.fromkeys(("par", "swap", "s", "deposit", "m", "ois"), "par")
+#: The only terms that each kind of rate can have.
+_TERMS: dict[str, dict[str, tuple[str, ...]]] = {
+    "zero": {"compounding": ("continuous",), "day_count": ("Act/365F", "Act/365", "Actual/365")},
+    "par": {"compounding": ("annual", "simple"), "day_count": ("Act/360", "Actual/360")},
 }
-_KINDS = {"zero": "zero"} | dict.fromkeys(("par", "swap", "s", "deposit", "m"), "par")
-_DAY_COUNTERS = {kind().name(): kind for kind in (ql.Actual365Fixed, ql.Actual360)}
-_YEARS_SENT = 60
 
 
-class Nodes(NamedTuple):
-    """A curve as plain data. Forward rates are flat between its dates."""
-
-    dates: tuple[int, ...]
-    factors: tuple[float, ...]
-    day_counter: str = ql.Actual365Fixed().name()
-    extrapolates: bool = True
-
-
-def read_rates(rates: Source | float | Any, today: int, *, plain: bool = False) -> Any:
-    """`Nodes`, or the handle of a QuantLib curve unless it must be `plain`."""
-    if isinstance(rates, ql.YieldTermStructure):
-        rates = ql.YieldTermStructureHandle(rates)
-    if isinstance(rates, ql.YieldTermStructureHandle):
-        DiscountCurve.of("rates", rates).factors(today, ())
-        return _sampled(rates, today) if plain else rates
-    if isinstance(rates, float | numbers.Number):
-        rate = number("the rate, a decimal,", rates, -_LARGEST_RATE, _LARGEST_RATE)
-        return Nodes((today, today + 365), (1.0, math.exp(-rate)))
-    return _of_table(tables.read("rates", rates, ("tenor", "type", *_COLUMNS)), today)
-
-
-def handle(rates: Any, shift: float = 0.0) -> Any:
-    """Of what `read_rates` gave, with `shift` added to continuous zero rates."""
-    if isinstance(rates, Nodes):
-        dates = list(map(ql.Date, rates.dates))
-        curve = ql.DiscountCurve(dates, rates.factors, _DAY_COUNTERS[rates.day_counter]())
-        if rates.extrapolates:
-            curve.enableExtrapolation()
-        rates = ql.YieldTermStructureHandle(curve)
-    return ql.YieldTermStructureHandle(shifted(rates, shift)) if shift else rates
-
-
-def _sampled(curve: Any, today: int) -> Nodes:
-    """Every day's discount factor, so that a worker gets the same prices."""
-    if (counter := curve.dayCounter().name()) not in _DAY_COUNTERS:
-        raise InputError(
-            f"a curve for a cluster must run on {' or '.join(_DAY_COUNTERS)}, got {counter}; "
-            "or give a table of rates"
-        )
-    watched = DiscountCurve.of("rates", curve)
-    days = range(watched.value_date(today), min(watched.last_date(), today + 366 * _YEARS_SENT) + 1)
-    return Nodes(tuple(days), (1.0, *watched.factors(today, days[1:])), counter, False)
-
-
-def _of_table(table: Table, today: int) -> Nodes:
-    column = table.find(*_COLUMNS) or "rate"
+def read_rates(rates: Source | float | Any, today: Today) -> Rates:
+    if isinstance(rates, ql.YieldTermStructure | ql.YieldTermStructureHandle):
+        return Sampled.of(rates, today)
+    source = as_source(rates)
+    if isinstance(source.data, numbers.Number):
+        return _flat(source)
+    table = tables.read(source, _LAYOUT)
+    if "currency" in table:
+        table = table.selected("currency")
+    if "tenor" not in table and any(map(_tenor, table.columns)):
+        return _of_row(table.on_day(today.date), today.date)
+    column = next((column for column in _COLUMNS if column in table), "rate")
+    if "date" in table and _holds_pillars(table, today.date):
+        table.rename("date", "pillar" if "tenor" in table else "tenor")
+        table.accept(["pillar"])
     table.require(["tenor", column])
-    if others := [name for name in table.columns if name not in ("tenor", column, "type")]:
-        raise InputError(
-            f"{table.name} must have only the columns tenor, {column} and type, not {others}"
-        )
-    if not table.rows:
+    if not len(table):
         raise InputError(f"{table.name} has no rates")
-    kinds = {table.options.rate_kind, _COLUMNS[column]} - {None}
-    quotes: dict[int, tuple[Any, float]] = {}
-    for row in table.rows:
+    return _of_rows(table.on_day(today.date), column, today.date)
+
+
+def _flat(source: TableSource) -> Rates:
+    unit = source.rate_unit or "decimal"
+    largest = _LARGEST_RATE * UNITS[unit]
+    rate = (
+        number(
+            f"the rate, {'a' if unit == 'decimal' else 'in'} {unit},",
+            source.data,
+            -largest,
+            largest,
+        )
+        / UNITS[unit]
+    )
+    if abs(rate) > _USUAL_RATE and not source.rate_unit:
+        raise InputError(f"the rate, a decimal, would be {rate:.0%}; {_ASK}")
+    return TenorRates("zero", ("1Y",), (rate,))
+
+
+def _tenor(text: str) -> str | None:
+    word = key(text)[0].replace("_", "").upper()
+    return word if word in OVERNIGHT else {"OVERNIGHT": "ON"}.get(word) or cells.tenor(text)
+
+
+def _holds_pillars(table: Table, today: int) -> bool:
+    """Whether its column of dates says when each rate ends, not when it was quoted."""
+    if "tenor" not in table:
+        return True
+    if table.options.quote_date is not None or table.raw("date").is_duplicated().any():
+        return False
+    trial = table.where(np.ones(len(table), bool))
+    return len(table) > 1 and all(day and day > today for day in trial.dates("date"))
+
+
+def _rates(table: Table, column: str, rows: np.ndarray | None = None) -> Floats:
+    limits = (-_LARGEST_RATE, _LARGEST_RATE)
+    rates = fractions(table, column, "decimal", limits, rows, setting="rate_unit")
+    table.refuse(
+        shows_no_unit(table, column, "rate_unit") & (abs(rates) > _USUAL_RATE),
+        lambda row: f"{table.label(column)} would be {rates[row]:.0%}; {_ASK}",
+    )
+    return rates
+
+
+def _of_row(table: Table, today: int) -> Rates:
+    """A table with its tenors across."""
+    if len(table) != 1:
+        raise table.lacking(f"has tenors across, so it needs one row for the day, not {len(table)}")
+    columns = [column for column in table.columns if _tenor(column) and table.is_quoted(column)[0]]
+    values = [_rates(table, column)[0] for column in columns]
+    said = {key(str(table.strings(c)[0]))[0] for c in table.columns if not _tenor(c)}
+    kinds = {_COLUMNS.get(_LAYOUT.meaning(word) or "") for word in said}
+    return _finished(table, kinds, [_tenor(c) for c in columns], values, [0] * len(columns), today)
+
+
+def _of_rows(table: Table, column: str, today: int) -> Rates:
+    def pillar(text: str) -> str | int:
+        if found := _tenor(text):
+            return found
+        if len(text) < 8:
+            raise InputError(f"{table.label('tenor')} must be like 6M or 5Y, got {shown(text)}")
+        return table.date("tenor", text)
+
+    pillars = table.each("tenor", pillar)
+    if column == "discount_factor":
+        values = amounts(table, column).values
+        table.refuse(
+            (values <= 0.0) | (values > 2.0),
+            lambda row: f"{table.label(column)} must be above 0 and at most 2, got {values[row]:g}",
+        )
+    else:
+        values = _rates(table, column)
+    return _finished(table, {_COLUMNS[column]}, pillars, values.tolist(), range(len(table)), today)
+
+
+def _finished(
+    table: Table,
+    kinds: set[str | None],
+    pillars: list[Any],
+    values: list[float],
+    rows: Any,
+    today: int,
+) -> Rates:
+    if "discount" not in kinds:
+        kinds = {*kinds, table.options.rate_kind, *table.choices("type", _KINDS, table.has("type"))}
+    if len(kinds := kinds - {None}) > 1:
+        raise InputError(
+            f"{table.name}: the header, the type column and {option('rate_kind')} disagree on "
+            "whether these are zero or par rates"
+        )
+    kind = next(iter(kinds), None) or "zero"
+    for column, words in _TERMS.get(kind, {}).items():
+        table.choices(column, dict.fromkeys(words, True), table.has(column))
+    if len(money := set(currencies(table)) - {""}) > 1:
+        raise InputError(
+            f"{table.name} mixes the currencies {shown(sorted(money))}; choose one with "
+            f"{option('currency')}"
+        )
+    table.check()
+    points: dict[int, tuple[str | int, float]] = {}
+    for pillar, value, row in zip(pillars, values, rows, strict=True):
         try:
-            tenor, date = _tenor(row, today)
-            if date in (today, *quotes):
-                raise InputError(f"tenor {row.cell('tenor')} is zero or repeats an earlier one")
-            quotes[date] = (
-                tenor,
-                row.fraction(column, "decimal", -_LARGEST_RATE, _LARGEST_RATE, "rate_unit"),
-            )
-            if table.find("type"):
-                kinds.add(_KINDS[choice(row.label("type"), row.text("type").lower(), _KINDS)])
-            if len(kinds) > 1:
-                raise InputError(
-                    f"the header, the type column and {option('rate_kind')} disagree on whether "
-                    "these are zero or par rates"
-                )
+            date = pillar_date(pillar, today)
         except InputError as error:
-            raise row.error(error) from None
-    dates = sorted(quotes)
-    if kinds == {"par"}:
-        try:
-            return Nodes(*par_discounts([quotes[date] for date in dates]))
-        except RuntimeError as error:
-            raise InputError(f"{table.name}: no curve reprices these par rates: {error}") from None
-    factors = (math.exp(-quotes[date][1] * (date - today) / 365) for date in dates)
-    return Nodes((today, *dates), (1.0, *factors))
-
-
-def _tenor(row: Row, today: int) -> tuple[Any, int]:
-    text = row.text("tenor")
-    period = parse_tenor(tables.tenor(text) or "")
-    if period is None:
-        raise InputError(f"{row.label('tenor')} must be like 6M or 5Y, got {shown(text)}")
-    try:
-        return period, int((ql.Date(today) + period).serialNumber())
-    except RuntimeError:
-        raise InputError(f"tenor {text} ends after the year 2199") from None
+            raise InputError(f"{table.place(row)}: {error}") from None
+        if (
+            date == today
+            and (kind == "zero" or (kind == "discount" and value == 1.0))
+            and len(pillars) > 1
+        ):
+            continue
+        if date <= today or date in points:
+            text = python_date(pillar) if isinstance(pillar, int) else pillar
+            given = str(table.strings("tenor")[row] or text)
+            raise InputError(
+                f"{table.place(row)}: tenor {given} is not after today, or repeats an earlier one"
+            )
+        points[date] = pillar, value
+    if not points:
+        raise InputError(f"{table.name} has no rates")
+    table.report()
+    ends, quotes = zip(*(points[date] for date in sorted(points)), strict=True)
+    return TenorRates(kind, ends, quotes, next(iter(money), None), table.name)

@@ -1,68 +1,120 @@
-"""Names and trades as plain data. Unlike QuantLib's objects, they can go to another process."""
+"""What tables hold, as plain data. Unlike QuantLib's objects, it can go to another process."""
 
 import datetime
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-import QuantLib as ql
+import numpy as np
+from numpy.typing import NDArray
 
+from .._checks import Floats, shown
 from ..errors import InputError
-from ..instruments.basket import NthToDefault
-from ..instruments.forward import ForwardNthToDefault, ForwardTranche
-from ..instruments.tranche import Tranche
 
-_Given = TypeVar("_Given")
-_Made = TypeVar("_Made")
-
-SIDES = {"buyer": ql.Protection.Buyer, "seller": ql.Protection.Seller}
-PRODUCTS: dict[str, Any] = {
-    "tranche": Tranche,
-    "nth_to_default": NthToDefault,
-    "forward_tranche": ForwardTranche,
-    "forward_nth_to_default": ForwardNthToDefault,
-}
+#: How a single name is quoted: by par spread, by the ISDA model's quoted spread, or by upfront.
+PAR, QUOTED, UPFRONT = range(3)
+#: What an index's quoted spread assumes, unless its table says otherwise.
+STANDARD_RECOVERY = 0.4
 
 
-@dataclass(frozen=True, slots=True)
-class Name:
-    """One member of a pool, as its tables give it."""
+@dataclass(frozen=True, eq=False)
+class Spreads:
+    """Single names' quotes on one day. Arrays are by name, and then by ascending tenor."""
 
-    #: Where its spreads were read, for messages.
-    place: str
-    name: str
-    #: Ascending tenors and par spreads. A defaulted name has none.
-    quotes: tuple[tuple[str, float], ...]
+    #: The table's name, and each name's place in it, for messages.
+    table: str
+    names: Sequence[str]
+    places: Sequence[str]
+    tenors: tuple[str, ...]
+    #: Decimals, with NaN where there is no quote.
+    values: Floats
+    kinds: NDArray[np.int8]
+    coupons: Floats
+    recoveries: Floats
+    #: The recovery with which a quoted spread becomes an upfront.
+    assumed_recoveries: Floats
+    #: False if one recovery was given for all, in place of the table's.
+    is_recovery_quoted: bool
+    #: Why a name cannot be used.
+    faults: dict[int, str]
+    #: Why the table cannot stand for a pool of all its names, if it cannot.
+    whole_fault: str | None = None
+    #: The names that only other dates have.
+    absent: Sequence[str] = ()
+
+
+class Default(NamedTuple):
+    """A name that has defaulted."""
+
     recovery: float
-    notional: float = 1.0
-    default_date: datetime.date | None = None
+    date: datetime.date | None
+    auction: datetime.date | None
+
+
+class Members(NamedTuple):
+    """The names of a pool, in its order."""
+
+    names: Sequence[str]
+    notionals: Floats
+    #: The surviving names' rows in the `Spreads`.
+    rows: NDArray[np.intp]
+    #: By position in the pool.
+    defaults: dict[int, Default]
+    #: The quoted pool whose skew it takes, if the table names one.
+    maps_to: str | None = None
 
 
 class Trade(NamedTuple):
-    """One row of a table of trades, checked."""
+    """One row of a table of trades, checked. Dates are serial numbers."""
 
+    #: What a message calls it, and where it was read.
+    label: str
     place: str
-    pool: str | None
     product: str
-    side: str
+    #: A single name's swap has the name, and any other trade the pool, or None for every name.
+    name: str | None
+    pool: str | None
+    side: int
     #: The strikes, or the rank.
     layer: tuple[float, ...]
-    start: datetime.date | None
-    maturity: str
+    trade_date: int | None
+    start: int | None
+    #: A tenor or a date.
+    maturity: str | int
+    day_count: str
     coupon: float
     upfront: float
     notional: float
+    #: The share of an index that is left, if the table gives it.
+    factor: float | None
 
 
-def each_name(make: Callable[[_Given], _Made], names: Iterable[_Given]) -> tuple[_Made, ...]:
-    """`make` of each, or one error that quotes the first few faults and counts the rest."""
-    made, faults = [], []
-    for name in names:
-        try:
-            made.append(make(name))
-        except InputError as error:
-            faults.append(str(error))
-    if faults:
+class Quote(NamedTuple):
+    """One row of a table of index and tranche quotes."""
+
+    place: str
+    attachment: float
+    detachment: float
+    #: A tenor or a date.
+    maturity: str | int
+    kind: int
+    #: A decimal: the spread or the upfront. A par spread has no other coupon.
+    value: float
+    coupon: float
+    #: For a quoted spread.
+    recovery: float
+
+    @property
+    def is_index(self) -> bool:
+        return (self.attachment, self.detachment) == (0.0, 1.0)
+
+
+def refuse_names(faults: Sequence[str]) -> None:
+    """One error that quotes the first few faults and counts the rest, if there are any."""
+    if faults := list(dict.fromkeys(faults)):
         more = f"; and {len(faults) - 3} more names" if len(faults) > 3 else ""
         raise InputError("; ".join(faults[:3]) + more)
-    return tuple(made)
+
+
+def pool_label(pool: str | None) -> str:
+    return "the pool of every name" if pool is None else f"pool {shown(pool)}"

@@ -1,12 +1,10 @@
 """A table, and the options that settle what it leaves ambiguous."""
 
-import os
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
-import polars as pl
-
-from .._checks import choice, instance
+from .._checks import choice, instance, number
 from ..market.dates import DateLike, serial
 
 Unit: TypeAlias = Literal["decimal", "percent", "bp"]
@@ -27,7 +25,9 @@ class TableSource:
     """A table with options for reading it. docs/files.md says when each is needed.
 
     Args:
-        data: A polars frame or lazy frame, or the path of a CSV, Parquet or Excel file.
+        data: The path of a CSV, Parquet or Excel file, a polars or pandas frame, a NumPy record
+            array, a dict of columns, or a list of dicts.
+        columns: Other names for its headers, as {old: new}. A new name of None leaves one out.
         encoding: Of a text file that is neither Unicode nor Windows-1252.
         sheet: Of a workbook with several.
         decimal: The decimal mark, "." or ",".
@@ -37,13 +37,15 @@ class TableSource:
         rate_unit: Likewise, for interest rates.
         rate_kind: "zero" or "par", for rates that do not say.
         tier: Keeps the spreads of this seniority.
-        currency: Likewise.
-        doc_clause: Likewise.
-        quote_date: Keeps the spreads of this date rather than the valuation date's.
+        currency: Keeps the spreads, rates or trades in this currency.
+        doc_clause: Keeps the spreads with this restructuring clause.
+        quote_date: Keeps the rows of this date rather than the valuation date's.
+        recovery: Every name's, as a decimal, in place of a spreads table's column.
     """
 
-    data: pl.DataFrame | pl.LazyFrame | str | os.PathLike[str]
+    data: Any
     _: KW_ONLY
+    columns: Mapping[str, str | None] | None = None
     encoding: str | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -56,6 +58,7 @@ class TableSource:
     currency: str | None = None
     doc_clause: str | None = None
     quote_date: DateLike | None = None
+    recovery: float | None = None
 
     def __post_init__(self) -> None:
         for name, options in CHOICES.items():
@@ -65,9 +68,32 @@ class TableSource:
             instance(name, getattr(self, name), str | None, "text")
         if self.quote_date is not None:
             serial("quote_date", self.quote_date)
+        if self.recovery is not None:
+            number("recovery", self.recovery, 0, 1)
+        instance("columns", self.columns, Mapping | None, "a dict of old and new headers")
+        for old, new in (self.columns or {}).items():
+            instance("each old header in columns", old, str, "text")
+            instance(f"the new header of {old!r}", new, str | None, "text or None")
 
 
-Source: TypeAlias = TableSource | pl.DataFrame | pl.LazyFrame | str | os.PathLike[str]
+class SharedRenames(dict[str, str | None]):
+    """The `columns` of several tables at once, each of which need not have them all."""
+
+    def __init__(self, renames: Mapping[str, str | None]) -> None:
+        super().__init__(renames)
+        self.unmatched = set(renames)
+
+
+#: A `TableSource`, or anything that one can hold.
+Source: TypeAlias = Any
+RENAMING = (
+    "To rename a column, give TableSource's columns={old: new} or --column OLD=NEW; a new name of "
+    "None, or nothing, leaves it out"
+)
+
+
+def as_source(source: Source) -> TableSource:
+    return source if isinstance(source, TableSource) else TableSource(source)
 
 
 def option(name: str) -> str:

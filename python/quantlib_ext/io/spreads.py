@@ -1,199 +1,320 @@
-"""Par spreads by name: wide, long, or in Markit's composite layout."""
+"""Single names' quotes: wide, long, transposed, or in one of Markit's layouts."""
 
-import contextlib
-import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from .._checks import shown
+import numpy as np
+import QuantLib as ql
+
+from .._checks import Floats, shown
 from ..errors import InputError
-from ..market.dates import python_date, serial
-from ..market.schedule import parse_tenor, standard_maturity
-from . import tables
-from .records import Name, each_name
+from ..market.schedule import parse_tenor
+from . import cells, tables
+from .headers import CURRENCY, DATES, NAMES, Layout, is_harmless, spread_tenor, undecorated
+from .quantities import fractions, shows_no_unit
+from .records import PAR, QUOTED, UPFRONT, Spreads
 from .source import Source, option
-from .tables import Row, Table
+from .tables import Mask, Table
+from .trades import COUPON
 
-NAME_COLUMNS = ("ticker", "name", "entity", "reference_entity", "issuer", "obligor")
-_RECOVERIES = ("recovery", "recovery_rate")
-_SPREADS = ("spread", "parspread", "par_spread")
-#: Each option that selects rows, and the columns that it may read.
-_KEYS = {
-    "tier": ("tier", "seniority"),
-    "currency": ("ccy", "currency"),
-    "doc_clause": ("docclause", "doc_clause"),
+#: The columns of a long table, and the prefixes of a wide one's tenors, the best first.
+_KINDS = {"spread": PAR, "upfront": UPFRONT, "quoted_spread": QUOTED}
+_PREFIXES = {
+    UPFRONT: re.compile(r"^(points_?)?upfront_?|_?upfront$"),
+    QUOTED: re.compile(r"^(conv|conventional|quoted)_?spread_?|_?(conv|quoted)_?spread$"),
 }
-_DECORATION = re.compile(r"^(par_?spread|spread|cds)_?|_?(spread|cds)$")
+#: The options that choose between one name's curves.
+_KEYS = ("tier", "currency", "doc_clause")
+_LAYOUT = Layout(
+    "spreads",
+    {
+        "name": NAMES,
+        "date": (*DATES, "trade_date"),
+        "recovery": ("recovery", "recovery_rate", "real_recovery", "rr"),
+        "assumed_recovery": ("assumed_recovery", "conventional_recovery"),
+        "tenor": ("tenor", "term"),
+        "spread": ("spread", "par_spread", "cds_spread", "mid_spread", "mid"),
+        "upfront": ("upfront",),
+        "quoted_spread": ("quoted_spread", "conv_spread", "conventional_spread", "conv_spreard"),
+        "coupon": COUPON,
+        "kind": ("quote_kind", "quote_convention", "quote_type", "quoted_in", "quote_style"),
+        "value": ("quote", "value"),
+        "tier": ("tier", "seniority"),
+        "currency": CURRENCY,
+        "doc_clause": ("doc_clause", "restructuring"),
+    },
+    label="name",
+    has_tenors=True,
+)
+_SPREAD, _POINTS = "bp", "percent"
+#: What a column of quote kinds may say: the kind, and the unit of a number that shows none.
+_STYLES = {
+    **dict.fromkeys(("par spread", "par", "spread", "running", "running spread"), (PAR, _SPREAD)),
+    **dict.fromkeys(("quoted spread", "quoted", "conventional spread"), (QUOTED, _SPREAD)),
+    **dict.fromkeys(("conventional", "conv spread", "flat spread"), (QUOTED, _SPREAD)),
+    **dict.fromkeys(("points upfront", "upfront points", "points", "puf"), (UPFRONT, _POINTS)),
+    "upfront %": (UPFRONT, _POINTS),
+    "upfront": (UPFRONT, "decimal"),
+}
+_SUMMARY = re.compile(
+    r"((simple|weighted|wtd\.?|index|pool|portfolio) )?(average|avg|mean|median)s?( spreads?)?"
+    r"|sum|(grand|sub) ?totals?|totals|min(imum)?|max(imum)?|std\.? ?dev|count"
+)
+#: These may be real names, so they count only if their figures are the others' sum or mean.
+_PERHAPS_SUMMARY = re.compile(r".*\btotal\b.*|index|portfolio|pool|all( names)?|overall")
 
 
-def check_basis_points(table: Table, cells: Iterable[tuple[Row, str]]) -> None:
-    """Spreads with no unit are basis points. If most are below 1 they cannot be."""
-    small, count = [], 0
-    for row, column in itertools.islice(cells, 0 if table.options.spread_unit else 2000):
-        # A cell that cannot be read has its own error.
-        with contextlib.suppress(InputError):
-            if not row.shows_unit(column) and (spread := row.fraction(column, "bp")):
-                count += 1
-                small += [(row, column)] * (spread < 1e-4)
-    if 2 * len(small) > count:
-        row, column = small[0]
-        raise row.error(
-            f"{row.label(column)} shows no unit, so spreads must be in basis points, but most "
-            f"are below 1; give {option('spread_unit')}"
+class _Column(NamedTuple):
+    """A column of quotes. One of a long table has no tenor of its own."""
+
+    name: str
+    tenor: str | None
+    kind: int
+
+
+def read_spreads(source: Source, today: int) -> Spreads:
+    whole = tables.read(source, _LAYOUT)
+    columns = _recognised(whole)
+    for setting in _KEYS:
+        whole = whole.selected(setting)
+    table = whole.on_day(today)
+    groups = table.grouped("name")
+    owners = np.empty(len(table), np.intp)
+    for owner, rows in enumerate(groups.values()):
+        owners[rows] = owner
+    firsts = np.array([rows[0] for rows in groups.values()])
+    _check_distinct(table, firsts[owners], is_long=columns[0].tenor is None)
+
+    tenors, values, kinds, coupons, misread = _quotes(table, columns, owners)
+    recoveries = _recoveries(table, "recovery", owners, firsts)
+    assumed = recoveries
+    if (kinds == QUOTED).any() and "assumed_recovery" in table and table.options.recovery is None:
+        assumed = _recoveries(table, "assumed_recovery", owners, firsts)
+    is_blank = np.zeros(len(table), bool)
+    is_blank[firsts[np.isnan(values).all(axis=1)]] = True
+    table.refuse(is_blank, "every spread is blank")
+
+    names, places, faults = list(groups), table.places, {}
+    for row in sorted(table.faults, reverse=True):
+        faults[int(owners[row])] = f"{places[row]}: {names[owners[row]]}: {table.faults[row]}"
+    if misread:
+        faults = dict.fromkeys(range(len(names)), f"{places[0]}: {misread}") | faults
+    places = [places[row] for row in firsts]
+    absent, stale = _absent(whole, table, names)
+    money = table.each("currency", str.upper, table.has("currency"))
+    if len(found := {money[row] for row in firsts} - {None}) > 1:
+        table.notes.append(
+            f"spreads in the currencies {shown(sorted(found))} share one curve of rates"
         )
+    # A vendor's table may give each curve in several forms, with what each form needs.
+    has_forms = any(column.kind != PAR for column in columns) or "kind" in table
+    table.accept([*_KEYS, *(("assumed_recovery", "coupon") if has_forms else ())])
+    table.report()
+    fault = stale or summary_among(names, places, values)
+    arrays = (values, kinds, coupons, recoveries, assumed, table.options.recovery is None)
+    return Spreads(table.name, names, places, tenors, *arrays, faults, fault, absent)
 
 
-class Spreads:
-    """A table of par spreads, from which each name's quotes and recovery are read on demand."""
+def summary_among(names: Sequence[str], places: Sequence[str], values: Floats) -> str | None:
+    """An error, if one of these names is a total or an average of the rest."""
+    for row, name in enumerate(names if len(names) > 1 else ()):
+        word = name.lower().rstrip(":")
+        is_summary = bool(_SUMMARY.fullmatch(word))
+        if _PERHAPS_SUMMARY.fullmatch(word) and len(names) > 2:
+            others, own = np.nan_to_num(np.delete(values, row, 0)), np.nan_to_num(values[row])
+            is_summary |= np.ptp(others, axis=0).any() and np.allclose(own, others.mean(0), 0.01, 0)
+            is_summary |= np.allclose(own, others.sum(0), 0.01, 0)
+        if is_summary:
+            return (
+                f"{places[row]}: {shown(name)} sums up the other names and is not one of them; "
+                "remove it, or list the names to use"
+            )
+    return None
 
-    def __init__(self, source: Source, today: int) -> None:
-        known = (*NAME_COLUMNS, *_RECOVERIES, *_SPREADS, "tenor", "date")
-        self._table = table = tables.read("spreads", source, known)
-        self._today, self._recovery = today, table.find(*_RECOVERIES) or "recovery"
-        table.require([self._recovery])
-        self._long = table.find(*_SPREADS) if table.find("tenor") else None
-        self._tenors = {} if self._long else _tenor_columns(table)
-        self._name = self._name_column()
-        self._rows = table.grouped(self._name, self._selected())
-        self._ends: dict[str, int] = {}
-        self._names: dict[str, Name] = {}
-        self._units_checked = False
 
-    def every(self) -> tuple[Name, ...]:
-        """Equally weighted."""
-        names = each_name(self.of, self._rows)
-        self.check_units()
-        return names
-
-    def check_units(self) -> None:
-        if self._units_checked:
-            return
-        columns = [self._long] if self._long else list(self._tenors)
-        rows = (row for rows in self._rows.values() for row in rows)
-        check_basis_points(
-            self._table, ((row, c) for row in rows for c in columns if row.is_quoted(c))
+def unit_fault(table: Table, spreads: Floats, bare: Mask, column: str) -> str | None:
+    """Spreads that show no unit are basis points. If most are below 1 they cannot be."""
+    read = spreads[bare & (spreads > 0.0)]
+    fix = f"give {option('spread_unit')}"
+    if 2 * np.count_nonzero(read < 1e-4) > read.size:
+        return (
+            f"{table.label(column)} shows no unit, so spreads must be in basis points, but most "
+            f"are below 1; {fix}"
         )
-        self._units_checked = True
-
-    def of(self, name: str) -> Name:
-        if name not in self._names:
-            self._names[name] = self._read(name)
-        return self._names[name]
-
-    def _read(self, name: str) -> Name:
-        if name not in self._rows:
-            raise InputError(f"{self._table.name} has no spreads for {shown(name)}")
-        rows, quotes, recoveries = self._rows[name], {}, set()
-        for row in rows:
-            try:
-                self._check_distinct(rows[0], row)
-                for column, tenor in self._quoted(row):
-                    if tenor in quotes:
-                        raise InputError(f"its {tenor} spread is given twice")
-                    quotes[tenor] = row.fraction(column, "bp", 0, setting="spread_unit")
-                if row.has(self._recovery) or not self._long:
-                    recoveries.add(row.fraction(self._recovery, "decimal", 0, 1, "recovery_unit"))
-                ordered = sorted(quotes.items(), key=lambda quote: self._end(quote[0]))
-            except InputError as error:
-                raise row.error(f"{name}: {error}") from None
-        if not quotes:
-            raise rows[0].error(f"{name}: every spread is blank")
-        if len(recoveries) != 1:
-            raise rows[0].error(
-                f"{name}: {rows[0].label(self._recovery)} must hold one value, "
-                f"got {sorted(recoveries)}"
-            )
-        return Name(rows[0].place, name, tuple(ordered), recoveries.pop())
-
-    def _end(self, tenor: str) -> int:
-        if tenor not in self._ends:
-            self._ends[tenor] = standard_maturity(self._today, parse_tenor(tenor))
-        return self._ends[tenor]
-
-    def _quoted(self, row: Row) -> list[tuple[str, str]]:
-        if not self._long:
-            return [
-                (column, tenor) for column, tenor in self._tenors.items() if row.is_quoted(column)
-            ]
-        tenor = tables.tenor(_DECORATION.sub("", row.text("tenor").lower()))
-        if tenor is None:
-            raise InputError(
-                f"{row.label('tenor')} must be like 6M or 5Y, got {shown(row.cell('tenor'))}"
-            )
-        return [(self._long, tenor)] if row.is_quoted(self._long) else []
-
-    def _check_distinct(self, first: Row, row: Row) -> None:
-        for setting, columns in _KEYS.items():
-            if (column := self._table.find(*columns)) and first.cells.get(column) != row.cells.get(
-                column
-            ):
-                raise InputError(
-                    f"{row.label(column)} is {shown(row.cells.get(column))} here, and "
-                    f"{shown(first.cells.get(column))} at {first.place}; choose with "
-                    f"{option(setting)}"
-                )
-        if row is not first and not self._long:
-            raise InputError(f"the name is also at {first.place}")
-
-    def _name_column(self) -> str:
-        table = self._table
-        if weights := table.find("weight", "weights", "notional", "defaulted"):
-            raise InputError(f"{table.name} has a column {weights}, which belongs in a pools table")
-        used = (*self._tenors, self._recovery, self._long, "tenor", "date")
-        others = [column for column in table.columns if column not in used]
-        name = table.find(*NAME_COLUMNS) or (others[0] if len(others) == 1 else None)
-        if name is None or not (self._tenors or self._long):
-            raise InputError(
-                f"{table.name} must have one name column, such as name or ticker, and either tenor "
-                f"columns such as 5Y, or tenor and spread; its header is {shown(table.columns)}"
-            )
-        return name
-
-    def _selected(self) -> list[Row]:
-        table, rows = self._table, self._table.rows
-        if not rows:
-            raise InputError(f"{table.name} has no names")
-        for setting, columns in _KEYS.items():
-            if (wanted := getattr(table.options, setting)) is not None:
-                column = table.find(*columns) or columns[0]
-                table.require([column])
-                found = [str(row.cells.get(column)).upper() for row in rows]
-                rows = [
-                    row for row, value in zip(rows, found, strict=True) if value == wanted.upper()
-                ]
-                if not rows:
-                    raise InputError(
-                        f"{table.name} has no {setting} {shown(wanted)}, only "
-                        f"{shown(sorted(set(found)))}"
-                    )
-        if table.find("date"):
-            day = table.options.quote_date
-            day, dates = python_date(self._today if day is None else serial("quote_date", day)), []
-            for row in rows:
-                try:
-                    dates.append(row.date("date"))
-                except InputError as error:
-                    raise row.error(error) from None
-            rows = [row for row, date in zip(rows, dates, strict=True) if date == day]
-            if not rows:
-                raise InputError(
-                    f"{table.name} has no spreads of {day}; its dates run from {min(dates)} to "
-                    f"{max(dates)}. To use another, give {option('quote_date')}"
-                )
-        return rows
+    if read.size and read.max() < 1e-3:
+        table.notes.append(
+            f"its spreads are read as basis points, and all are below 10; if that is wrong, {fix}"
+        )
+    return None
 
 
-def _tenor_columns(table: Table) -> dict[str, str]:
-    """Each column of spreads, and its tenor."""
-    found: dict[str, str] = {}
+def _recognised(table: Table) -> list[_Column]:
+    if weights := [c for c in ("weight", "weights", "notional", "defaulted") if c in table]:
+        raise InputError(f"{table.name} has a column {weights[0]}, which belongs in a pools table")
+    if table.options.recovery is not None:
+        table.accept(["recovery"])
+    elif "recovery" not in table and "assumed_recovery" in table:
+        table.rename("assumed_recovery", "recovery")
+    elif "recovery" not in table:
+        raise table.lacking(f"has no column recovery, and {option('recovery')} is not given")
+    columns = [_Column(name, None, kind) for name, kind in _KINDS.items() if name in table]
+    if "kind" in table and "value" in table:
+        columns = [_Column("value", None, PAR)]
+    if not (columns and "tenor" in table):
+        columns = _tenor_columns(table)
+    used = {column.name for column in columns}
+    others = [c for c in table.columns if c not in (*used, *_LAYOUT.columns)]
+    if (
+        "name" not in table
+        and len(labels := [c for c in others if not is_harmless(c)] or others) == 1
+    ):
+        table.rename(labels[0], "name")
+    if "name" not in table or not columns:
+        raise table.lacking(
+            "must have one name column, such as name or ticker, and either tenor columns such as "
+            "5Y, or tenor and spread"
+        )
+    if not len(table):
+        raise InputError(f"{table.name} has no names")
+    return columns
+
+
+def _tenor_columns(table: Table) -> list[_Column]:
+    found: dict[tuple[int, str], str] = {}
     for column in table.columns:
-        bare = _DECORATION.sub("", column)
-        if tenor := tables.tenor(bare):
-            for other in (other for other in found if found[other] == tenor):
+        bare = {PAR: column} | {
+            k: p.sub("", column) for k, p in _PREFIXES.items() if p.search(column)
+        }
+        kind = max(bare)
+        if tenor := spread_tenor(bare[kind]):
+            if (other := found.setdefault((kind, tenor), column)) != column:
                 raise InputError(f"{table.name}: {other} and {column} are the same tenor")
-            found[column] = tenor
-        elif re.match(r"[0-9]|y[0-9]", bare):
-            raise InputError(
-                f"{table.name}: the column {table.titles[column]!r} is no tenor such as 6M or 5Y"
+        elif re.match(r"[0-9]|y[0-9]", undecorated(column)):
+            raise table.lacking(
+                f"cannot be read: the column {table.titles[column]!r} is no tenor such as 6M or 5Y"
             )
-    return found
+    order = list(_KINDS.values())
+    columns = (_Column(column, tenor, kind) for (kind, tenor), column in found.items())
+    return sorted(columns, key=lambda column: order.index(column.kind))
+
+
+def _check_distinct(table: Table, firsts: np.ndarray, is_long: bool) -> None:
+    """`firsts` has each row's name's first row."""
+    for column in (column for column in _KEYS if column in table):
+        texts = table.strings(column)
+        table.refuse(
+            texts.ne_missing(texts.gather(firsts)).to_numpy(),
+            lambda row, column=column: (  # type: ignore[misc]
+                f"{table.label(column)} is {table.cell(column, row)} here, and "
+                f"{table.cell(column, firsts[row])} at {table.place(firsts[row])}; choose with "
+                f"{option(column)}"
+            ),
+        )
+    if not is_long:
+        is_repeat = firsts != np.arange(len(table))
+        table.refuse(is_repeat, lambda row: f"the name is also at {table.place(firsts[row])}")
+
+
+def _quotes(
+    table: Table, columns: list[_Column], owners: np.ndarray
+) -> tuple[tuple[str, ...], Floats, np.ndarray, Floats, str | None]:
+    """The tenors; by name and tenor the value, its kind and its coupon; and any `unit_fault`."""
+
+    def tenor(text: str) -> str:
+        if found := spread_tenor(text.lower()):
+            return found
+        raise InputError(f"{table.label('tenor')} must be like 6M or 5Y, got {shown(text)}")
+
+    listed = table.each("tenor", tenor) if columns[0].tenor is None else []
+    labels: set[str] = set(filter(None, [*listed, *(column.tenor for column in columns)]))
+    tenors = tuple(
+        sorted(labels, key=lambda own: (ql.Date.minDate() + parse_tenor(own)).serialNumber())
+    )
+    by_row = np.array([tenors.index(own) if own else -1 for own in listed], np.intp)
+    if listed:
+        is_first = np.zeros(len(table), bool)
+        is_quoted = np.any([table.is_quoted(column.name) for column in columns], axis=0)
+        cells_used = np.where(is_quoted, owners * (len(tenors) + 1) + by_row + 1, -1)
+        is_first[np.unique(cells_used, return_index=True)[1]] = True
+        table.refuse(is_quoted & ~is_first, lambda row: f"its {listed[row]} spread is given twice")
+    styles = np.array(
+        [s or (PAR, _SPREAD) for s in table.choices("kind", _STYLES, table.has("kind"))], object
+    )
+
+    values = np.full((owners.max() + 1, len(tenors)), np.nan)
+    kinds, bare = np.zeros(values.shape, np.int8), np.zeros(values.shape, bool)
+    sources = np.zeros(values.shape, np.intp)
+    for column in columns if tenors else ():
+        places = by_row if listed else np.full(len(table), tenors.index(column.tenor or ""))
+        # A table may give one curve in several forms, and then the best serves.
+        free = table.is_quoted(column.name) & (places >= 0) & np.isnan(values[owners, places])
+        own = [(column.kind, "decimal" if column.kind == UPFRONT else _SPREAD)]
+        for kind, unit in set(map(tuple, styles)) if column.kind == PAR else own:
+            rows = free & (
+                (styles == np.array((kind, unit), object)).all(axis=1) | (column.kind != PAR)
+            )
+            if kind == UPFRONT:
+                read = fractions(table, column.name, unit, (-1, 1), rows)
+            else:
+                read = fractions(table, column.name, unit, (0, np.inf), rows, setting="spread_unit")
+                bare[owners[rows], places[rows]] = shows_no_unit(table, column.name, "spread_unit")[
+                    rows
+                ]
+            where = owners[rows], places[rows]
+            values[where], kinds[where], sources[where] = read[rows], kind, np.flatnonzero(rows)
+
+    needs_coupon = np.zeros(len(table), bool)
+    needs_coupon[sources[kinds != PAR]] = True
+    coupons = np.full(values.shape, np.nan)
+    if needs_coupon.any() or any(column.kind != PAR for column in columns):
+        # A long table's coupon is in the unit of its spreads.
+        given = fractions(table, "coupon", None, (0, 1), needs_coupon, setting="spread_unit")
+        coupons = given[sources]
+    fault = unit_fault(table, values, bare, columns[0].name)
+    is_tiny = (bare & (values > 0.0)).any(axis=1) & ~(values >= 1e-4).any(axis=1)
+    if is_tiny.any() and not fault:
+        place = table.place(np.flatnonzero(np.take(is_tiny, owners))[0])
+        table.notes.append(
+            f"the spreads at {place} are read as basis points, and are below 1; check their unit"
+        )
+    return tenors, values, kinds, coupons, fault
+
+
+def _recoveries(table: Table, column: str, owners: np.ndarray, firsts: np.ndarray) -> Floats:
+    """One for each name. A long table need not repeat it."""
+    if table.options.recovery is not None:
+        return np.full(len(firsts), float(table.options.recovery))
+    has = table.has(column)
+    is_lacking = np.bincount(owners, has)[owners] == 0
+    settings = {"setting": "recovery_unit", "usual": (0.01, 1.0)}
+    given = fractions(table, column, "decimal", (0, 1), has | is_lacking, **settings)  # type: ignore[arg-type]
+    result = np.full(len(firsts), np.nan)
+    result[owners[has][::-1]] = given[has][::-1]
+    table.refuse(
+        has & (given != result[owners]) & ~np.isnan(result[owners]),
+        lambda row: (
+            f"{table.label(column)} must hold one value, got {given[row]} and {result[owners[row]]}"
+        ),
+    )
+    return result
+
+
+def _absent(whole: Table, chosen: Table, names: list[str]) -> tuple[list[str], str | None]:
+    """The names that only other dates have, and an error if they are a snapshot's stale rows."""
+    if len(whole) == len(chosen):
+        return [], None
+    every = cells.of_series(whole.raw("name").unique(maintain_order=True)).drop_nulls()
+    known = set(names)
+    absent = [n for n in map(cells.tidied, every.str.strip_prefix(cells.NATIVE)) if n not in known]
+    others = (
+        whole.where(~whole.raw("date").is_in(chosen.raw("date").unique().to_list()))
+        if absent
+        else whole
+    )
+    if absent and others.raw("name").n_unique() == len(absent):
+        return absent, (
+            f"{others.place(0)}: the {others.label('date')} of {shown(absent)} is stale, or later "
+            "than the rest; update or remove those rows, or list the names to use"
+        )
+    return absent, None

@@ -253,11 +253,11 @@ class DiscountCurve(_Watched):
         """Each new user checks what is remembered: QuantLib can be told not to announce changes."""
         watched = super().of(what, source)
         with _locks.reading:
-            if not watched._still_holds():
+            if not watched.still_holds():
                 watched.stamp.notified()
         return watched
 
-    def _still_holds(self) -> bool:
+    def still_holds(self) -> bool:
         (stamp, _), reference, known = self._memory
         if stamp != self.stamp.value:
             return True

@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from .._checks import Floats
 from .._labels import places
 from ..errors import InputError
+from .basis import Basis
 from .curves import CreditCurve, Days, latest
 from .dates import python_date
 from .obligor import Obligor
@@ -21,26 +22,15 @@ _ROUNDING = 1e-14
 class Names:
     """A pool's totals, and arrays over the names that can still default, in the pool's order."""
 
+    #: If it is adjusted to an index: the pool as its names are quoted, and the factors on that.
+    adjustment: "tuple[Names, Basis] | None" = None
+
     def __init__(self, obligors: Iterable[Obligor]) -> None:
-        #: Every name, defaulted or not, and their notional.
-        self.obligors = tuple(obligors)
-        self.original = math.fsum(name.notional for name in self.obligors)
-        self.defaulted = tuple(name for name in self.obligors if name.defaulted)
-        #: Whether any of their losses has an auction date, and so may be still to pay.
-        self.auctioned = any(name.auction_date for name in self.defaulted)
-        self.lost = math.fsum(name.notional * (1.0 - name.recovery) for name in self.defaulted)
-
-        #: The surviving names' places in the pool. All that follows is of those names alone.
-        self.positions = tuple(i for i, name in enumerate(self.obligors) if not name.defaulted)
-        self.alive = alive = [self.obligors[position] for position in self.positions]
-        self.notionals: Floats = np.array([obligor.notional for obligor in alive])
-        self.recoveries: Floats = np.array([obligor.recovery for obligor in alive])
-        self.losses = self.notionals * (1.0 - self.recoveries)
-        self.notional = math.fsum(self.notionals)
-        recoveries = {obligor.recovery for obligor in alive}
-        #: The recovery rate, if they all have the same.
-        self.recovery = recoveries.pop() if len(recoveries) == 1 else None
-
+        every = tuple(obligors)
+        alive = [name for name in every if not name.defaulted]
+        notionals = np.array([name.notional for name in every])
+        defaulted = {position: name for position, name in enumerate(every) if name.defaulted}
+        self._tally(every, alive, notionals, np.array([n.recovery for n in alive]), defaulted)
         rows: dict[int, int] = {}
         self._curves: list[tuple[str, CreditCurve]] = []
         for obligor in alive:
@@ -49,9 +39,35 @@ class Names:
                 self._curves.append((what, CreditCurve.of(what, obligor.curve)))
         self._rows = np.array([rows[id(obligor.curve)] for obligor in alive], dtype=np.intp)
         self._stamp = (-1, 0)
+
+    def _tally(
+        self,
+        obligors: Sequence[Obligor],
+        alive: Sequence[Obligor],
+        notionals: Floats,
+        recoveries: Floats,
+        defaulted: Mapping[int, Obligor],
+    ) -> None:
+        """`notionals` are of every name, and `recoveries` of the surviving ones."""
+        #: Every name, defaulted or not, and their notional.
+        self.obligors, self.original = obligors, math.fsum(notionals.tolist())
+        self.defaulted = tuple(defaulted.values())
+        #: Whether any of their losses has an auction date, and so may be still to pay.
+        self.auctioned = any(name.auction_date for name in self.defaulted)
+        self.lost = math.fsum(name.notional * (1.0 - name.recovery) for name in self.defaulted)
+
+        #: The surviving names' places in the pool. All that follows is of those names alone.
+        self.positions = tuple(k for k in range(len(obligors)) if k not in defaulted)
+        self.alive, self.recoveries = alive, recoveries
+        self.notionals: Floats = notionals.take(self.positions) if defaulted else notionals
+        self.losses = self.notionals * (1.0 - recoveries)
+        self.notional = math.fsum(self.notionals.tolist())
+        distinct: set[float] = set(recoveries.tolist())
+        #: The recovery rate, if they all have the same.
+        self.recovery = distinct.pop() if len(distinct) == 1 else None
         self._grids: dict[tuple[int, int, tuple[int, ...]], Floats] = {}
 
-    def __reduce__(self) -> tuple[type["Names"], tuple[tuple[Obligor, ...]]]:
+    def __reduce__(self) -> tuple[type["Names"], tuple[object, ...]]:
         return Names, (self.obligors,)
 
     @property

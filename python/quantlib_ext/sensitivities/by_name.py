@@ -72,6 +72,15 @@ def risk(
         to cancel `cs01`. `cs01_error` and the like are standard errors, null where nothing is
         sampled.
     """
+    return by_name(with_pricers(trades, engine), tenors, measures, progress)
+
+
+def by_name(
+    trades: Sequence[tuple[Contract, Pricer]],
+    tenors: Iterable[object],
+    measures: Iterable[str],
+    progress: bool | None,
+) -> pl.DataFrame:
     today = Today.read()
     wanted = {choice("each of measures", m, MEASURES) for m in items("measures", measures)}
     ends = maturities(tenors, today.date)
@@ -81,7 +90,7 @@ def risk(
     errors = [f"{measure}_error" for measure in measured]
 
     groups: defaultdict[tuple[Names, DiscountCurve], list[_Position]] = defaultdict(list)
-    for contract, pricer in with_pricers(trades, engine):
+    for contract, pricer in trades:
         with naming(contract.describe):
             position = _Position(contract, contract.resolve(today, pricer.discount), pricer)
         groups[contract.names, pricer.discount].append(position)

@@ -1,7 +1,7 @@
 """Each trade's risk to moves of the whole market: spreads, correlation, rates and time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,13 +18,14 @@ from ..errors import InputError, naming
 from ..instruments.base import Instrument, valued
 from ..instruments.contracts import Contract
 from ..instruments.resolved import ResolvedTrade
+from ..instruments.terms import standard_terms
 from ..market.curves import DiscountCurve
 from ..market.dates import Today
 from ..market.moved import shifted
 from ..market.names import Names
 from ..models.named import with_correlations_moved
 from .bumps import MovedPools, legs_value, spread_moves, with_error, with_pricers
-from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities, standard_terms
+from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
 from .theta import year_on
 
 COLUMNS = ("cs01", "delta", "gamma", "correlation01", "rate_dv01", "theta")
@@ -77,7 +78,11 @@ def trade_risk(
         shorter, and the coupons. Each has an `_error`, its standard error. What does not exist or
         is not sampled is null.
     """
-    today, book, rows = Today.read(), with_pricers(trades, engine), []
+    return by_trade(with_pricers(trades, engine), progress)
+
+
+def by_trade(book: Sequence[tuple[Contract, Pricer]], progress: bool | None) -> pl.DataFrame:
+    today, rows = Today.read(), []
     moves: dict[object, _Moves] = {}
     with reporter(progress, len(book)) as report:
         for contract, pricer in book:

@@ -11,12 +11,12 @@ import QuantLib as ql
 
 from .._checks import Floats, items, shown
 from ..errors import InputError
-from ..instruments.terms import Legs, Terms
-from ..market.conventions import MARKET
+from ..instruments.terms import Legs, standard_terms
+from ..market.basis import Basis
 from ..market.curves import DiscountCurve
-from ..market.dates import Today, python_date
+from ..market.dates import Today
 from ..market.names import Names
-from ..market.schedule import CALENDAR, parse_tenor, standard_maturity, standard_schedule
+from ..market.schedule import CALENDAR, parse_tenor, single_name_maturity
 
 TENORS = ("1Y", "3Y", "5Y", "7Y", "10Y")
 BASIS_POINT, POINT = 1e-4, 0.01
@@ -42,12 +42,7 @@ def _maturity(text: str, today: int) -> tuple[str, int]:
     period = parse_tenor(text)
     if period is None:
         raise InputError(f"each of tenors must be like 6M or 5Y, got {shown(text)}")
-    return text.upper().replace(" ", ""), standard_maturity(today, period)
-
-
-@functools.lru_cache(maxsize=64)
-def standard_terms(today: int, maturity: int) -> Terms:
-    return Terms(standard_schedule(python_date(today), python_date(maturity)), MARKET, None)
+    return text.upper().replace(" ", ""), single_name_maturity(today, period)
 
 
 class _Swaps(NamedTuple):
@@ -71,7 +66,9 @@ class ParSpreads:
     """Standard swaps on each surviving name, at the tenors up to the trades' `horizon`, or to
     the model's `reach` if that is later.
 
-    A change in spreads adds a flat hazard between each two tenors, as a bootstrap would.
+    A change in spreads adds a flat hazard between each two tenors, as a bootstrap would. If
+    the pool is a market's, adjusted to its index, the spreads are those that its names are quoted
+    at, and the factors of the adjustment are held.
     """
 
     def __init__(
@@ -83,7 +80,8 @@ class ParSpreads:
         horizon: int,
         reach: int,
     ) -> None:
-        self._names, self._discount, self._today = names, discount, today
+        self._names, self._basis = names.adjustment or (names, Basis())
+        self._discount, self._today = discount, today
         spreads, slopes, annuities = self._readable_swaps(list(ends), horizon, max(horizon, reach))
         jacobian = slopes[:, :-1] / annuities[:, :-1, None]
         #: False for a name with no par spread: it recovers everything, or is all but in default.
@@ -101,7 +99,16 @@ class ParSpreads:
         self.swap_cs01: Floats = (slopes[:, -1] * self.parallel).sum(axis=1)
 
     def years(self, dates: tuple[int, ...]) -> Floats:
-        """By bucket and date, the time spent in the bucket. The last has no end."""
+        """By bucket and date, what a unit more of the bucket's hazard adds to the pool's."""
+        if not self._basis.ends:
+            return self._spent(dates)
+        steps = tuple(sorted({self._today.date, *dates, *self._basis.ends}))
+        added = np.diff(self._spent(steps)) * self._basis.by_step(steps)
+        result: Floats = np.pad(added, ((0, 0), (1, 0))).cumsum(axis=1)
+        return result[:, np.searchsorted(steps, dates)]
+
+    def _spent(self, dates: tuple[int, ...]) -> Floats:
+        """By bucket and date, the years spent in the bucket. The last has no end."""
         edges = np.array([self._today.date, *self.ends[:-1], np.inf])[:, None]
         result: Floats = (np.clip(dates, edges[:-1], edges[1:]) - edges[:-1]) / 365
         return result
@@ -109,7 +116,7 @@ class ParSpreads:
     def _hazards(self, rises: Floats, inverse: Floats) -> Floats:
         """By name and bucket, those that raise par spreads by `rises`, with the `inverse` of
         their Jacobian. Recovery risk is the small net of two effects, so one step is too few."""
-        lost, years = 1.0 - self._names.recoveries, self.years(self._standard.grid)
+        lost, years = 1.0 - self._names.recoveries, self._spent(self._standard.grid)
 
         def spreads(hazards: Floats) -> Floats:
             return self._standard.spreads(lost, np.exp(-(hazards @ years).clip(-50.0)))[0][:, :-1]
@@ -154,7 +161,7 @@ class ParSpreads:
         self._standard = _Swaps(grid, survival, protection, coupon, rebates)
         spreads, annuities = self._standard.spreads(1.0 - self._names.recoveries, 1.0)
         lost = (1.0 - self._names.recoveries)[:, None]
-        exposed = survival[:, None, :] * self.years(grid)
+        exposed = survival[:, None, :] * self._spent(grid)
         slopes = lost[:, None] * (exposed @ protection) + spreads[:, None] * (exposed @ coupon)
         return spreads, slopes.transpose(0, 2, 1), annuities
 

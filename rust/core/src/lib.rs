@@ -13,5 +13,6 @@ pub mod passage;
 pub mod payoff;
 pub mod run;
 pub mod simulation;
+pub mod single_name;
 
 pub use error::{Error, Result};

@@ -11,6 +11,7 @@ mod models;
 mod passage;
 mod payoff;
 mod simulation;
+mod single_name;
 mod tabulated;
 
 use pyo3::prelude::*;
@@ -41,6 +42,8 @@ mod _core {
     use crate::payoff::{Slices, leg_values};
     #[pymodule_export]
     use crate::simulation::SimulatedPool;
+    #[pymodule_export]
+    use crate::single_name::{IsdaSwap, TenorSwaps};
     #[pymodule_export]
     use crate::tabulated::tabulated_copula;
 }
