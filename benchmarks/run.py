@@ -9,6 +9,7 @@ import books
 import calibration
 import desk
 import dynamic
+import implied
 import jobs
 import pricing
 import risk
@@ -34,6 +35,7 @@ def main() -> None:
         calibration.report(reference)
     risk.report()
     desk.report()
+    implied.report()
     thresholds.report()
     dynamic.report()
     print()

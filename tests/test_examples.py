@@ -34,6 +34,17 @@ def test_the_quick_rows_of_the_table_of_fits_are_current():
     assert set(rows.splitlines()) <= set(page.splitlines())
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_the_implied_factor_moves_in_proportion_to_a_quote():
+    """It runs "implied_study.py" on the desk of "implied_markets.py"."""
+    lines = run("implied_study.py", "stability").splitlines()[3:]
+    rows = [[float(cell) for cell in line.strip("| ").split(" | ")] for line in lines]
+    assert [row[0] for row in rows] == [-10, -1, 1, 10]
+    for move, *changes in rows:
+        assert [change / move for change in changes] == pytest.approx(rows[2][1:], abs=0.02)
+
+
 def test_every_example_is_run_by_some_test():
     tests = "".join(path.read_text("utf-8") for path in Path(__file__).parent.glob("test_*.py"))
     assert [path.name for path in EXAMPLES.glob("*.py") if f'"{path.name}"' not in tests] == []

@@ -16,7 +16,9 @@ from .._progress import reporter
 from ..books.market import Market
 from ..calibration import quoted
 from ..calibration.correlation import base_correlation
+from ..calibration.fit import Fit
 from ..calibration.general import OBJECTIVES, calibrate
+from ..calibration.implied.public import implied_factor
 from ..calibration.index import independent_pricer
 from ..engines.public import engine_for, pricer_of
 from ..errors import InputError, InputWarning
@@ -33,6 +35,7 @@ from ..models.copulas.base_correlation import BaseCorrelation
 from ..models.copulas.families import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
 from ..models.copulas.gaussian import GaussianCopula
 from ..models.copulas.recovery import StochasticRecovery
+from ..models.dynamic.implied import ImpliedFactor
 from ..models.first_passage.common_trend import Laplace
 from ..models.first_passage.gamma_process import ProxyGamma
 from ..models.first_passage.linear_and_diffusion import DiffusionFirstPassage, LinearFirstPassage
@@ -40,7 +43,7 @@ from ..models.words import in_words
 from ..reports import display, listings, page
 from .options import FILE, MARKET_TABLES, add_market, command, source
 
-_SKEW = "base-correlation"
+_SKEW, _IMPLIED = "base-correlation", "implied-factor"
 #: As a fraction of the index's notional.
 _INDEX_MISS = 1e-5
 _TREND: dict[str, Any] = {
@@ -86,7 +89,8 @@ def add_to(commands: Any) -> None:
     add(
         "--model",
         default=_SKEW,
-        help=f"{_SKEW} (the default), {', '.join(_STARTS)}, or a .json model file to start from",
+        help=f"{_SKEW} (the default), {_IMPLIED}, {', '.join(_STARTS)}, or a .json model file to "
+        "start from",
     )
     add("--objective", choices=OBJECTIVES, help=f"default: {OBJECTIVES[0]}")
     add("--fixed", action="append", metavar="NAME", help="a parameter to hold; may be repeated")
@@ -103,13 +107,24 @@ def run(options: argparse.Namespace) -> int:
     page.check(options.report, inputs)
     start = _start(options)
     settings = _given(options, "objective", "fixed", "effort", "seed")
+    is_implied = options.model == _IMPLIED or isinstance(start, ImpliedFactor)
+    if is_implied and settings:
+        raise InputError(f"{_IMPLIED} has its own search, so it takes no --{next(iter(settings))}")
     if start is None and settings:
         raise InputError(f"{_SKEW} is solved exactly, so it takes no --{next(iter(settings))}")
     market = _market(options)
+    model: Model
+    fit: Fit[Any] | None
     with market:
         discount, quotes = market.discount, _quotes(options, market)
         tranches = [quote for quote in quotes if not _is_index(quote)]
-        if start is None:
+        if is_implied:
+            before = start if isinstance(start, ImpliedFactor) else None
+            with reporter(None) as report:
+                report("fitting the quotes", 0)
+                fit = implied_factor(tranches, discount, start=before, threads=options.threads)
+            model, table = fit.model, fit.table
+        elif start is None:
             recovery = StochasticRecovery() if options.stochastic_recovery else None
             with reporter(None) as report:
                 report("fitting the quotes", 0)
@@ -130,7 +145,8 @@ def run(options: argparse.Namespace) -> int:
     save_model(model, out)
     facts = {"As of": options.as_of, "Quotes": options.quotes.name, "Model": in_words(model)}
     if fit:
-        facts[f"Error, {settings.get('objective', OBJECTIVES[0])}"] = f"{fit.error:.6g}"
+        objective = "largest relative" if is_implied else settings.get("objective", OBJECTIVES[0])
+        facts[f"Error, {objective}"] = f"{fit.error:.6g}"
         facts["Converged"] = "yes" if fit.converged else "no"
     sections = [
         page.Section("Market against model", listings.of_fit(table), lambda ax: plot.fit(table, ax))
@@ -166,17 +182,17 @@ def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def _start(options: argparse.Namespace) -> Model | None:
-    """None for base correlation."""
+    """None for base correlation and the implied factor, which need none."""
     name = options.model
     if options.stochastic_recovery and name not in (_SKEW, "gaussian"):
         raise InputError(f"--stochastic-recovery goes only with {_SKEW} or gaussian")
-    if name == _SKEW:
+    if name in (_SKEW, _IMPLIED):
         return None
     if options.stochastic_recovery:
         return GaussianCopula(correlation=0.3, recovery=StochasticRecovery())
     if name not in _STARTS and Path(name).suffix.lower() != ".json":
         raise InputError(
-            f"--model must be {_SKEW}, {', '.join(_STARTS)} or a .json file, got {name}"
+            f"--model must be {_SKEW}, {_IMPLIED}, {', '.join(_STARTS)} or a .json file, got {name}"
         )
     return _STARTS.get(name) or load_model(name)
 

@@ -30,6 +30,8 @@ class Penalty:
         self._rows = np.array([piece[0] for piece in pieces])
         sizes, self._shifts, self._low, self._high = looser * np.transpose(pieces)[1:]
         self._squares = sizes**2
+        #: Each piece's slope in the last of `prices`, from which the next is soon found.
+        self._last = np.zeros(len(pieces))
 
     def total(self, residuals: Floats) -> float:
         past = residuals[self._rows] - self._shifts
@@ -42,16 +44,20 @@ class Penalty:
         # Rows can repeat, so the squares must not be lost in rounding.
         matrix += np.diag(np.maximum(self._squares, 1e-13 * matrix.diagonal()))
         low, high = self._low / self._squares, self._high / self._squares
-        slopes = _least_in_box(matrix, free[self._rows] - self._shifts, low, high)
-        return np.bincount(self._rows, slopes, len(free)).astype(float)
+        target = free[self._rows] - self._shifts
+        self._last = _least_in_box(matrix, target, (low, high), self._last)
+        return np.bincount(self._rows, self._last, len(free)).astype(float)
 
 
-def _least_in_box(matrix: Floats, target: Floats, low: Floats, high: Floats) -> Floats:
-    """The least of x·matrix·x / 2 - target·x within bounds that include zero, by an active set."""
-    x, held = np.zeros(len(target)), (low == 0.0) | (high == 0.0)
+def _least_in_box(
+    matrix: Floats, target: Floats, bounds: tuple[Floats, Floats], x: Floats
+) -> Floats:
+    """The least of x·matrix·x / 2 - target·x within the bounds, by an active set from `x`."""
+    low, high = bounds
+    held = (x == low) | (x == high)
     for count in range(10 * len(target)):
         step, pull = np.zeros(len(x)), target - np.einsum("rs,s->r", matrix, x)
-        step[~held] = np.linalg.solve(matrix[np.ix_(~held, ~held)], pull[~held])
+        step[~held] = np.linalg.solve(matrix[~held][:, ~held], pull[~held])
         within = (x + step).clip(low, high)
         if (beyond := within != x + step).any():
             # The first guess holds all that pass a bound. Later steps stop at the first to do so.

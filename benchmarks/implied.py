@@ -1,0 +1,36 @@
+"""The implied factor on the desk's 16 tranches: a fit, a fit from the day before, a repricing."""
+
+import functools
+import sys
+from dataclasses import replace
+
+import QuantLib as ql
+
+import jobs
+import quantlib_ext as qx
+from desk import on_day
+from harness import HERE, slower
+
+sys.path.insert(0, str(HERE.parent / "examples"))
+import implied_markets
+
+
+def report() -> None:
+    standard, day = jobs.repricing(jobs.tranches(jobs.curves(125))), ql.Date(16, 4, 2025)
+    with ql.SavedSettings():
+        before = qx.implied_factor(*implied_markets.desk("2025-04-15")).model
+        quotes, discount = implied_markets.desk(day.ISO())
+        fit = functools.partial(qx.implied_factor, quotes, discount, threads=1)
+        fitted = fit()
+    assert fitted.error < 0.005
+
+    def reprice() -> object:
+        model = replace(fitted.model, levels=fitted.model.levels * jobs.fresh(1.0))
+        return qx.price(quotes, qx.RecursionEngine(model, discount, threads=1))
+
+    job = "The implied factor's fit to 16 tranches, against the standard job"
+    slower(job, on_day(day, fit), standard, 1500, 3)
+    warm = on_day(day, functools.partial(fit, start=before))
+    slower("The same from the day before's model, against afresh", warm, on_day(day, fit), 1, 3)
+    job = "Their repricing under a new implied factor, against the standard job"
+    slower(job, on_day(day, reprice), standard, 5)
