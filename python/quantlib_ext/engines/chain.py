@@ -14,7 +14,7 @@ from ..instruments.loss_model import LossModel, NthDefaults, OrdersDefaults, Pen
 from ..instruments.resolved import ResolvedTrade
 from ..market.dates import python_date
 from ..models.dynamic.chained import Chain, average
-from .laws import Calculation, LossLaw, WholeLossModel
+from .laws import Calculation, LossLaw, Tail, TailParts, WholeLossModel
 
 
 class _Counts(NamedTuple):
@@ -58,6 +58,13 @@ class MarkovChain(WholeLossModel, OrdersDefaults):
     def law(self, amounts: Floats) -> LossLaw:
         levels = np.arange(self._size + 1) * amounts.mean()
         return LossLaw(levels, Estimate.exact(self._counts.defaults))
+
+    def tail_parts(self, amounts: Floats, tails: Sequence[Tail]) -> TailParts:
+        levels, law = self.law(amounts)
+        weights = [(levels > level) + share * (levels == level) for level, share in tails]
+        masses = np.array(weights) * law.mean[-1]
+        each = np.outer(masses @ levels, np.full(self._size, 1 / self._size))
+        return TailParts(Estimate.exact(masses.sum(axis=1)), Estimate.exact(each))
 
     def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Pending[Estimate]:
         levels, law = self.law(amounts)

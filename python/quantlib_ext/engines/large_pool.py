@@ -1,6 +1,6 @@
 """The limit of infinitely many small names, whose loss given the factors is its mean."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._estimate import Estimate
 from .._locks import lazy
 from ..instruments.loss_model import Pending
 from ..models.protocols import HasLargePoolFormula
-from .laws import Calculation, LossLaw, WholeLossModel
+from .laws import Calculation, LossLaw, Tail, TailParts, WholeLossModel
 
 _LAW_STEPS = 1000
 
@@ -34,6 +34,13 @@ class LargePool(WholeLossModel):
         return lambda: Estimate.exact(total * formula([k / total if total else 0.0 for k in caps]))
 
     def law(self, amounts: Floats) -> LossLaw:
-        grid = np.linspace(0.0, amounts.sum(), _LAW_STEPS, endpoint=False)
-        levels, probabilities = self._core.large_law(amounts, grid.tolist())
+        levels, probabilities = self._core.large_law(amounts, _levels(amounts))
         return LossLaw(levels, Estimate.of_equals(probabilities))
+
+    def tail_parts(self, amounts: Floats, tails: Sequence[Tail]) -> TailParts:
+        found = self._core.tail_parts(amounts, _levels(amounts), None, tails)
+        return TailParts.of(Estimate.of_equals(found))
+
+
+def _levels(amounts: Floats) -> list[float]:
+    return list(np.linspace(0.0, amounts.sum(), _LAW_STEPS, endpoint=False).tolist())

@@ -116,11 +116,34 @@ class LossLaw(NamedTuple):
     probabilities: Estimate
 
 
+class Tail(NamedTuple):
+    """The outcomes above one of a law's levels, and a share of those at it."""
+
+    level: float
+    share: float
+
+
+class TailParts(NamedTuple):
+    """By tail: its probability, and each name's expected amount within it."""
+
+    masses: Estimate
+    losses: Estimate
+
+    @staticmethod
+    def of(found: Estimate) -> "TailParts":
+        """From the core's rows, which begin with the probability."""
+        return TailParts(found[:, 0], found[:, 1:])
+
+
 class WholeLossModel(LossModel):
     """A loss model that can also give the whole law of a sum. Each method has one."""
 
     @abstractmethod
     def law(self, amounts: Floats) -> LossLaw: ...
+
+    @abstractmethod
+    def tail_parts(self, amounts: Floats, tails: Sequence[Tail]) -> TailParts:
+        """For tails of that law at the last date."""
 
 
 class SimulatedBaskets(NamedTuple):

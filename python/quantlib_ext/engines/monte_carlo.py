@@ -8,7 +8,7 @@ from .. import _core
 from .._checks import Floats
 from .._estimate import Estimate
 from ..instruments.loss_model import NthDefaults, OrdersDefaults, Pending
-from .laws import Calculation, LossLaw, WholeLossModel, simulated_baskets
+from .laws import Calculation, LossLaw, Tail, TailParts, WholeLossModel, simulated_baskets
 
 
 class Simulation(WholeLossModel, OrdersDefaults):
@@ -26,6 +26,16 @@ class Simulation(WholeLossModel, OrdersDefaults):
         largest = amounts.reshape(len(self._task.names.alive), -1).max(axis=1).sum()
         count = np.searchsorted(levels, largest * (1.0 - 1e-12)) + 1
         return LossLaw(levels[:count], Estimate(*probabilities)[:, :count])
+
+    def tail_parts(self, amounts: Floats, tails: Sequence[Tail]) -> TailParts:
+        masses, by_curve = TailParts.of(Estimate(*self._paths.tail_parts(amounts, tails)))
+        shape = (
+            -1,
+            len(tails),
+            len(self._task.names.alive),
+            1 if self.levels is None else len(self.levels),
+        )
+        return TailParts(masses, by_curve.map(lambda parts: parts.reshape(shape).sum(axis=3)))
 
     def nth_defaults(
         self, ranks: Sequence[int], payments: Floats, notionals: Floats | None

@@ -146,11 +146,19 @@ class Pricer:
 
     def loss_law(self, names: Names, dates: tuple[int, ...]) -> LossLaw:
         """The law of the loss from today, which is the first of `dates`."""
-        task = self.checked(names, dates[0], dates, None)
         if isinstance(self.model, MixesModels):
+            task = self.checked(names, dates[0], dates, None)
             return mixture.law(self.model, names, dates, functools.partial(self._losses, task))
+        losses, amounts = self.joint_losses(names, dates)
+        return losses.law(amounts)
+
+    def joint_losses(self, names: Names, dates: tuple[int, ...]) -> tuple[WholeLossModel, Floats]:
+        """The names' losses from the first of `dates`, with the amounts that they add."""
+        if isinstance(self.model, MixesModels):
+            raise InputError(self.model.limitation("a split of the loss by name"))
+        task = self.checked(names, dates[0], dates, None)
         losses = methods.loss_model(self.method, task, self.hybrid)
-        return losses.law(loss_amounts(names, losses.levels).ravel())
+        return losses, loss_amounts(names, losses.levels).ravel()
 
     def default_times(self, names: Names, dates: tuple[int, ...]) -> Floats:
         """By path and surviving name, simulated from today, which is the first of `dates`."""

@@ -13,7 +13,15 @@ from ..errors import InputError
 from ..instruments.loss_model import NthDefaults, OrdersDefaults, Pending
 from .chain import MarkovChain
 from .hybrid import HybridMethod, given_correlation, simulated_correlation
-from .laws import Calculation, LossLaw, WholeLossModel, forward_survival, simulated_baskets
+from .laws import (
+    Calculation,
+    LossLaw,
+    Tail,
+    TailParts,
+    WholeLossModel,
+    forward_survival,
+    simulated_baskets,
+)
 
 
 class Recursion(WholeLossModel, OrdersDefaults):
@@ -39,11 +47,18 @@ class Recursion(WholeLossModel, OrdersDefaults):
         return lambda: values() + (exact() - sampled())
 
     def law(self, amounts: Floats) -> LossLaw:
-        # If losses must be split, the law serves tranches a hundredth of the largest loss wide.
+        levels, probabilities = self._core.law(amounts, *self._caps_of_law(amounts))
+        return LossLaw(levels, Estimate.of_equals(probabilities))
+
+    def tail_parts(self, amounts: Floats, tails: Sequence[Tail]) -> TailParts:
+        found = self._core.tail_parts(amounts, *self._caps_of_law(amounts), tails)
+        return TailParts.of(Estimate.of_equals(found))
+
+    def _caps_of_law(self, amounts: Floats) -> tuple[list[float], list[float]]:
+        """If losses must be split, the law serves tranches a hundredth of the largest loss wide."""
         width = float(amounts.sum()) / 100
         caps, allowed = width * np.arange(1, 100), self._task.accuracy.grid(whole_law=True) * width
-        levels, probabilities = self._core.law(amounts, caps.tolist(), [allowed] * len(caps))
-        return LossLaw(levels, Estimate.of_equals(probabilities))
+        return caps.tolist(), [allowed] * len(caps)
 
     def nth_defaults(
         self, ranks: Sequence[int], payments: Floats, notionals: Floats | None

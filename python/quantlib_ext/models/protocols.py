@@ -37,7 +37,7 @@ class Dependence:
     #: False if the model sets the names' default laws itself.
     reads_curves = True
     #: Whether a name's conditional default probability by a date depends on its curve at that date
-    #: alone, and on one factor.
+    #: alone, and on factors that are never sampled.
     is_static = False
     #: The highest that a name's own recovery may be.
     highest_recovery = 1.0

@@ -29,8 +29,7 @@ def tail_risk(
     instance("distribution", distribution, pl.DataFrame, "a polars frame")
     if missing := {"date", "loss_fraction", "probability"} - set(distribution.columns):
         raise InputError(f"distribution has no column {', '.join(sorted(missing))}")
-    given = [levels] if isinstance(levels, numbers.Real | float) else items("levels", levels)
-    confidences = [number("each of levels", level, 0, 1 - 1e-9) for level in given]
+    chosen = confidences(levels)
     rows = []
     for date, losses, masses, errors in _laws(distribution):
         if not (
@@ -40,15 +39,26 @@ def tail_risk(
                 f"the distribution on {date} is not a law: its losses must be numbers, and its "
                 f"probabilities sum to {masses.sum():.7g} with a least of {masses.min():.3g}"
             )
-        above = np.append(masses[:0:-1].cumsum()[::-1], 0.0)
-        for level in confidences:
-            value = losses[np.argmax(above <= 1.0 - level + _ROUNDING)]
+        for level in chosen:
+            value = losses[quantile(masses, 1.0 - level)[0]]
             excess = np.maximum(losses - value, 0.0) / (1.0 - level)
             error = None if errors is None else excess @ errors
             rows.append((date, level, value, value + excess @ masses, error))
     figures = ("level", "value_at_risk", "expected_shortfall", "expected_shortfall_error")
     schema = {"date": distribution.schema["date"], **dict.fromkeys(figures, pl.Float64())}
     return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def confidences(levels: Iterable[float] | float) -> list[float]:
+    given = [levels] if isinstance(levels, numbers.Real | float) else items("levels", levels)
+    return [number("each of levels", level, 0, 1 - 1e-9) for level in given]
+
+
+def quantile(masses: Floats, tail: float) -> tuple[int, float]:
+    """The first of a law's ascending levels with at most `tail` above it, and the mass above."""
+    above = np.append(masses[:0:-1].cumsum()[::-1], 0.0)
+    place = int(np.argmax(above <= tail + _ROUNDING))
+    return place, float(above[place])
 
 
 def _laws(distribution: pl.DataFrame) -> Iterator[tuple[Any, Floats, Floats, Floats | None]]:

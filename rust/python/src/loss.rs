@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use quantlib_ext_core::factor::FactorModel;
 use quantlib_ext_core::loss::adjoint::{self, Changes, Effects, Found};
 use quantlib_ext_core::loss::order::{self, Between};
+use quantlib_ext_core::loss::tail::{self, Tail};
 use quantlib_ext_core::loss::{Amounts, Caps, LossLaw, Problem, audit, finite, large, survival};
 use quantlib_ext_core::run::Context;
 use quantlib_ext_core::{Result, curves};
@@ -115,6 +116,23 @@ impl FactorPool {
         self.arrays(py, law)
     }
 
+    /// Of shape (replicates, tails, 1 + names). With no `allowed` errors, for the large pool.
+    fn tail_parts<'py>(
+        &self,
+        py: Python<'py>,
+        amounts: Vector,
+        caps: Vec<f64>,
+        allowed: Option<Vec<f64>>,
+        tails: Vec<(f64, f64)>,
+    ) -> PyResult<Array<'py>> {
+        let tails = tails_of(&tails);
+        let parts = self.sum(py, &amounts, |pool, amounts| match &allowed {
+            Some(allowed) => tail::parts(pool, amounts, Caps { values: &caps, allowed }, &tails),
+            None => large::tail_parts(pool, amounts, &caps, &tails),
+        })?;
+        array(py, parts, &[self.replicates(), tails.len(), 1 + self.curves.names() / self.bands])
+    }
+
     /// By period rather than by date.
     fn mean_payments<'py>(
         &self,
@@ -191,6 +209,10 @@ impl FactorPool {
             .solve(py, &notionals, |pool, notionals| survival::survival(pool, notionals, &ranks))?;
         self.by_date(py, values, 2 * ranks.len() + 2)
     }
+}
+
+pub fn tails_of(pairs: &[(f64, f64)]) -> Vec<Tail> {
+    pairs.iter().map(|&(level, share)| Tail { level, share }).collect()
 }
 
 /// A request for E[min(L, cap)], kept so that many can be run together.

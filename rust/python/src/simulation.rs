@@ -7,6 +7,7 @@ use quantlib_ext_core::simulation::{DefaultModel, Replicates, Simulation, tally}
 use quantlib_ext_core::{Result, curves};
 
 use crate::bridge::{Array, Curves, Directions, Vector, array, compute, copy, exception};
+use crate::loss::tails_of;
 use crate::models::Model;
 
 type Sampled<'py> = (Array<'py>, Array<'py>);
@@ -83,6 +84,19 @@ impl SimulatedPool {
         let (levels, law) = self.run(py, |paths| tally::law(paths, &amounts))?;
         let shape = [levels.len()];
         Ok((array(py, levels, &shape)?, self.arrays(py, law, &shape)?))
+    }
+
+    /// Of shape (replicates, tails, 1 + curves).
+    fn tail_parts<'py>(
+        &self,
+        py: Python<'py>,
+        amounts: Vector,
+        tails: Vec<(f64, f64)>,
+    ) -> PyResult<Sampled<'py>> {
+        let (amounts, tails) = (copy(&amounts), tails_of(&tails));
+        let all = self.run(py, |paths| tally::tail_parts(paths, &amounts, &tails))?;
+        let shape = [all.shares.len(), tails.len(), 1 + amounts.len()];
+        Ok((array(py, all.values.concat(), &shape)?, array(py, all.shares, &shape[..1])?))
     }
 
     fn basket<'py>(

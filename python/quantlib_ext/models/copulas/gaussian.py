@@ -2,20 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
 
 import numpy as np
 
 from ... import _core, _sobol
 from ..._accuracy import Accuracy
 from ..._checks import Floats, instance
-from ..._labels import by_pair, by_row
-from ...errors import InputError
 from ...market.names import Names
 from ..base import build, offered_by
-from ..loadings import Loaded
-from ..matrices import ROUNDING, matrix_loadings, or_matrix
-from ..parameters import Declaration, Search
+from ..loadings import Correlated
 from ..protocols import Dependence, Grid, HasDefaultTimes, HasFactors, HasLossLaw, HasRandomRecovery
 from .recovery import StochasticRecovery, depths
 from .static import LoadedCopula
@@ -26,7 +21,7 @@ _FULL_MATRIX = (
 )
 
 
-class GaussianCopula(Loaded):
+class GaussianCopula(Correlated):
     """The market's standard model. Give exactly one of `correlation` and `loadings`.
 
     Rows follow their labels, if they come in a frame, a pandas series or a mapping. Otherwise they
@@ -41,30 +36,19 @@ class GaussianCopula(Loaded):
         labels: The names of the rows of a plain array.
     """
 
-    correlation: Any = Declaration(0, 1, search=Search(0, 1), form=or_matrix, default=None).field()
     recovery: StochasticRecovery | None = None
-
-    _readers: ClassVar = {"correlation": by_pair, "loadings": by_row}
 
     def __post_init__(self) -> None:
         kinds = (StochasticRecovery, type(None))
         instance("recovery", self.recovery, kinds, "a StochasticRecovery or None")
         super().__post_init__()
 
-    def _checked(self, loadings: Floats) -> Floats:
-        if loadings.ndim != 2:
-            return super()._checked(loadings)
-        squares = np.square(loadings.clip(-1e100, 1e100)).sum(axis=1)
-        for name in np.flatnonzero(squares > 1.0 + ROUNDING):
-            raise InputError(
-                f"the squares of loadings[{name}] must sum to at most 1, got {squares[name]}"
-            )
-        return loadings
-
     def _dependence(self) -> Dependence:
         if isinstance(self.correlation, np.ndarray):
-            return _FullMatrix(self) if self.recovery is None else _WithRecovery(self)
-        has_one_factor = self.loadings is None or self.loadings[0].size == 1
+            return (
+                _FullMatrix(self, self._loadings) if self.recovery is None else _WithRecovery(self)
+            )
+        has_one_factor = self._has_one_factor
         if self.recovery is not None:
             return _FactorsWithRecovery(self, self._loadings, has_one_factor)
         return (_OneFactor if has_one_factor else _SeveralFactors)(self, self._loadings)
@@ -99,10 +83,12 @@ class _FullMatrix(HasDefaultTimes):
 
     without_factors = _FULL_MATRIX
 
+    def __init__(self, source: GaussianCopula, loadings: Callable[[Names], Floats]) -> None:
+        super().__init__(source)
+        self._loadings = loadings
+
     def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model:
-        matrix = self.source.correlation
-        rows = names.rows_of("correlation", len(matrix), self.source.labels)
-        return _default_times(matrix_loadings(matrix, rows))
+        return _default_times(self._loadings(names))
 
 
 class _WithRecovery(HasLossLaw):

@@ -62,18 +62,28 @@ impl Additive {
     }
 
     pub(super) fn states<'a>(&self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
+        let thresholds = if self.gaussian {
+            let mut thresholds = request.thresholds(|_, p| p)?;
+            vector::normal_quantile(best_level(), &mut thresholds);
+            thresholds
+        } else {
+            request.thresholds(|name, p| self.exposure(name).latent.quantile(p))?
+        };
+        Ok(self.with_thresholds(request, thresholds))
+    }
+
+    /// The states for these thresholds, one for each position and group, whatever the curves.
+    pub(super) fn with_thresholds<'a>(
+        &self,
+        request: Request<'a>,
+        thresholds: Vec<f64>,
+    ) -> Box<dyn Scenarios + 'a> {
         let names = &request.groups.names;
         let scales: Vec<_> =
             names.iter().map(|&n| self.exposure(n).residual.max(NO_RESIDUAL).recip()).collect();
         let slopes =
             names.iter().zip(&scales).map(|(&n, s)| self.exposure(n).loading * s).collect();
-        let mut scores = if self.gaussian {
-            let mut scores = request.thresholds(|_, p| p)?;
-            vector::normal_quantile(best_level(), &mut scores);
-            scores
-        } else {
-            request.thresholds(|name, p| self.exposure(name).latent.quantile(p))?
-        };
+        let mut scores = thresholds;
         for scores in scores.chunks_mut(names.len().max(1)) {
             scores.iter_mut().zip(&scales).for_each(|(score, scale)| *score *= scale);
         }
@@ -83,7 +93,7 @@ impl Additive {
         let share = 0.2 * request.tolerance / (vector::ROUGH_ERROR * size.sqrt());
         let pays = self.gaussian && request.smooth && share >= 0.2;
         let rough_from = if pays { -normal_quantile(0.5 * share.min(1.0)) } else { f64::INFINITY };
-        Ok(Box::new(States { model: self.clone(), request, scores, slopes, rough_from }))
+        Box::new(States { model: self.clone(), request, scores, slopes, rough_from })
     }
 
     fn exposure(&self, name: usize) -> &Exposure {

@@ -13,6 +13,7 @@ pub mod listed;
 pub mod multi;
 pub mod panels;
 pub mod sampling;
+pub mod student;
 pub mod tabulated;
 pub(crate) mod trapezoid;
 

@@ -43,16 +43,24 @@ pub fn law(problem: Problem, amounts: Amounts, caps: Caps) -> Result<LossLaw> {
         let probabilities = vec![vec![1.0]; problem.rows()];
         return Ok(LossLaw { levels: vec![0.0], probabilities });
     }
-    // Users read far into the tail of a whole law, and it gets no correction of its mean.
-    let problem = Problem { tolerance: (problem.tolerance * 1e-4).max(1e-12), ..problem };
+    Ok(whole_lattice(for_whole_law(problem), &sum, caps)?.1)
+}
+
+/// Users read far into the tail of a whole law, and it gets no correction of its mean.
+pub(super) fn for_whole_law(problem: Problem) -> Problem {
+    Problem { tolerance: (problem.tolerance * 1e-4).max(1e-12), ..problem }
+}
+
+/// The lattice of the whole law, with the law on it.
+pub(super) fn whole_lattice(problem: Problem, sum: &Sum, caps: Caps) -> Result<(Lattice, LossLaw)> {
     let (sizes, total, caps) = (&sum.sizes, sum.largest, caps.below(sum.largest)?);
     let names: usize = sizes.counts.iter().sum();
-    let on = |lattice: &Lattice| Ok(law_on(problem, &sum, lattice, &problem.all_dates())?.0);
+    let on = |lattice: &Lattice| Ok(law_on(problem, sum, lattice, &problem.all_dates())?.0);
     let mut unit = total / (8 * names) as f64;
     loop {
         let worth = ((total / unit) as usize).clamp(EXACT_LAW, MOST_LEVELS);
         if let Some(lattice) = Lattice::exact(sizes, total, worth.max(64 * names)) {
-            return on(&lattice);
+            return on(&lattice).map(|law| (lattice, law));
         }
         unit = quietest_unit(sizes, unit);
         let lattice = Lattice::split(sizes, unit).ok_or_else(uneven::out_of_reach)?;
@@ -62,7 +70,7 @@ pub fn law(problem: Problem, amounts: Amounts, caps: Caps) -> Result<LossLaw> {
         let worst =
             ratios.filter(|(_, cap)| **cap > 0.0).fold(0.0, |w: f64, ((b, a), _)| w.max(b / a));
         if worst <= 1.0 {
-            return Ok(law);
+            return Ok((lattice, law));
         }
         // The bias falls with the square of the unit, or only linearly beside an atom.
         unit /= (1.2 * worst.sqrt()).clamp(1.4, 16.0);

@@ -6,7 +6,8 @@
 use super::finite::with_exact_mean;
 use super::law::{Capped, LossLaw, grid, share};
 use super::sum::{Amounts, Sum};
-use super::{Problem, since_origin};
+use super::tail::{Tail, by_name};
+use super::{Problem, since_origin, weighted_sum};
 use crate::Result;
 use crate::factor::{Groups, Integrand, Integrator, Node, Panel, Request, Rule, Scenarios, Sums};
 use crate::math::kronrod::FIFTEEN;
@@ -29,25 +30,51 @@ pub fn law(problem: Problem, amounts: Amounts, caps: &[f64]) -> Result<LossLaw> 
     law_on(problem, &sum.groups, grid(caps, sum.largest)?)
 }
 
+/// As `tail::parts`, for the law that `law` gives.
+pub fn tail_parts(
+    problem: Problem,
+    amounts: Amounts,
+    caps: &[f64],
+    tails: &[Tail],
+) -> Result<Vec<f64>> {
+    let levels = grid(caps, Sum::new(problem, amounts)?.largest)?;
+    let (sum, places) = Sum::of_every_name(problem, amounts, &[])?;
+    let totals: Vec<_> = sum.groups.totals().collect();
+    let parts = |_| TailParts { sum: &sum, totals: &totals, levels: &levels, tails };
+    let last = problem.each_of([problem.curves.dates() - 1]);
+    Ok(by_name(&expect(problem, &sum.groups, &levels, &last, parts)?, &sum, &places))
+}
+
 fn law_on(problem: Problem, groups: &Groups, levels: Vec<f64>) -> Result<LossLaw> {
     let totals: Vec<_> = groups.totals().collect();
     problem.check_size(levels.len())?;
     let rows = problem.each_of(problem.all_dates());
     let deposit = |_| Deposit { totals: &totals, levels: &levels };
-    let probabilities = if problem.is_sampled() {
-        problem.expect_rows(groups, &rows, deposit)?
-    } else {
-        problem.context.map(rows.len(), |row| {
-            problem.over_outer(&mut deposit(row), |problem, deposit| {
-                let request = Request { smooth: false, ..problem.request(groups, &rows[row]) };
-                let scenarios = problem.model.scenarios(request)?;
-                let rule = aligned(&*scenarios, request, &totals, &levels, problem.context)?;
-                Integrator::new(&*scenarios, request, deposit, problem.context)
-                    .expectation(&rule, request.tolerance)
-            })
-        })?
-    };
+    let probabilities = expect(problem, groups, &levels, &rows, deposit)?;
     Ok(LossLaw { levels, probabilities })
+}
+
+/// As `Problem::expect_rows`, for an integrand with kinks where the mean loss crosses `levels`.
+fn expect<I: Integrand>(
+    problem: Problem,
+    groups: &Groups,
+    levels: &[f64],
+    rows: &[Vec<f64>],
+    integrand: impl Fn(usize) -> I + Sync,
+) -> Result<Vec<Vec<f64>>> {
+    if problem.is_sampled() {
+        return problem.expect_rows(groups, rows, integrand);
+    }
+    let totals: Vec<_> = groups.totals().collect();
+    problem.context.map(rows.len(), |row| {
+        problem.over_outer(&mut integrand(row), |problem, integrand| {
+            let request = Request { smooth: false, ..problem.request(groups, &rows[row]) };
+            let scenarios = problem.model.scenarios(request)?;
+            let rule = aligned(&*scenarios, request, &totals, levels, problem.context)?;
+            Integrator::new(&*scenarios, request, integrand, problem.context)
+                .expectation(&rule, request.tolerance)
+        })
+    })
 }
 
 /// The scenarios' rule, with its panels cut wherever the mean loss crosses a level.
@@ -77,7 +104,7 @@ fn aligned(
 }
 
 fn mean_loss(probabilities: &mut [Lanes], totals: &[f64]) -> Lanes {
-    super::weighted_sum(since_origin(probabilities, totals.len()), totals)
+    weighted_sum(since_origin(probabilities, totals.len()), totals)
 }
 
 /// Shares each node's weight between the two levels around its loss.
@@ -96,6 +123,34 @@ impl Integrand for Deposit<'_> {
             let (level, upper) = share(self.levels, loss);
             let only = |value| Lanes::from_fn(|other| if other == lane { value } else { 0.0 });
             sums.add(level, &[only(1.0 - upper), only(upper)]);
+        }
+    }
+}
+
+/// By tail: its probability, and then the loss within it of one name of each group.
+struct TailParts<'a> {
+    sum: &'a Sum,
+    totals: &'a [f64],
+    levels: &'a [f64],
+    tails: &'a [Tail],
+}
+
+impl Integrand for TailParts<'_> {
+    fn size(&self) -> usize {
+        self.tails.len() * (1 + self.sum.members().count())
+    }
+
+    fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
+        let q = since_origin(probabilities, self.totals.len());
+        let (loss, per_unit) = (weighted_sum(q, self.totals), self.sum.greatest().recip());
+        let increments = &self.sum.groups.amounts;
+        let own = self.sum.members().map(|c| weighted_sum(&q[c.clone()], &increments[c]));
+        let own: Vec<_> = own.map(|mean| mean * per_unit).collect();
+        for (place, tail) in self.tails.iter().enumerate() {
+            let shared = loss.0.map(|loss| tail.shared(self.levels, loss));
+            let first = place * (1 + own.len());
+            sums.add(first, &[Lanes(shared.map(|pair| pair.0))]);
+            sums.add_times(Lanes(shared.map(|pair| pair.1)), first + 1, &own);
         }
     }
 }

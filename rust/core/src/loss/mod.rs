@@ -13,6 +13,7 @@ mod problem;
 mod recursion;
 mod sum;
 pub mod survival;
+pub mod tail;
 mod uneven;
 
 pub(crate) use exact::count_law;

@@ -11,5 +11,6 @@ pub mod roots;
 pub mod simd;
 pub mod sobol;
 pub mod special;
+pub mod student;
 pub mod table;
 pub mod vector;

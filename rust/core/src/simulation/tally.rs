@@ -6,6 +6,7 @@ use crate::curves::Event;
 use crate::error::require;
 use crate::loss::law::{LossLaw, grid, levels_for, share};
 use crate::loss::order::check_ranks;
+use crate::loss::tail::Tail;
 
 /// A whole law is large, so it is estimated in fewer replicates.
 const LAW_REPLICATES: usize = 64;
@@ -29,6 +30,24 @@ pub fn law(simulation: Simulation, amounts: &[f64]) -> Result<(Vec<f64>, Replica
     let levels = levels_for(amounts);
     let law = on_levels(simulation, amounts, &levels, LAW_REPLICATES, |law| law)?;
     Ok((levels, law))
+}
+
+/// By tail of that law at the last date: its probability, and then each curve's expected amount
+/// within it.
+pub fn tail_parts(simulation: Simulation, amounts: &[f64], tails: &[Tail]) -> Result<Replicates> {
+    simulation.curves.check_amounts(amounts)?;
+    let (levels, width) = (levels_for(amounts), 1 + amounts.len());
+    let record = |sums: &mut Vec<f64>, defaults: &[Event]| {
+        let later = || defaults.iter().filter(|default| default.date > 0);
+        let loss = later().map(|default| amounts[default.name]).sum();
+        for (tail, sums) in tails.iter().zip(sums.chunks_mut(width)) {
+            let (weight, taken) = tail.shared(&levels, loss);
+            sums[0] += weight;
+            later().for_each(|default| sums[1 + default.name] += taken * amounts[default.name]);
+        }
+    };
+    let means = |sums: Vec<f64>, paths| sums.into_iter().map(|sum| sum / paths).collect();
+    simulation.replicate(LAW_REPLICATES, || vec![0.0; tails.len() * width], record, means)
 }
 
 /// Shares each path's loss at each date between the two levels around it.

@@ -1,0 +1,169 @@
+//! Each name's part of the loss in the tail: E[Lᵢ w(L)], where w picks out the worst outcomes.
+//!
+//! With the weights of Acerbi and Tasche's expected shortfall, these are its Euler contributions.
+
+use std::ops::Range;
+
+use super::lattice::Step;
+use super::law::{Caps, same_level, share};
+use super::sum::{Amounts, Sum};
+use super::{Problem, finite};
+use crate::Result;
+use crate::factor::{Integrand, Sums};
+use crate::math::simd::Lanes;
+
+/// The outcomes above a level of the law, and a share of those at it.
+#[derive(Clone, Copy)]
+pub struct Tail {
+    pub level: f64,
+    pub share: f64,
+}
+
+impl Tail {
+    fn weight(self, level: f64) -> f64 {
+        let is_at = same_level(level.min(self.level), level.max(self.level));
+        if is_at { self.share } else { f64::from(level > self.level) }
+    }
+
+    /// For a loss that a law shares between two of its `levels`: its weight in the tail, and what
+    /// the tail takes of each unit of it.
+    pub fn shared(self, levels: &[f64], loss: f64) -> (f64, f64) {
+        let (level, upper) = share(levels, loss);
+        let (below, above) = (levels[level], levels[level + 1]);
+        let (low, high) = ((1.0 - upper) * self.weight(below), upper * self.weight(above));
+        (low + high, if loss > 0.0 { (low * below + high * above) / loss } else { 0.0 })
+    }
+}
+
+/// By replicate and tail: its probability, and then each name's expected loss within it, at the
+/// last date. The law is the one that `finite::law` gives, so the parts add up to that law's.
+pub fn parts(problem: Problem, amounts: Amounts, caps: Caps, tails: &[Tail]) -> Result<Vec<f64>> {
+    let (problem, sum) = (finite::for_whole_law(problem), Sum::new(problem, amounts)?);
+    let (lattice, _) = finite::whole_lattice(problem, &sum, caps)?;
+    let (every, places) = Sum::of_every_name(problem, amounts, &[])?;
+    let steps: Vec<_> = every.amounts.iter().map(|&a| lattice.step_of(&sum.sizes, a)).collect();
+    let values = &lattice.values;
+    let is_inside = |&value: &f64| tails.iter().all(|tail| tail.weight(value) == 1.0);
+    let levels = values.iter().rposition(|value| !is_inside(value)).map_or(1, |last| last + 1);
+    let outside = |tail: &Tail| values[..levels].iter().map(|&v| 1.0 - tail.weight(v)).collect();
+    let outside: Vec<_> = tails.iter().map(outside).collect();
+    let negligible = 0.01 * problem.tolerance / places.len() as f64;
+    let integrand =
+        |_| Parts { sum: &every, steps: &steps, values, outside: &outside, levels, negligible };
+    let last = problem.each_of([problem.curves.dates() - 1]);
+    Ok(by_name(&problem.expect_rows(&every.groups, &last, integrand)?, &every, &places))
+}
+
+/// Rows whose entries run by tail and group, spread over the names. Parts were in units of the
+/// greatest amount, which is the scale of their tolerance.
+pub(super) fn by_name(rows: &[Vec<f64>], sum: &Sum, places: &[usize]) -> Vec<f64> {
+    let (width, unit) = (1 + sum.members().count(), sum.greatest());
+    let mut result = Vec::new();
+    for entries in rows.iter().flat_map(|row| row.chunks(width)) {
+        result.push(entries[0]);
+        result.extend(places.iter().map(|place| unit * entries[1 + place]));
+    }
+    result
+}
+
+/// The masses of consecutive levels, given the factors.
+#[derive(Clone)]
+struct Window {
+    first: usize,
+    masses: Vec<Lanes>,
+}
+
+/// Leaves out each name in turn, by adding one half of the pool and descending into the other.
+/// Unlike taking a name back out of the whole law, this is stable at any probability.
+struct Parts<'a> {
+    sum: &'a Sum,
+    steps: &'a [Step],
+    values: &'a [f64],
+    /// By tail and level, the weight that it leaves out. Higher levels are wholly in every tail.
+    outside: &'a [Vec<f64>],
+    levels: usize,
+    /// At a node of average weight, a law's ends are dropped where their masses are below this.
+    negligible: f64,
+}
+
+/// For one name, the levels that it can add, each with its probability. Survival comes first.
+type Outcomes = Vec<(usize, Lanes)>;
+
+impl Parts<'_> {
+    fn outcomes(&self, curves: Range<usize>, q: &[Lanes]) -> Outcomes {
+        let mut all = vec![(0, Lanes::ONE - q[curves.start])];
+        for curve in curves.clone() {
+            let deeper = if curve + 1 < curves.end { q[curve + 1] } else { Lanes::ZERO };
+            all.extend(
+                self.steps[curve].terms().map(|(by, part)| (by, (q[curve] - deeper) * part)),
+            );
+        }
+        all
+    }
+
+    fn add_names(&self, law: &mut Window, outcomes: &Outcomes, count: usize, sums: &Sums) {
+        let reach = outcomes.iter().map(|outcome| outcome.0).max().unwrap_or(0);
+        let importance = sums.importance();
+        let matters = |&mass: &Lanes| (mass * importance).0.iter().any(|&m| m > self.negligible);
+        for _ in 0..count {
+            let mut next =
+                vec![Lanes::ZERO; (law.masses.len() + reach).min(self.levels - law.first)];
+            for &(by, chance) in outcomes {
+                let sums = next.get_mut(by..).unwrap_or_default();
+                sums.iter_mut().zip(&law.masses).for_each(|(sum, &mass)| *sum += mass * chance);
+            }
+            next.truncate(next.iter().rposition(matters).map_or(0, |last| last + 1));
+            let skipped = next.iter().position(matters).unwrap_or(0);
+            next.drain(..skipped);
+            *law = Window { first: law.first + skipped, masses: next };
+        }
+    }
+
+    /// `law` is that of every name outside `groups`.
+    fn descend(&self, mut law: Window, groups: Range<usize>, all: &[Outcomes], sums: &mut Sums) {
+        let count = |group: usize| self.sum.groups.counts[group * self.sum.bands];
+        if groups.len() == 1 {
+            self.add_names(&mut law, &all[groups.start], count(groups.start) - 1, sums);
+            return self.record(&law, groups.start, all, sums);
+        }
+        let middle = groups.start.midpoint(groups.end);
+        let (left, right) = (groups.start..middle, middle..groups.end);
+        for (added, kept) in [(right.clone(), left.clone()), (left, right)] {
+            let mut law = law.clone();
+            added.for_each(|group| self.add_names(&mut law, &all[group], count(group), sums));
+            self.descend(law, kept, all, sums);
+        }
+    }
+
+    /// `others` is the law of all but one name, which is of this `group`.
+    fn record(&self, others: &Window, group: usize, all: &[Outcomes], sums: &mut Sums) {
+        let per_unit = self.sum.greatest().recip();
+        for (tail, outside) in self.outside.iter().enumerate() {
+            let (mut mass, mut part) = (Lanes::ZERO, Lanes::ZERO);
+            for &(by, chance) in &all[group] {
+                let weights = outside.get(others.first + by..).unwrap_or_default();
+                let terms = others.masses.iter().zip(weights);
+                let inside = terms.fold(Lanes::ONE, |left, (&mass, &weight)| left - mass * weight);
+                mass += chance * inside.positive_part();
+                part += chance * inside.positive_part() * (self.values[by] * per_unit);
+            }
+            let first = tail * (1 + all.len());
+            sums.add(first + 1 + group, &[part]);
+            if group == 0 {
+                sums.add(first, &[mass]);
+            }
+        }
+    }
+}
+
+impl Integrand for Parts<'_> {
+    fn size(&self) -> usize {
+        self.outside.len() * (1 + self.sum.members().count())
+    }
+
+    fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
+        let q = super::since_origin(probabilities, self.steps.len());
+        let all: Vec<_> = self.sum.members().map(|curves| self.outcomes(curves, q)).collect();
+        self.descend(Window { first: 0, masses: vec![Lanes::ONE] }, 0..all.len(), &all, sums);
+    }
+}
