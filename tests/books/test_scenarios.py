@@ -1,10 +1,12 @@
 """Scenarios, clusters, and writing results."""
 
 import os
+import pickle
 import signal
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import distributed
 import openpyxl
@@ -13,6 +15,7 @@ import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
+from quantlib_ext.books import cluster as books_cluster
 from support import TODAY, close, rate
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
@@ -86,6 +89,39 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed():
         )
         close(there["npv"], here["npv"], relative=1e-11)
     assert ql.Settings.instance().evaluationDate == TODAY
+
+
+@pytest.mark.slow
+def test_a_cluster_may_start_with_no_worker_but_cannot_go_on_with_none(monkeypatch):
+    monkeypatch.setattr(books_cluster, "_FIRST_WORKER", 20.0)
+    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    curve = ql.ZeroCurve([TODAY, TODAY + 20_000], [0.02, 0.05], ql.Actual365Fixed())
+    shocks = pl.DataFrame({"scenario": range(30), "spread_shift_bp": range(30)})
+    sizes, dumps = [], pickle.dumps
+
+    def measured(*arguments, **options):
+        sizes.append(len(content := dumps(*arguments, **options)))
+        return content
+
+    with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **local) as cluster:
+        adaptive = cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                books_cluster, "pickle", SimpleNamespace(dumps=measured, loads=pickle.loads)
+            )
+            there = qx.value_scenarios(TRADES, SPREADS, curve, shocks, scheduler=cluster, **MARKET)
+        assert there.equals(qx.value_scenarios(TRADES, SPREADS, curve, shocks, **MARKET))
+        assert sum(size > 100_000 for size in sizes) == 1
+        adaptive.stop()
+        cluster.scale(0)
+        cluster.sync(cluster._correct_state)
+        monkeypatch.setattr(books_cluster, "_FIRST_WORKER", 1.0)
+        monkeypatch.setattr(books_cluster, "_QUIET", 0.1)
+        with (
+            pytest.warns(UserWarning, match="has no worker"),
+            pytest.raises(qx.Error, match="no worker for 1 s"),
+        ):
+            qx.value_book(TRADES, SPREADS, 0.03, scheduler=cluster, **MARKET)
 
 
 def test_text_stays_text_in_every_format(tmp_path):

@@ -9,7 +9,7 @@ import polars as pl
 from .._records import altered
 from ..errors import InputError
 from . import cells
-from .headers import Layout
+from .headers import Layout, key
 
 MOST_ROWS = 2_000_000
 #: The header is among the first so many rows that are not empty.
@@ -47,7 +47,7 @@ class Grid(NamedTuple):
             for place, title in enumerate(self.titles)
         ]
         # The corner names the first column, unless it names the first row.
-        if layout.meaning(str(columns[0][0]).strip().lower().replace(" ", "_")) != layout.label:
+        if layout.meaning(key(columns[0][0])[0]) != layout.label:
             columns[0][0] = None
         rows = of_records(list(enumerate(columns[1:], 2)), len(columns[0]))
         return altered(self, titles=columns[0], frame=rows, counts="column", hidden=())
@@ -64,8 +64,15 @@ def top(records: Iterable[Record]) -> list[Record]:
 def is_transposed(rows: Sequence[Sequence[str | None]], layout: Layout) -> bool:
     """Whether the first column of some early rows is more like the header than any of them."""
     first = min(next(k for k, cell in enumerate(row) if is_filled([cell])) for row in rows)
-    down = layout.score(row[first] for row in rows)[0]
-    return down > max(1, *(layout.score(row)[0] for row in rows))
+    down, across = (
+        layout.score(row[first] for row in rows)[0],
+        max(layout.score(r)[0] for r in rows),
+    )
+    # With a blank corner, one field's name below it is enough.
+    is_field = not rows[0][first] and any(layout.meaning(key(row[first])[0]) for row in rows)
+    return down > max(1, across) or (
+        is_field and not max(layout.score(r[first + 1 :])[0] for r in rows)
+    )
 
 
 def header(records: Sequence[Record], layout: Layout) -> Record:

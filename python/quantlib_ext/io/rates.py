@@ -54,9 +54,9 @@ def read_rates(rates: Source | float | Any, today: Today) -> Rates:
     table = tables.read(source, _LAYOUT)
     if "currency" in table:
         table = table.selected("currency")
-    if "tenor" not in table and any(map(_tenor, table.columns)):
-        return _of_row(table.on_day(today.date), today.date)
     column = next((column for column in _COLUMNS if column in table), "rate")
+    if column not in table and any(map(_tenor, table.columns)):
+        return _of_row(table.on_day(today.date), today.date)
     if "date" in table and _holds_pillars(table, today.date):
         table.rename("date", "pillar" if "tenor" in table else "tenor")
         table.accept(["pillar"])
@@ -116,6 +116,8 @@ def _of_row(table: Table, today: int) -> Rates:
     values = [_rates(table, column)[0] for column in columns]
     said = {key(str(table.strings(c)[0]))[0] for c in table.columns if not _tenor(c)}
     kinds = {_COLUMNS.get(_LAYOUT.meaning(word) or "") for word in said}
+    # In a transposed frame, the first column says what the row holds.
+    table.accept(["tenor"] if said & {"rate", *_LAYOUT.columns} or any(kinds) else [])
     return _finished(table, kinds, [_tenor(c) for c in columns], values, [0] * len(columns), today)
 
 
