@@ -12,7 +12,7 @@ from ..._checks import Floats, array, settle
 from ...errors import InputError
 from ...market.dates import rising_dates, serial
 from ...market.names import Names
-from ..base import Model, build
+from ..base import Model
 from ..protocols import Dependence, Grid, HasDefaultTimes, HasFactors, HasRandomRecovery
 
 #: The most that a tilt, or the log of a level, may be in size.
@@ -127,12 +127,12 @@ class _Defaults(HasFactors, HasDefaultTimes):
     def _solved(self, names: Names, grid: Grid) -> _core.Model:
         model, knots, moves = self.source, self.knots(grid.today, grid.dates[-1]), self._moves
         rows = np.searchsorted(self._ends, knots).clip(max=len(self._ends) - 1)
-        pools = [names.probabilities(grid.today, knots), self._shares(names, 0.0)]
+        pools = [(names.probabilities(grid.today, knots), self._shares(names, 0.0))]
         for count, move in enumerate(moves.probabilities, 1):
             rise = moves.rise if count == len(moves.probabilities) else 0.0
-            pools += [move[:, np.searchsorted(moves.dates, knots)], self._shares(names, rise)]
+            pools.append((move[:, np.searchsorted(moves.dates, knots)], self._shares(names, rise)))
         law = (model.weights, model.levels[rows], model.tilts[rows])
-        return build(_core_model, len(grid.dates), *law, *pools)
+        return _core.implied_factor(law, pools, len(grid.dates))
 
 
 class _WithRecovery(_Defaults, HasRandomRecovery):
@@ -150,10 +150,3 @@ class _WithRecovery(_Defaults, HasRandomRecovery):
 
     def _shares(self, names: Names, rise: float) -> Floats:
         return recovery_shares(names, rise)
-
-
-def _core_model(
-    dates: int, weights: Floats, levels: Floats, tilts: Floats, *pools: Floats
-) -> _core.Model:
-    pairs = list(zip(pools[::2], pools[1::2], strict=True))
-    return _core.implied_factor((weights, levels, tilts), pairs, dates)

@@ -31,13 +31,9 @@ impl Implied {
         for set in sets {
             require!((set.checked(&states)?, set.bands) == (names, bands), "a move misses a name");
         }
-        let key = |name: usize| sets.iter().map(move |set| (set, name));
         let compare = |&a: &usize, &b: &usize| {
-            let of = |(set, name): (&Marginals<'_>, usize)| {
-                let (probabilities, shares) = set.of(&states, name);
-                [probabilities, shares].concat()
-            };
-            key(a).map(of).partial_cmp(key(b).map(of)).unwrap_or(Ordering::Equal)
+            let orders = sets.iter().map(|set| set.of(&states, a).partial_cmp(&set.of(&states, b)));
+            orders.flatten().find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
         };
         let mut order: Vec<_> = (0..names).collect();
         order.sort_unstable_by(compare);
@@ -75,11 +71,16 @@ impl FactorModel for Implied {
         let mut columns = Vec::with_capacity(positions.len() * groups.len());
         for &position in positions {
             let (probability, set) = (curves.at_position(position), position as usize / self.dates);
-            columns.extend(groups.names.iter().map(|&curve| {
+            // A name's bands come together, and share its progress.
+            let mut at = Progress { period: 0, part: 0.0 };
+            for &curve in &groups.names {
                 let (name, band) = (self.name(curve / self.bands, set), curve % self.bands);
-                let Progress { period, part } = name.progress(probability(curve - band));
-                ([period, period + 1].map(|knot| name.by_knot(&self.states, knot, band)), part)
-            }));
+                if band == 0 || groups.bands == 1 {
+                    at = name.progress(probability(curve - band));
+                }
+                let by = |knot: usize| name.by_knot(&self.states, knot, band);
+                columns.push(([by(at.period), by(at.period + 1)], at.part));
+            }
         }
         Ok(Box::new(Given { states: &self.states, columns }))
     }
@@ -99,12 +100,16 @@ impl Scenarios for Given<'_> {
 
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
         let block = nodes[0].piece / LANES;
-        let is_block = (0..LANES).all(|lane| nodes[lane].piece == block * LANES + lane);
-        let read = |row: &[Lanes]| {
-            if is_block { row[block] } else { Lanes(nodes.map(|node| of_state(row, node.piece))) }
-        };
-        for (out, &([from, to], part)) in out.iter_mut().zip(&self.columns) {
-            *out = read(from) + (read(to) - read(from)) * part;
+        let columns = out.iter_mut().zip(&self.columns);
+        if (0..LANES).all(|lane| nodes[lane].piece == block * LANES + lane) {
+            for (out, &([from, to], part)) in columns {
+                *out = from[block] + (to[block] - from[block]) * part;
+            }
+        } else {
+            let read = |row: &[Lanes]| Lanes::from_fn(|lane| of_state(row, nodes[lane].piece));
+            for (out, &([from, to], part)) in columns {
+                *out = read(from) + (read(to) - read(from)) * part;
+            }
         }
     }
 }

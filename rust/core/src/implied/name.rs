@@ -12,7 +12,7 @@ use crate::{Error, Result};
 
 const MOST_STEPS: usize = 200;
 /// A relative step this small is taken to first order, which leaves only rounding error.
-const LAST_STEP: f64 = 3e-8;
+const LAST_STEP: f64 = 1e-7;
 
 pub struct Name {
     /// The default probability today, and at the end of each period.
@@ -65,7 +65,7 @@ impl Name {
     fn fill(&mut self, states: &States) -> Option<()> {
         let (blocks, bands, today) =
             (states.blocks(), self.shares.len(), vec![Lanes::ONE; states.blocks()]);
-        let mut shift = None;
+        let (mut shift, mut stretch) = (None, 1.0);
         for period in 0..states.periods() {
             let here = period * blocks..(period + 1) * blocks;
             let (earlier, alive) = self.alive[..here.end].split_at_mut(here.start);
@@ -73,7 +73,12 @@ impl Name {
             let (levels, defaults) =
                 (states.row(&states.levels, period), &mut self.defaults[here.clone()]);
             let ends = [self.knots[period], self.knots[period + 1]];
-            self.loadings.push(loading(states, (levels, before), ends, (alive, defaults))?);
+            self.loadings.push(loading(
+                states,
+                (levels, before),
+                (ends, &mut stretch),
+                (alive, defaults),
+            )?);
             if let Some((band, chances)) = &mut self.partial {
                 let given = (states.row(&states.odds, period), &*defaults);
                 let share = self.shares[*band];
@@ -128,11 +133,12 @@ impl Name {
 /// The b that takes the name's default probability between two `ends`, with what it gives by state.
 ///
 /// The log of the mean survival is convex in b, so Newton's method rises to the root from below.
+/// `stretch` is the root over its first step from zero, which changes little between periods.
 #[inline(always)]
 fn loading(
     states: &States,
     (levels, before): (&[Lanes], &[Lanes]),
-    [from, to]: [f64; 2],
+    ([from, to], stretch): ([f64; 2], &mut f64),
     (alive, defaults): (&mut [Lanes], &mut [Lanes]),
 ) -> Option<f64> {
     let (rise, left) = (to - from, 1.0 - to);
@@ -140,7 +146,8 @@ fn loading(
         if rise == 0.0 { alive } else { defaults }.copy_from_slice(before);
         return Some(0.0);
     }
-    let mut b = (rise / left).ln_1p() * (1.0 - from) / states.mean([before, levels]);
+    let first = (rise / left).ln_1p() * (1.0 - from) / states.mean([before, levels]);
+    let mut b = first * *stretch;
     for _ in 0..MOST_STEPS {
         for (hazard, &level) in alive.iter_mut().zip(levels) {
             *hazard = level * b;
@@ -159,6 +166,7 @@ fn loading(
                 let more = alive[k] * levels[k] * step;
                 (alive[k], defaults[k]) = (alive[k] - more, defaults[k] + more);
             }
+            *stretch = (b / first).min(4.0);
             return Some(b + step);
         }
         // Halley's correction saves half the steps. It may pass the root, so it is kept modest.
