@@ -21,6 +21,7 @@ __all__ = [
     "SimulatedPool",
     "Slices",
     "Start",
+    "SurvivalPaths",
     "clayton_copula",
     "double_t_copula",
     "gamma_copula",
@@ -31,6 +32,8 @@ __all__ = [
     "listed_scenarios",
     "multi_factor_copula",
     "nig_copula",
+    "nth_default_density",
+    "proxy_nth_default_density",
     "randomized_first_passage",
     "run_capped",
     "tabulated_copula",
@@ -95,6 +98,7 @@ class EuropeanBasket:
         cls, units: Sequence[int], payoff: Floats, loadings: Floats, theta: float | None
     ) -> Self: ...
     def values(self, survival: Floats, order: int, threads: int) -> Floats: ...
+    def hedge(self, survival: Floats, threads: int) -> Floats: ...
     def pairs(self, survival: Floats) -> Floats: ...
     def bilinear(self, survival: Floats, directions: Sequence[tuple[Floats, Floats]]) -> float: ...
 
@@ -120,6 +124,32 @@ class IsdaSwap:
     ) -> Self: ...
     def upfronts(self, quotes: Sequence[Sequence[float]]) -> list[float]: ...
     def spreads(self, quotes: Sequence[Sequence[float]]) -> list[float]: ...
+
+@final
+class SurvivalPaths:
+    def __new__(cls, states: Floats, threads: int) -> Self: ...
+    def gaussian(
+        self, shocks: Floats, kinds: Sequence[int], growths: Floats, roots: Floats
+    ) -> Floats: ...
+    def clayton(
+        self, shocks: Floats, lengths: Sequence[float], theta: float, scale: float
+    ) -> Floats: ...
+
+def nth_default_density(
+    model: Model,
+    curves: Curves,
+    dates: Sequence[int],
+    ranks: Sequence[int],
+    tolerance: float,
+    threads: int,
+) -> Floats: ...
+def proxy_nth_default_density(
+    process: tuple[float, float],
+    curves: Curves,
+    dates: Sequence[int],
+    ranks: Sequence[int],
+    threads: int,
+) -> Floats: ...
 
 @final
 class CappedJob: ...

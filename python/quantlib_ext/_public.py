@@ -14,6 +14,7 @@ from .calibration.mapping import map_base_correlation
 from .calibration.single_name import fit_first_passage
 from .diagnostics.arbitrage import base_correlation_arbitrage
 from .diagnostics.consistency import Consistency, consistency
+from .diagnostics.order import nth_default_density
 from .engines.hybrid import HybridMethod
 from .engines.price import price
 from .engines.public import LargePoolEngine, MonteCarloEngine, RecursionEngine
@@ -105,6 +106,7 @@ __all__ = [
     "intrinsic_spread",
     "load_model",
     "map_base_correlation",
+    "nth_default_density",
     "parameter",
     "plot",
     "price",

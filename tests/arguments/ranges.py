@@ -109,6 +109,7 @@ THRESHOLDS = (qx.TimeChangedThreshold, qx.HullWhiteThreshold)
 PROXY_TIMES = (PROXY.barrier, PROXY.conditional_density, PROXY.conditional_increment)
 CLOCK_TIMES = (CLOCKED.clock, CLOCKED.default_speed, CLOCKED.joint_survival)
 DRIFTS, HISTORIES = (be.drift, be.pair_drifts), (be.backtest, be.realised, be.rolling)
+STUDIES = (be.market_backtest, be.market_study)
 PRICES = (*DRIFTS, be.pair_weights, be.price)
 ISDA = (qx.spread_from_upfront, qx.upfront_from_spread)
 LOADED = (*PRICES, be.backtest, be.hedge_ratios, be.worst_of_digital)
@@ -134,8 +135,11 @@ RANGES |= {
     **for_calls([be.instantaneous, be.simulate], "volatility", between(1e-12, 1e6)),
     **for_calls([be.merton_volatility, be.simulate], "maturity", above(0.5, LARGEST)),
     **for_calls([be.survival_history, SKEW.correlation], "maturity", DATE),
+    **for_calls(STUDIES, "attachment", between(0, 0.1)),
+    **for_calls(STUDIES, "detachment", between(1e-8, NEARLY_ONE)),
+    **for_calls(STUDIES, "adjusted", of_type(bool)),
     # These are not read: `gaps` when the history is an array, and `pair` with one correlation.
-    **for_calls(HISTORIES, "gaps", ANYTHING),
+    **for_calls([*HISTORIES, be.estimate], "gaps", ANYTHING),
     **for_calls(
         [BARRIERS.joint_default, CLOCKED.event_correlation, CLOCKED.joint_survival],
         "pair",
@@ -166,6 +170,11 @@ RANGES |= {
     (qx.save_model, "path"): among("x"),
     (qx.tail_risk, "levels"): either(EMPTY, between(0, 0.999), listed(between(0, 0.999))),
     (be.backtest, "history"): among(CUBE),
+    (be.estimate, "times"): NOTHING,
+    (be.estimate, "names"): NOTHING,
+    (be.market_backtest, "correlation"): between(0, 0.99),
+    (be.replication, "spread_correlation"): either(SIGNED, among(None)),
+    (be.replication, "volatility"): between(1e-12, 1e6),
     (be.factors, "correlation"): NOTHING,
     (be.hedge_ratios, "survival"): between(1e-12, 0.999),
     (be.instantaneous, "survival"): between(1e-12, NEARLY_ONE),

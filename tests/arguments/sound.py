@@ -97,6 +97,26 @@ MARKET, SWAP = (
     {"coupon": 0.01, "schedule": DATES, "discount": RATE},
 )
 SOUND[qx.Market] = DAY
+WEEKS = {
+    "markets": [
+        qx.Market(
+            TODAY + days,
+            spreads=pl.DataFrame({"name": ["A", "B"], "1Y": row}),
+            rates=0.03,
+            recovery=0.4,
+        )
+        for days, row in [(0, [90, 50]), (7, [95, 51]), (14, [91, 52])]
+    ],
+    "detachment": 0.3,
+    "maturity": at(1),
+}
+
+
+class Logistic(qx.OneFactorModel):
+    def conditional(self, threshold, factor):
+        return 1 / (1 + np.exp(factor - threshold))
+
+
 CALLS = {
     qx.adjust_to_index: QUOTED | {"quotes": qx.quote(**QUOTE | {"detachment": 1})},
     qx.base_correlation: QUOTED,
@@ -113,6 +133,7 @@ CALLS = {
     qx.spread_from_upfront: SWAP | {"upfront": 0.01},
     qx.upfront_from_spread: SWAP | {"spread": 0.01},
     qx.map_base_correlation: {"skew": SKEW, "index": POOL, "bespoke": POOL, "maturity": at(1)},
+    qx.nth_default_density: {"model": GAUSSIAN, "pool": POOL, "dates": ENDS},
     qx.parameter: {"low": 0.25, "high": 2},
     qx.price: {"trades": [TRADE], "engine": RECURSION},
     qx.quote: QUOTE,
@@ -127,17 +148,21 @@ CALLS = {
     be.backtest: HISTORY | {"loadings": 0.5},
     be.clayton_drift: BASKET | {"theta": 0.5, "spread_theta": 0.4, "scale": 0.3},
     be.drift: BASKET | MOVES | {"loadings": 0.5},
+    be.estimate: {"history": HISTORY["history"], "times": np.arange(8) / 52},
     be.factors: {"correlation": [[1, 0.3], [0.3, 1]], "count": 1},
     be.first_p: {"p": 1, "names": 2},
     be.flat: MOVES,
     be.hedge_ratios: BASKET | {"loadings": 0.5},
     be.instantaneous: BASKET | MOVES,
+    be.market_backtest: WEEKS | {"correlation": 0.3},
+    be.market_study: WEEKS | {"window": 2},
     be.matrix: MOVES,
     be.merton_volatility: {"volatility": [0.3], "t": 0.5, "maturity": 5},
     be.pair_drifts: BASKET | MOVES | {"loadings": 0.5},
     be.pair_weights: BASKET | {"loadings": 0.5},
     be.price: BASKET | {"loadings": 0.5},
     be.realised: HISTORY,
+    be.replication: SURVIVAL | MOVES | {"model": Logistic()},
     be.rolling: HISTORY,
     be.score_volatility: SURVIVAL | {"volatility": 0.3},
     be.simulate: SURVIVAL | MOVES | {"times": [0.5]},

@@ -19,28 +19,37 @@ of the function's first argument that has labels.
 """
 
 from ._dynamics import clayton_drift, merton_volatility, simulate, simulate_clayton
+from ._estimates import Dynamics, estimate
 from ._european import first_p, hedge_ratios, price, worst_of_digital
 from ._hedging_error import drift, instantaneous, pair_drifts, pair_weights
 from ._history import survival_history
 from ._matrix import Factors, factors, flat, matrix, score_volatility
 from ._realised import backtest, realised, rolling
+from ._replication import Replication, replication
+from ._study import market_backtest, market_study
 
 __all__ = [
+    "Dynamics",
     "Factors",
+    "Replication",
     "backtest",
     "clayton_drift",
     "drift",
+    "estimate",
     "factors",
     "first_p",
     "flat",
     "hedge_ratios",
     "instantaneous",
+    "market_backtest",
+    "market_study",
     "matrix",
     "merton_volatility",
     "pair_drifts",
     "pair_weights",
     "price",
     "realised",
+    "replication",
     "rolling",
     "score_volatility",
     "simulate",

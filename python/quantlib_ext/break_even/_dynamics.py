@@ -1,17 +1,21 @@
 """The spread dynamics under which a copula price is also a replication cost."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, array, check_seed, number, whole
+from .. import _core
+from .._checks import Floats, array, check_seed, cores, number, whole
 from ..errors import InputError
 from ._aligned import follows_labels
 from ._inputs import Payoff, by_name, volatilities
 from ._matrix import matrix
 
 _MOST_VALUES = 250_000_000
+# The core gets about this many shocks, or entries of their covariances, at a time.
+_AT_ONCE = 2_000_000
 
 
 def _grid(survival: Any, times: Any, paths: int) -> tuple[Floats, Floats]:
@@ -23,6 +27,23 @@ def _grid(survival: Any, times: Any, paths: int) -> tuple[Floats, Floats]:
     if whole("paths", paths, 1, _MOST_VALUES) * len(grid) * len(start) > _MOST_VALUES:
         raise InputError(f"paths x times x names must be at most {_MOST_VALUES:,}")
     return grid, np.tile(start, (paths, len(grid), 1))
+
+
+def _stretches(result: Floats, size: int) -> Iterator[tuple[slice, Floats]]:
+    """Runs of steps that each need `size` values, with the parts of `result` that they fill."""
+    count = max(_AT_ONCE // size, 1)
+    for first in range(0, result.shape[1] - 1, count):
+        yield slice(first, first + count), result[:, first + 1 : first + count + 1]
+
+
+def _roots(target: Floats, beta: Floats, clocks: Floats) -> Floats:
+    """For steps of these lengths, what turns a row of independent shocks into equation 10's."""
+    covariance = target * np.expm1(np.add.outer(beta**2, beta**2) * clocks[:, None, None] / 2)
+    # The variances can span many decades, so it is the correlation that is factored.
+    spread = np.sqrt(covariance.diagonal(axis1=1, axis2=2))[:, None]
+    values, vectors = np.linalg.eigh(covariance / (spread.swapaxes(1, 2) * spread))
+    roots: Floats = (vectors * np.sqrt(values.clip(0.0))[:, None]) @ vectors.swapaxes(1, 2) * spread
+    return roots
 
 
 @follows_labels
@@ -43,7 +64,7 @@ def simulate(
         maturity: In years, after `times`. The scores' volatility is then `volatility` over the
             root of the time left (equation 23), so each name ends at 0 or 1. None keeps it flat.
     """
-    from scipy.special import ndtr, ndtri  # Slow to import, and rarely needed.
+    from scipy.special import ndtri  # Slow to import, and rarely needed.
 
     grid, result = _grid(survival, times, paths)
     beta = volatilities(volatility, result.shape[2])
@@ -52,17 +73,13 @@ def simulate(
         grid = -np.log1p(-grid / number("maturity", maturity, grid[-1], above=True))
     if grid[-1] * beta.max() ** 2 > 600:
         raise InputError("the volatility is so high that the scores would overflow")
-    random, scores = np.random.default_rng(check_seed(seed)), ndtri(result[:, 0])
-    for step, clock in enumerate(np.diff(grid), 1):
-        covariance = target * np.expm1(np.add.outer(beta**2, beta**2) * clock / 2)
-        # The variances can span many decades, so it is the correlation that is factored.
-        spread = np.sqrt(covariance.diagonal())
-        values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-        root = (vectors * np.sqrt(values.clip(0.0))) @ vectors.T
-        scores = (
-            scores * np.exp(beta**2 * clock / 2) + random.normal(size=scores.shape) @ root * spread
-        )
-        result[:, step] = ndtr(scores)
+    random, names = np.random.default_rng(check_seed(seed)), len(beta)
+    walk = _core.SurvivalPaths(ndtri(result[:, 0]), cores(None))
+    for steps, part in _stretches(result, names * max(paths, names)):
+        clocks, kinds = np.unique(np.diff(grid)[steps], return_inverse=True)
+        shocks = random.normal(size=(len(kinds), paths, names))
+        growths = np.exp(np.outer(clocks, beta**2) / 2)
+        part[:] = walk.gaussian(shocks, kinds.tolist(), growths, _roots(target, beta, clocks))
     return result
 
 
@@ -94,19 +111,15 @@ def simulate_clayton(
     These are Euler steps of the log odds, which stay within 0 and 1. Keep the steps short.
     `scale` is a volatility a year, and `times` are in years.
     """
-    from scipy.special import expit, logit
+    from scipy.special import logit
 
     grid, result = _grid(survival, times, paths)
-    random, odds = np.random.default_rng(check_seed(seed)), logit(result[:, 0])
-    scale = number("scale", scale, 0, 100)
-    for step, length in enumerate(np.diff(grid), 1):
-        now = result[:, step - 1]
-        common = _clayton_law(now, theta, scale)[1]
-        shocks = random.normal(size=(len(now), now.shape[1] + 1))
-        shock = common * shocks[:, :1] + np.sqrt(1.0 - common**2) * shocks[:, 1:]
-        spread = scale * common / np.maximum(now, 1e-100) * math.sqrt(length)
-        odds += spread * (shock + (now - 0.5) * spread)
-        result[:, step] = expit(odds)
+    random, width = np.random.default_rng(check_seed(seed)), result.shape[2] + 1
+    scale, theta = number("scale", scale, 0, 100), number("theta", theta, 0.01, 20)
+    walk = _core.SurvivalPaths(logit(result[:, 0]), cores(None))
+    for steps, part in _stretches(result, paths * width):
+        shocks = random.normal(size=(part.shape[1], paths, width))
+        part[:] = walk.clayton(shocks, np.diff(grid)[steps].tolist(), theta, scale)
     return result
 
 

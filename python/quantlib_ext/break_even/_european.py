@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, cores, number, whole
+from .._checks import Floats, number, whole
 from ..errors import InputError
 from ._aligned import follows_labels
 from ._inputs import Payoff, by_name
@@ -53,19 +53,8 @@ def hedge_ratios(
     states = basket.survival(survival)
     for name in np.flatnonzero((states < 1e-15) | (states > 1.0 - 1e-15)):
         raise InputError(f"survival[{name}] is {states[name]:g}, so that name has no hedge ratio")
-    return priced(basket, states[None], loadings, theta)[1].ravel()
-
-
-def priced(
-    basket: Payoff, states: Floats, loadings: Any, theta: float | None
-) -> tuple[Floats, Floats]:
-    """Prices by state, and hedge ratios by state and name. A certain name is not hedged."""
-    values = basket.under(loadings, theta).values(states, 1, cores(None))
-    slopes = values[:, 1:]
-    if theta is None:
-        densities = score_density(states)
-        slopes = np.divide(slopes, densities, out=np.zeros_like(slopes), where=densities > 1e-16)
-    return values[:, 0], slopes
+    slopes = basket.under(loadings, theta).values(states[None], 1, 1)[0, 1:]
+    return slopes / score_density(states) if theta is None else slopes
 
 
 def score_density(survival: Floats) -> Floats:

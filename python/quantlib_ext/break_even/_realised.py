@@ -1,23 +1,19 @@
 """Hedging along a history, and the flat correlation at which it would have broken even."""
 
-import functools
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from .._checks import Floats, array, number, whole
-from ..calibration.roots import crossings, turning_points
+from .._checks import Floats, array, cores
 from ..errors import InputError
 from ..instruments.base import Instrument, contract_of
 from ..market.dates import DateLike, python_date
 from ._aligned import aligned
-from ._european import priced
-from ._hedging_error import SCAN
 from ._history import Gaps, survival_history
 from ._inputs import Payoff
+from ._windows import Solver, Windows
 
 
 class _Table(NamedTuple):
@@ -76,7 +72,7 @@ def realised(
 ) -> list[float]:
     """Every flat correlation from 0 to 0.99 at which one path's `backtest` gains nothing in all."""
     basket, _, dates, states = _read(payoff, units, history, _Table(maturity, recovery, gaps))
-    return _solver(basket, states)(0, len(dates) - 1)
+    return _solver(basket, states).roots(0, len(dates) - 1)
 
 
 def rolling(
@@ -100,25 +96,8 @@ def rolling(
         weighing `smoothing` times the next, and leaves nulls out.
     """
     basket, _, dates, states = _read(payoff, units, history, _Table(maturity, recovery, gaps))
-    window = whole(f"window, in a history of {len(dates)} dates,", window, 1, len(dates) - 1)
-    near, ratio = number("near", near, 0, 1), number("smoothing", smoothing, 0, 1)
-    weights = ratio ** np.arange(whole("smoothing_length", smoothing_length, 1, 10_000))
-    solve = _solver(basket, states)
-    roots = [solve(first, first + window) for first in range(len(dates) - window)]
-    chosen = np.array([min(found, key=lambda c: abs(c - near), default=np.nan) for found in roots])
-    total, weight = (
-        np.convolve(series, weights)[: len(chosen)]
-        for series in (np.nan_to_num(chosen), ~np.isnan(chosen))
-    )
-    return pl.DataFrame(
-        [
-            dates[:-window].alias("start"),
-            dates[window:].alias("end"),
-            pl.Series("break_even", chosen, nan_to_null=True),
-            pl.Series("smoothed", total / np.where(weight > 0.0, weight, np.nan), nan_to_null=True),
-            pl.Series("roots", roots, pl.List(pl.Float64)),
-        ]
-    )
+    windows = Windows.checked(len(dates), window, near, smoothing, smoothing_length)
+    return windows.table(dates, _solver(basket, states))
 
 
 def _read(
@@ -174,23 +153,12 @@ def _gains(
     basket: Payoff, states: Floats, loadings: Any, theta: float | None
 ) -> tuple[Floats, Floats]:
     """Prices by path and date, and hedged gains by path and step (section 8)."""
-    prices, ratios = priced(basket, states.reshape(-1, basket.names), loadings, theta)
-    prices, ratios = prices.reshape(states.shape[:2]), ratios.reshape(states.shape)
-    return prices, np.diff(prices) - (ratios[:, :-1] * np.diff(states, axis=1)).sum(axis=2)
+    prices, hedges = np.moveaxis(basket.under(loadings, theta).hedge(states, cores(None)), 2, 0)
+    return prices, np.diff(prices) - hedges[:, :-1]
 
 
-def _solver(basket: Payoff, states: Floats) -> Callable[[int, int], list[float]]:
-    """The roots between two dates. Windows share the scan, and refine on the true function."""
-    scanned = {c: _gains(basket, states, math.sqrt(c), None)[1][0] for c in SCAN}
+def _solver(basket: Payoff, states: Floats) -> Solver:
+    def gains(correlation: float, first: int, last: int) -> Floats:
+        return _gains(basket, states[:, first : last + 1], math.sqrt(correlation), None)[1].ravel()
 
-    def solve(first: int, last: int) -> list[float]:
-        @functools.cache
-        def gain(c: float) -> float:
-            if c in scanned:
-                return float(scanned[c][first:last].sum())
-            return float(_gains(basket, states[:, first : last + 1], math.sqrt(c), None)[1].sum())
-
-        noise = 1e-13 * basket.size
-        return crossings(gain, turning_points(gain, SCAN, noise), noise)
-
-    return solve
+    return Solver(gains, states.shape[1] - 1, 1e-13 * basket.size)

@@ -3,6 +3,7 @@
 #![allow(clippy::needless_pass_by_value, reason = "PyO3 hands arguments over by value")]
 
 mod bridge;
+mod density;
 mod dynamic;
 mod hedging;
 mod implied;
@@ -21,9 +22,11 @@ mod _core {
     #[pymodule_export]
     use crate::bridge::{Curves, Directions, Sampling};
     #[pymodule_export]
+    use crate::density::{nth_default_density, proxy_nth_default_density};
+    #[pymodule_export]
     use crate::dynamic::{Chain, Diffusion, GammaProcess, Linear};
     #[pymodule_export]
-    use crate::hedging::EuropeanBasket;
+    use crate::hedging::{EuropeanBasket, SurvivalPaths};
     #[pymodule_export]
     use crate::implied::{ImpliedSums, implied_factor};
     #[pymodule_export]

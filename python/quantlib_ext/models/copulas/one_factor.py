@@ -102,7 +102,7 @@ def _tabulated(model: OneFactorModel) -> _Table:
     edges = [*reversed(_edges(model, -1.0)), 0.0, *_edges(model, 1.0)]
     try:
         core, error, (lowest, highest) = _core.tabulated_copula(
-            edges, functools.partial(_values, model)
+            edges, functools.partial(conditional_values, model)
         )
     except AccuracyError as cause:
         raise AccuracyError(f"{_name(model)} cannot be used: {cause}") from None
@@ -122,14 +122,14 @@ def _edges(model: OneFactorModel, side: float) -> list[float]:
     factors = np.linspace(-8.0, 8.0, 33)
     weights, edges = 0.2 * np.exp(-0.5 * factors**2), [side]
     while len(edges) <= _LAST_POWER:
-        values = _values(model, np.array([sorted([0.0, edges[-1]])]), factors[None])[0]
+        values = conditional_values(model, np.array([sorted([0.0, edges[-1]])]), factors[None])[0]
         if weights @ (values[0] if side < 0.0 else 1.0 - values[1]) <= _TAIL:
             break
         edges.append(2.0 * edges[-1])
     return edges
 
 
-def _values(model: OneFactorModel, thresholds: Floats, factors: Floats) -> Floats:
+def conditional_values(model: OneFactorModel, thresholds: Floats, factors: Floats) -> Floats:
     """The user's function, checked, by cell, ascending threshold and factor."""
     threshold, factor = np.broadcast_arrays(thresholds[:, :, None], factors[:, None, :])
     # An overflow far out in a tail is harmless, and a NaN is caught below.
@@ -153,7 +153,7 @@ def _values(model: OneFactorModel, thresholds: Floats, factors: Floats) -> Float
             f"{_name(model)} must return probabilities from 0 to 1, but it returned {at(place)} "
             f"and a factor of {factor[*place]:.6g}"
         )
-    if (rises := np.diff(values, axis=1)).min() < -_ROUNDING:
+    if (rises := np.diff(values, axis=1)).min(initial=0.0) < -_ROUNDING:
         place = np.array(np.unravel_index(rises.argmin(), rises.shape))
         raise InputError(
             f"{_name(model)} must rise with the threshold, but at a factor of {factor[*place]:.6g} "

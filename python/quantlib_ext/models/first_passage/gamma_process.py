@@ -102,6 +102,13 @@ class Proxy(HasFactors, HasLossLaw):
         """Equation 17: the sum over names of the chance of being the first to default."""
         return self._process().proxy_first_defaults(_core.Curves(times, probabilities), threads)
 
+    def nth_default_density(
+        self, curves: _core.Curves, dates: list[int], ranks: list[int], threads: int
+    ) -> Floats:
+        """Equation 14 by date, rank and name. `dates` are positions among those of the curves."""
+        process = self.source.gamma, self.source.common_share
+        return _core.proxy_nth_default_density(process, curves, dates, ranks, threads)
+
     def expected_falls(self, times: Floats, probabilities: Floats) -> Floats:
         """By period and name, the expected negative part of equation 15."""
         from scipy import special  # Slow to import, and rarely needed.

@@ -12,7 +12,9 @@ use crate::curves::Curves;
 use crate::error::require;
 use crate::factor::gamma;
 use crate::factor::{FactorModel, Request, Scenarios};
+use crate::loss::order::density::{Others, check_dates};
 use crate::math::kronrod::FIFTEEN;
+use crate::math::simd::{LANES, Lanes};
 use crate::math::special::{digamma, gamma_tails, gamma_upper_quantile, ln_gamma};
 use crate::run::Context;
 
@@ -106,6 +108,16 @@ impl Name {
         -moved - self.gamma * self.own.shape_derivative(log_gap) * log_weight.exp()
     }
 
+    /// Its default probability and weighted density at a node below the barrier `high`.
+    fn given(&self, high: f64, (log_to_high, log_weight): Node) -> (f64, f64) {
+        let above = self.barrier - high;
+        if above < 0.0 || above.is_infinite() {
+            return (f64::from(above < 0.0), 0.0);
+        }
+        let log_gap = if above > 0.0 { (above + log_to_high.exp()).ln() } else { log_to_high };
+        (1.0 - self.own.below(log_gap), self.weighted_density(log_gap, log_weight))
+    }
+
     /// Equation 16: the default density given that the common process is at `z`. It can be negative.
     pub fn density(&self, z: f64) -> f64 {
         if z < self.barrier && self.barrier.is_finite() {
@@ -128,54 +140,94 @@ pub fn summed_first_defaults(process: Process, curves: &Curves, context: &Contex
         let (end, from, to) = panels[index];
         let length = times[end] - times[end - 1];
         let terms = FIFTEEN.on(from, to).filter(|_| length > 0.0).map(|point| {
-            let (position, time) = ((end - 1) as f64 + point.x, times[end - 1] + point.x * length);
-            let at_risk =
-                (0..curves.names()).filter(|&name| curves.probability(name, position) > 0.0);
-            let names = at_risk.map(|name| {
-                let (probability, row) = (curves.probability(name, position), curves.row(name));
-                let hazard = ((-row[end - 1]).ln_1p() - (-row[end]).ln_1p()) / length;
-                Name::new(process, time, probability, hazard * (1.0 - probability))
-            });
-            Ok(point.weight
-                * length
-                * summed_density(process, time, &names.collect::<Result<Vec<_>>>()?))
+            let first = densities(process, curves, (end, point.x), &[1], context)?;
+            Ok(point.weight * length * first.iter().sum::<f64>())
         });
         terms.sum::<Result<f64>>()
     })?;
     Ok(parts.iter().sum())
 }
 
-/// Only values of the common process below every barrier count. The integrand is singular at both
-/// ends of that range, so this is the tanh-sinh rule, with its distances kept as logarithms.
-fn summed_density(process: Process, time: f64, names: &[Name]) -> f64 {
-    const STEP: f64 = 1.0 / 12.0;
-    let lowest = names.iter().map(|name| name.barrier).fold(f64::INFINITY, f64::min);
-    if !(lowest > 0.0 && lowest.is_finite()) {
-        return 0.0;
-    }
-    let given = |log_to_lowest: f64, log_weight: f64| {
-        let sums = names.iter().fold((0.0, 1.0), |(rate, none), name| {
-            let above = name.barrier - lowest;
-            let log_gap =
-                if above > 0.0 { (above + log_to_lowest.exp()).ln() } else { log_to_lowest };
-            let survival = name.own.below(log_gap);
-            (rate * survival + name.weighted_density(log_gap, log_weight) * none, none * survival)
-        });
-        sums.0
+/// Equation 14 by each of `dates`, rank and name. It is the limit from before the date.
+pub fn nth_default(
+    process: Process,
+    curves: &Curves,
+    (dates, ranks): (&[usize], &[usize]),
+    context: &Context,
+) -> Result<Vec<f64>> {
+    Others::check(ranks, curves.names())?;
+    check_dates(dates, curves.times())?;
+    let at = |date: usize| densities(process, curves, (dates[date], 1.0), ranks, context);
+    Ok(context.map(dates.len(), at)?.concat())
+}
+
+/// Equation 14 by rank and name, a `fraction` of the way through the period before the date `end`.
+fn densities(
+    process: Process,
+    curves: &Curves,
+    (end, fraction): (usize, f64),
+    ranks: &[usize],
+    context: &Context,
+) -> Result<Vec<f64>> {
+    let (start, count) = (curves.times()[end - 1], curves.names());
+    let length = curves.times()[end] - start;
+    let time = start + fraction * length;
+    let name = |name: usize| {
+        let (p, row) = (curves.probability(name, (end - 1) as f64 + fraction), curves.row(name));
+        let hazard = ((-row[end - 1]).ln_1p() - (-row[end]).ln_1p()) / length;
+        Name::new(process, time, p, hazard * (1.0 - p))
     };
+    let names = (0..count).map(name).collect::<Result<Vec<_>>>()?;
+    // With the common process above a barrier that name has defaulted, so few barriers count.
+    let mut edges: Vec<_> = names.iter().map(|name| name.barrier).chain([0.0]).collect();
+    edges.sort_unstable_by(f64::total_cmp);
+    edges.truncate(1 + ranks.iter().copied().max().unwrap_or(1));
+    edges.retain(|edge| edge.is_finite());
+    edges.dedup();
+    let (mut others, mut sums) = (Others::new(count, ranks), vec![0.0; count * ranks.len()]);
+    let (mut q, mut rates) = (vec![Lanes::ZERO; count], vec![Lanes::ZERO; count]);
+    for panel in edges.windows(2) {
+        for block in nodes(process, time, panel[0], panel[1]).chunks(LANES) {
+            context.check()?;
+            for ((name, q), rate) in names.iter().zip(&mut q).zip(&mut rates) {
+                *rate = Lanes::ZERO;
+                for (lane, &node) in block.iter().enumerate() {
+                    (q.0[lane], rate.0[lane]) = name.given(panel[1], node);
+                }
+            }
+            others.weigh(&q, &rates);
+            sums.iter_mut().zip(&others.values).for_each(|(sum, value)| *sum += value.sum());
+        }
+    }
+    Ok(sums)
+}
+
+/// A value of the common process: the logarithms of its distance below a barrier, and of its weight.
+type Node = (f64, f64);
+
+/// The integrand is singular at both ends of the range between two barriers, so this is the
+/// tanh-sinh rule, with its distances kept as logarithms.
+fn nodes(process: Process, time: f64, low: f64, high: f64) -> Vec<Node> {
+    const STEP: f64 = 1.0 / 12.0;
+    let log_width = (high - low).ln();
     if process.share == 0.0 {
-        return given(lowest.ln(), 0.0);
+        return if low == 0.0 { vec![(log_width, 0.0)] } else { Vec::new() };
     }
     let common = Law::new(process.share * process.gamma * time);
-    let [first, last] =
-        [common.shape, names[0].own.shape].map(|s| ((13.0 / s.min(1.0)).asinh() / STEP) as i32);
-    let terms = (-first..=last).map(|k| {
+    let own = (1.0 - process.share) * process.gamma * time;
+    let [first, last] = [if low == 0.0 { common.shape } else { 1.0 }, own]
+        .map(|shape| ((13.0 / shape.min(1.0)).asinh() / STEP) as i32);
+    let node = |k: i32| {
         let u = f64::from(k) * STEP;
         let softplus = |y: f64| y.max(0.0) + (-y.abs()).exp().ln_1p();
-        let [log_z, log_gap] = [-PI, PI].map(|sign| lowest.ln() - softplus(sign * u.sinh()));
-        // z^(a − 1) and the Jacobian's z are merged first: apart, each would swamp the rest.
-        let density = common.shape * log_z - log_z.exp() - common.log_norm + common.shape.ln();
-        given(log_gap, density + (STEP * PI * u.cosh() / lowest).ln() + log_gap)
-    });
-    terms.sum()
+        let [log_rise, log_gap] = [-PI, PI].map(|sign| log_width - softplus(sign * u.sinh()));
+        let density = if low == 0.0 {
+            // z^(a − 1) and the Jacobian's z are merged first: apart, each would swamp the rest.
+            common.shape * log_rise - log_rise.exp() - common.log_norm + common.shape.ln()
+        } else {
+            common.log_density((low + log_rise.exp()).ln()) + log_rise
+        };
+        (log_gap, density + (STEP * PI * u.cosh()).ln() - log_width + log_gap)
+    };
+    (-first..=last).map(node).collect()
 }

@@ -3,6 +3,7 @@
 //! This is the setting of Fermanian and Vigneron: one maturity and no interest.
 
 mod factors;
+pub mod paths;
 mod sweep;
 
 use fearless_simd::dispatch;
@@ -13,6 +14,7 @@ use sweep::{Backward, advance, restart};
 
 use crate::error::require;
 use crate::math::simd::{Lanes, best_level};
+use crate::math::special::{normal_pdf, normal_quantile};
 use crate::run::Context;
 use crate::{Error, Result};
 
@@ -57,12 +59,44 @@ impl Basket {
         second: bool,
         context: &Context,
     ) -> Result<Vec<f64>> {
+        self.each_state(survival, (derivatives, second), context, |_, sums| sums)
+    }
+
+    /// For each state of some paths of `dates` states, the price, and what the hedge ratios of that
+    /// state make of the move to the next (section 8). A name whose fate is certain is not hedged.
+    pub fn hedge(&self, survival: &[f64], dates: usize, context: &Context) -> Result<Vec<f64>> {
+        let names = self.names();
+        require!(dates > 0 && survival.len().is_multiple_of(dates * names), "a path misses dates");
+        let per_survival = |q: f64| match self.copula {
+            Copula::Gaussian { .. } => {
+                let density = normal_pdf(normal_quantile(q));
+                if density > 1e-16 { density.recip() } else { 0.0 }
+            }
+            Copula::Clayton { .. } => 1.0,
+        };
+        self.each_state(survival, (true, false), context, |state, sums| {
+            let next = if (state + 1).is_multiple_of(dates) { state } else { state + 1 };
+            let moves = survival[state * names..].iter().zip(&survival[next * names..]);
+            let gains = sums[1..].iter().zip(moves);
+            let gain = gains.map(|(slope, (&now, next))| slope * per_survival(now) * (next - now));
+            vec![sums[0], gain.sum()]
+        })
+    }
+
+    /// What `keep` makes of each state's number and `values`.
+    fn each_state(
+        &self,
+        survival: &[f64],
+        (derivatives, second): (bool, bool),
+        context: &Context,
+        keep: impl Fn(usize, Vec<f64>) -> Vec<f64> + Sync,
+    ) -> Result<Vec<f64>> {
         let (names, factors) = (self.names(), self.factors(survival)?);
         let tasks: Vec<_> = survival.chunks(names * STATES_A_TASK).collect();
         let results = context.map(tasks.len(), |task| {
             let (mut backward, mut law) = (Backward::new(&self.payoff, names), self.law());
             let mut result = Vec::new();
-            for state in tasks[task].chunks(names) {
+            for (place, state) in tasks[task].chunks(names).enumerate() {
                 let size = if derivatives { names + 1 } else { 1 };
                 let sums = average(
                     &factors,
@@ -81,7 +115,7 @@ impl Basket {
                         }
                     },
                 )?;
-                result.extend(sums);
+                result.extend(keep(task * STATES_A_TASK + place, sums));
             }
             Ok(result)
         })?;

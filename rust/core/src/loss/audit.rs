@@ -7,7 +7,7 @@ use crate::math::kronrod::FIFTEEN;
 use crate::math::simd::Lanes;
 
 /// Each name on its own, in order.
-fn apart(problem: Problem) -> Result<Groups> {
+pub(super) fn apart(problem: Problem) -> Result<Groups> {
     let labels: Vec<_> = (0..problem.curves.names()).map(|name| name as f64).collect();
     Groups::new(problem.model, problem.curves, &labels)
 }

@@ -4,6 +4,8 @@
 //! factors (Zhang 2010, section 3.4). The rate is taken over a short step around t rather than by a
 //! derivative, so models need no density, and names that default together come in random order.
 
+pub mod density;
+
 use fearless_simd::dispatch;
 
 use super::sum::{Amounts, Sum};

@@ -1,0 +1,103 @@
+//! Paths of survival under the dynamics that a copula replicates, from given normal shocks.
+
+use fearless_simd::dispatch;
+
+use crate::Result;
+use crate::error::require;
+use crate::math::simd::best_level;
+use crate::math::special::normal_cdf;
+use crate::run::Context;
+
+/// Paths are stepped in tasks of this many.
+const PATHS_A_TASK: usize = 32;
+
+/// Where paths start, by path and name, and their shocks, by step, path and source of noise.
+#[derive(Clone, Copy)]
+pub struct Paths<'a> {
+    pub names: usize,
+    pub starts: &'a [f64],
+    pub shocks: &'a [f64],
+}
+
+/// Survival by path, step and name, and the last state by path and name.
+pub type Stepped = (Vec<f64>, Vec<f64>);
+
+impl Paths<'_> {
+    /// Equation 10. The state is the normal score. A step multiplies it by `growths`, by kind of step
+    /// and name, and adds the shocks times `roots`, by kind, shock and name.
+    pub fn gaussian(
+        &self,
+        kinds: &[usize],
+        growths: &[f64],
+        roots: &[f64],
+        context: &Context,
+    ) -> Result<Stepped> {
+        let names = self.names;
+        let known = kinds.iter().all(|kind| (kind + 1) * names <= growths.len());
+        require!(known && roots.len() == growths.len() * names, "each step needs its law");
+        self.walk(kinds.len(), names, normal_cdf, context, |step, shocks, scores| {
+            let (kind, size) = (kinds[step], names * names);
+            scores.iter_mut().zip(&growths[kind * names..]).for_each(|(z, growth)| *z *= growth);
+            dispatch!(best_level(), _simd => {
+                for (row, &shock) in roots[kind * size..][..size].chunks(names).zip(shocks) {
+                    for (z, &loading) in scores.iter_mut().zip(row) {
+                        *z += loading * shock;
+                    }
+                }
+            });
+        })
+    }
+
+    /// Equation 31, by Euler steps of these `lengths`. The state is the log odds of survival, and the
+    /// common shock comes first.
+    pub fn clayton(
+        &self,
+        lengths: &[f64],
+        (theta, scale): (f64, f64),
+        context: &Context,
+    ) -> Result<Stepped> {
+        let survival = |odds: f64| (1.0 + (-odds).exp()).recip();
+        self.walk(lengths.len(), self.names + 1, survival, context, |step, shocks, state| {
+            for (odds, own) in state.iter_mut().zip(&shocks[1..]) {
+                let now = survival(*odds);
+                let common = (1.0 - (1.0 - now).powf(theta)).sqrt();
+                let shock = common * shocks[0] + (1.0 - common * common).sqrt() * own;
+                let spread = scale * common / now.max(1e-100) * lengths[step].sqrt();
+                *odds += spread * (shock + (now - 0.5) * spread);
+            }
+        })
+    }
+
+    /// `advance` moves one path's state over a step, given its `width` shocks.
+    fn walk(
+        &self,
+        steps: usize,
+        width: usize,
+        survival: impl Fn(f64) -> f64 + Sync,
+        context: &Context,
+        advance: impl Fn(usize, &[f64], &mut [f64]) + Sync,
+    ) -> Result<Stepped> {
+        let names = self.names;
+        require!(names > 0 && self.starts.len().is_multiple_of(names), "each name needs a start");
+        let paths = self.starts.len() / names;
+        require!(self.shocks.len() == steps * paths * width, "each step needs its shocks");
+        let tasks: Vec<_> = self.starts.chunks(names * PATHS_A_TASK).collect();
+        let parts = context.map(tasks.len(), |task| {
+            let mut states = tasks[task].to_vec();
+            let mut values = vec![0.0; states.len() * steps];
+            for step in 0..steps {
+                context.check()?;
+                let shocks =
+                    self.shocks[(step * paths + task * PATHS_A_TASK) * width..].chunks(width);
+                for (path, (state, shocks)) in states.chunks_mut(names).zip(shocks).enumerate() {
+                    advance(step, shocks, state);
+                    let row = &mut values[(path * steps + step) * names..];
+                    row.iter_mut().zip(state).for_each(|(value, state)| *value = survival(*state));
+                }
+            }
+            Ok((values, states))
+        })?;
+        let (values, states): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        Ok((values.concat(), states.concat()))
+    }
+}
