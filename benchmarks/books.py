@@ -52,8 +52,9 @@ def write_trades(folder: Path, count: int) -> None:
 class Command:
     """A timer of the command on a folder's files, which keeps its peak memory."""
 
-    def __init__(self, folder: Path, threads: int = 1) -> None:
-        files = [f"--{name}={folder / name}.csv" for name in ("trades", "spreads", "pools", "out")]
+    def __init__(self, folder: Path, threads: int = 1, *, writes: bool = True) -> None:
+        names = ("trades", "spreads", "pools", "out")[: 3 + writes]
+        files = [f"--{name}={folder / name}.csv" for name in names]
         market = ["--rate=0.03", "--as-of=2024-03-20", "--correlation=0.3", f"--threads={threads}"]
         self._words = [sys.executable, "-c", _COMMAND, "value", *files, *market]
         self.megabytes = 0.0

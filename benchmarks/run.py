@@ -7,6 +7,7 @@ import QuantLib as ql
 
 import books
 import calibration
+import day
 import desk
 import dynamic
 import implied
@@ -35,6 +36,7 @@ def main() -> None:
         calibration.report(reference)
     risk.report()
     desk.report()
+    day.report()
     implied.report()
     thresholds.report()
     dynamic.report()

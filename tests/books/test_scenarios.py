@@ -103,7 +103,9 @@ def test_a_cluster_may_start_with_no_worker_but_cannot_go_on_with_none(monkeypat
         sizes.append(len(content := dumps(*arguments, **options)))
         return content
 
-    with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **local) as cluster:
+    with distributed.LocalCluster(
+        n_workers=0, processes=False, protocol="tcp://", **local
+    ) as cluster:
         adaptive = cluster.adapt(minimum=0, maximum=1, interval="50ms")
         with monkeypatch.context() as patch:
             patch.setattr(

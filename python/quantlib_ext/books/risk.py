@@ -1,5 +1,6 @@
 """A book's risk in a market: by name, by trade and by quote."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -73,15 +74,21 @@ def _index_risk(
     units = {pool: _index_of(fits, pool) for pool in fits.quotes}
     for row, (trade, (contract, _)) in enumerate(zip(book.trades, held, strict=True)):
         assert not isinstance(trade, str)
-        unit, left = (
-            None if trade.name else units.get(trade.pool),
-            contract.payoff(today).outstanding,
-        )
-        if unit and left and contract.terms.maturity > today:
-            size = left * contract.names.original / contract.names.notional
+        unit, left = units.get(_hedged_on(fits, trade)), contract.payoff(today).outstanding
+        if unit and left and not trade.name and contract.terms.maturity > today:
+            index = fits.curves.names(Underlying(unit.pool))
+            size = left * index.original / index.notional
             hedges[row] = altered(unit, maturity=contract.terms.maturity, notional=size)
     hedged = worth(moved, hedges, None).amounts - worth(fits, hedges, None).amounts
     return gains, gains / np.where(hedged > 0.0, hedged, math.nan)
+
+
+def _hedged_on(fits: Fits, trade: Trade) -> Key:
+    """Its own pool if that is quoted, or else the index that it maps to, if it has one."""
+    with contextlib.suppress(InputError):
+        if trade.pool not in fits.quotes and trade.product == "tranche":
+            return fits.index_of(trade.pool)
+    return trade.pool
 
 
 def _index_of(fits: Fits, pool: Key) -> Trade | None:
