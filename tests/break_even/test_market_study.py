@@ -91,8 +91,7 @@ def test_the_price_is_that_of_the_tranche():
 
 
 def test_without_interest_or_defaults_it_is_the_european_study():
-    skew = qx.BaseCorrelation(detachments=[0.1, 0.3], correlations=[0.2, 0.4])
-    series = markets(spreads=SPREADS.with_columns(recovery=0.4), model=skew)
+    series = markets(spreads=SPREADS.with_columns(recovery=0.4))
     history = np.array([1 - default_probabilities(m, [END])[0][:, 0] for m in series])
     payoff = np.minimum(np.arange(59) * 0.06 / (0.2 * NOTIONALS.sum()), 1)
     expected = be.rolling(payoff, history, units=[10, 15, 20, 13], window=3)
@@ -100,7 +99,7 @@ def test_without_interest_or_defaults_it_is_the_european_study():
     assert found["end"].to_list() == DATES[3:]
     close(found["break_even"], expected["break_even"], 2e-5)
     close(found["smoothed"], expected["smoothed"], 2e-5)
-    close(found["base_correlation"], 0.3, 1e-12)
+    assert found["note"].str.contains("no tranche is quoted").all()
 
 
 def test_each_date_has_the_base_correlation_that_made_its_quotes():

@@ -38,8 +38,8 @@ def estimate(
 ) -> Dynamics:
     """Each name's `volatility`, and the `spread_correlation` matrix, from the moves of the scores.
 
-    Each score has a constant volatility and a constant drift, which is estimated and left out. Dates
-    may be unevenly spaced. The standard errors are those of many normal moves.
+    Each score has a constant volatility and a constant drift, which is estimated and left out.
+    Dates may be unevenly spaced. The standard errors are those of many normal moves.
 
     Args:
         history: A table of spreads, with the other arguments of `survival_history`. Or a NumPy

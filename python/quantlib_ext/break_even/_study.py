@@ -17,13 +17,12 @@ from ..instruments.tranche import Tranche
 from ..market.conventions import Conventions
 from ..market.dates import DateLike, on_day, python_date, serial
 from ..market.schedule import standard_schedule
-from ..models.copulas.base_correlation import BaseCorrelation
 from ._steps import Step, gains
 from ._windows import Solver, Windows
 
 # Recoveries write down only the notional that earns a coupon, and here there is none.
 _TERMS = Conventions(amortizes_recovery=False)
-# Most of a grid's error cancels between the ends of a step, which leaves less than this in its gain.
+# Most of a grid's error cancels between the ends of a step, and leaves a gain less than this.
 _NOISE = 1e-7
 
 
@@ -59,7 +58,7 @@ def market_backtest(
         pool: As for `Market.pool`. Its names and notionals must be the same in each market.
         maturity: A date after the last market's.
         correlation: Of the Gaussian copula that gives prices and hedges, from 0 to 0.99.
-        adjusted: Whether to use curves that are adjusted to the index, which the hedges then follow.
+        adjusted: Whether to adjust the curves to the index. The hedges then follow those too.
         tolerance: As for `RecursionEngine`.
 
     Returns:
@@ -69,12 +68,15 @@ def market_backtest(
     correlation = number("correlation", correlation, 0, 0.99)
     series, _, steps = _read(markets, pool, (attachment, detachment), maturity, adjusted)
     dates = [market.as_of for market in series]
+    price, unhedged, hedged = gains(steps, correlation, tolerance)
     return pl.DataFrame(
         {
             "start": dates[:-1],
             "end": dates[1:],
             "defaults": [step.defaults for step in steps],
-            **gains(steps, correlation, tolerance)._asdict(),
+            "price": price,
+            "unhedged": unhedged,
+            "hedged": hedged,
         }
     )
 
@@ -99,8 +101,8 @@ def market_study(
 
     Returns:
         The columns of `rolling`, and the number of `defaults` in each window. Then the
-        `base_correlation` at its end: that of the detachment, or of the attachment for a tranche
-        up to 100%. Where there is none, as for a mezzanine tranche, `note` says why.
+        `base_correlation` that the quotes give at its end: that of the detachment, or of the
+        attachment for a tranche up to 100%. Where there is none, `note` says why.
     """
     tolerance = None if tolerance is None else number("tolerance", tolerance, 1e-12, 1e-2)
     series, layer, steps = _read(markets, pool, (attachment, detachment), maturity, adjusted)
@@ -168,14 +170,11 @@ def _base(market: Market, layer: _Layer) -> tuple[float | None, str | None]:
     """One day's base correlation, or why it has none. A day that fails does not end the study."""
     if layer.attachment > 0.0 and layer.detachment < 1.0:
         return None, "a mezzanine tranche has two base correlations; study each base tranche"
-    (fits, model), strike = fitted(market, "market"), layer.attachment or layer.detachment
-    if model is None:
-        try:
-            with on_day(fits.curves.today):
-                model, gap = fits.skew(layer.pool, layer.maturity)
-            gap.check(layer.attachment, layer.detachment)
-        except (InputError, AccuracyError) as error:
-            return None, str(error)
-    if not isinstance(model, BaseCorrelation):
-        return None, f"the market's model is a {type(model).__name__}, not a BaseCorrelation"
-    return model.correlation(strike, python_date(layer.maturity)), None
+    fits, _ = fitted(market, "market")
+    try:
+        with on_day(fits.curves.today):
+            skew, gap = fits.skew(layer.pool, layer.maturity)
+        gap.check(layer.attachment, layer.detachment)
+    except (InputError, AccuracyError) as error:
+        return None, str(error)
+    return skew.correlation(layer.attachment or layer.detachment, python_date(layer.maturity)), None
