@@ -71,6 +71,8 @@ def other_copulas(reference: Callable[[str], Timer]) -> None:
     for name, model in models.items():
         job = f"Standard job under {name}, against Gaussian"
         slower(job, repricing(trades, model), repricing(trades), 10)
+    student = repricing(trades, lambda: qx.StudentTCopula(correlation=new(0.3), dof=new(4)))
+    slower("Standard job under Student t, against Gaussian", student, repricing(trades), 30)
     own = repricing(trades, lambda: OwnGaussian(loading=new(0.3**0.5)))
     slower("Standard job under a model written in Python, likewise", own, repricing(trades), 20)
     gamma = repricing(trades, lambda: qx.GammaCopula(shape=new(2), common_share=new(0.3)))

@@ -36,6 +36,7 @@ from .models.copulas.families import ClaytonCopula, DoubleTCopula, GammaCopula, 
 from .models.copulas.gaussian import GaussianCopula
 from .models.copulas.one_factor import OneFactorModel
 from .models.copulas.recovery import StochasticRecovery
+from .models.copulas.student import StudentTCopula
 from .models.dynamic.chained import ChainedCopula, LoadingTree
 from .models.dynamic.implied import ImpliedFactor
 from .models.first_passage.common_trend import Laplace
@@ -47,6 +48,7 @@ from .models.first_passage.time_changed import TimeChangedThreshold
 from .models.parameters import parameter
 from .sensitivities.by_name import default_probability_risk, risk
 from .sensitivities.by_trade import trade_risk
+from .sensitivities.contributions import tail_contributions
 from .sensitivities.tail import tail_risk
 
 __all__ = [
@@ -88,6 +90,7 @@ __all__ = [
     "RandomizedFirstPassage",
     "RecursionEngine",
     "StochasticRecovery",
+    "StudentTCopula",
     "TableSource",
     "TimeChangedThreshold",
     "Tranche",
@@ -115,6 +118,7 @@ __all__ = [
     "save_model",
     "spread_from_upfront",
     "standard_schedule",
+    "tail_contributions",
     "tail_risk",
     "trade_risk",
     "upfront_from_spread",

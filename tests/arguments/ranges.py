@@ -60,6 +60,7 @@ SHARE, SIGNED, AMOUNT = between(0, 1), between(-1, 1), between(0, LARGEST)
 # QuantLib's curves end in the year 2199.
 CURVE_TIME = above(0, 177)
 SHAPE, SCALE = between(0.01, 200), between(1e-12, 1e4)
+LEVELS = either(EMPTY, between(0, 0.999), listed(between(0, 0.999)))
 # The range of every argument of that name.
 RANGES = {
     **each("name encoding sheet tier currency doc_clause", of_type(str)),
@@ -83,6 +84,7 @@ RANGES = {
     **each("bounds columns", among({})),
     "correlation_error": either(listed(AMOUNT), among(CUBE)),
     "dates": listed(among(TODAY + 1)),
+    "dof": above(0, LARGEST),
     "drift": between(0.5, 1e4),
     "dt": CURVE_TIME,
     "gamma": between(1e-3, 1e3),
@@ -168,7 +170,9 @@ RANGES |= {
     (qx.spread_from_upfront, "upfront"): between(0, 0.5),
     (qx.upfront_from_spread, "spread"): between(0, 10),
     (qx.save_model, "path"): among("x"),
-    (qx.tail_risk, "levels"): either(EMPTY, between(0, 0.999), listed(between(0, 0.999))),
+    (qx.tail_contributions, "date"): DATE,
+    (qx.tail_contributions, "levels"): LEVELS,
+    (qx.tail_risk, "levels"): LEVELS,
     (be.backtest, "history"): among(CUBE),
     (be.estimate, "times"): NOTHING,
     (be.estimate, "names"): NOTHING,

@@ -26,6 +26,7 @@ MODELS = {
     "gaussian, seven factors": qx.GaussianCopula(loadings=RANDOM.uniform(-0.1, 0.37, (9, 7))),
     "double t": qx.DoubleTCopula(correlation=0.4, factor_dof=3.5, name_dof=2.5),
     "double t, loadings": qx.DoubleTCopula(loadings=np.linspace(-0.6, 1, 9), factor_dof=4),
+    "student t": qx.StudentTCopula(loadings=np.linspace(-0.3, 0.8, 9), dof=2.5),
     "nig": qx.NIGCopula(correlation=0.3, alpha=0.8, skew=-0.5),
     "gamma": qx.GammaCopula(shape=1.5, common_share=0.4),
     "clayton": qx.ClaytonCopula(theta=0.7),

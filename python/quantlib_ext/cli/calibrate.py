@@ -35,6 +35,7 @@ from ..models.copulas.base_correlation import BaseCorrelation
 from ..models.copulas.families import ClaytonCopula, DoubleTCopula, GammaCopula, NIGCopula
 from ..models.copulas.gaussian import GaussianCopula
 from ..models.copulas.recovery import StochasticRecovery
+from ..models.copulas.student import StudentTCopula
 from ..models.dynamic.implied import ImpliedFactor
 from ..models.first_passage.common_trend import Laplace
 from ..models.first_passage.gamma_process import ProxyGamma
@@ -55,6 +56,7 @@ _TREND: dict[str, Any] = {
 _STARTS: dict[str, Model] = {
     "gaussian": GaussianCopula(correlation=0.3),
     "double-t": DoubleTCopula(correlation=0.3, factor_dof=5, name_dof=5),
+    "student-t": StudentTCopula(correlation=0.3, dof=6),
     "nig": NIGCopula(correlation=0.3, alpha=1.0),
     "gamma": GammaCopula(shape=1.0, common_share=0.3),
     "clayton": ClaytonCopula(theta=0.2),

@@ -13,6 +13,7 @@ mod passage;
 mod payoff;
 mod simulation;
 mod single_name;
+mod student;
 mod tabulated;
 
 use pyo3::prelude::*;
@@ -47,6 +48,8 @@ mod _core {
     use crate::simulation::SimulatedPool;
     #[pymodule_export]
     use crate::single_name::{IsdaSwap, TenorSwaps};
+    #[pymodule_export]
+    use crate::student::Student;
     #[pymodule_export]
     use crate::tabulated::tabulated_copula;
 }
