@@ -8,19 +8,25 @@ use fearless_simd::dispatch;
 use super::{add_name, check_ranks};
 use crate::Result;
 use crate::error::require;
-use crate::factor::{Integrand, Sums};
+use crate::factor::{Groups, Integrand, Sums};
 use crate::loss::Problem;
 use crate::loss::audit::apart;
 use crate::math::simd::{Lanes, best_level};
 
-/// The shorter step is this share of the time from today, or a quarter of its period if that is less.
+/// A step is this share of the time from today, or a quarter of its period if that is less.
 const STEP: f64 = 2e-4;
+/// Where a model marches through time: the same share, and how fast the steps before it lengthen.
+const MARCHED_STEP: f64 = 1.0 / 256.0;
+const GROWTH: f64 = 1.4;
 
 /// By replicate, each of `dates`, rank and name. It is the limit from before the date.
 pub fn nth_default(problem: Problem, dates: &[usize], ranks: &[usize]) -> Result<Vec<f64>> {
     let (groups, times) = (apart(problem)?, problem.curves.times());
     Others::check(ranks, groups.len())?;
     check_dates(dates, times)?;
+    if problem.is_sampled() && !problem.model.keeps_curves() {
+        return marched(problem, &groups, dates, ranks);
+    }
     let period = |date: usize| times[date] - times[date - 1];
     let steps: Vec<_> =
         dates.iter().map(|&date| (STEP * times[date]).min(0.25 * period(date))).collect();
@@ -34,6 +40,38 @@ pub fn nth_default(problem: Problem, dates: &[usize], ranks: &[usize]) -> Result
     let chances = problem.expect_rows(&groups, &rows, |_| Steps::new(groups.len(), ranks))?;
     let rates = chances.iter().zip(steps.iter().cycle());
     Ok(rates.flat_map(|(row, step)| row.iter().map(move |chance| chance / step)).collect())
+}
+
+/// A model that solves its own default laws along each path does so on the times that it is asked
+/// for. A short step straight after a long one would show only the long one's error, so the steps
+/// shorten gradually, for each date on its own.
+fn marched(
+    problem: Problem,
+    groups: &Groups,
+    dates: &[usize],
+    ranks: &[usize],
+) -> Result<Vec<f64>> {
+    let times = problem.curves.times();
+    let position = |time: f64| {
+        let date = times.partition_point(|&other| other < time).max(1);
+        date as f64 - (times[date] - time) / (times[date] - times[date - 1])
+    };
+    let mut by_replicate = vec![Vec::new(); problem.model.replicates()];
+    for &date in dates {
+        let step = MARCHED_STEP * times[date];
+        let backs = (0..).scan(0.0, |back, k: i32| {
+            Some(std::mem::replace(back, *back + step * GROWTH.powi((k - 3).max(0))))
+        });
+        let earlier = backs.map(|back| times[date] - back).take_while(|&time| time > times[0]);
+        let mut row: Vec<_> = earlier.map(position).collect();
+        row.reverse();
+        require!(row.len() >= 3, "a density needs a grid that starts today");
+        let chances = problem.expect_rows(groups, &[row], |_| Steps::new(groups.len(), ranks))?;
+        for (rates, chances) in by_replicate.iter_mut().zip(chances) {
+            rates.extend(chances.iter().map(|chance| chance / step));
+        }
+    }
+    Ok(by_replicate.concat())
 }
 
 pub(crate) fn check_dates(dates: &[usize], times: &[f64]) -> Result<()> {
@@ -147,8 +185,9 @@ impl Integrand for Steps<'_> {
 
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
         let names = self.middle.len();
+        let latest = &probabilities[probabilities.len() - 3 * names..];
         for (step, weight) in [-0.5, 1.5].into_iter().enumerate() {
-            let (start, end) = probabilities[step * names..][..2 * names].split_at(names);
+            let (start, end) = latest[step * names..][..2 * names].split_at(names);
             dispatch!(best_level(), _simd => self.sweep(start, end));
             let largest = Lanes::from_fn(|lane| {
                 self.rises.iter().fold(0.0, |largest, rise| rise.0[lane].max(largest))
