@@ -14,8 +14,9 @@ from ._inputs import Payoff, by_name, volatilities
 from ._matrix import matrix
 
 _MOST_VALUES = 250_000_000
-# The core gets about this many shocks, or entries of their covariances, at a time.
-_AT_ONCE = 2_000_000
+# The core gets about this many shocks at a time, which stay in the cache, and at most this many
+# entries of their covariances.
+_SHOCKS_AT_ONCE, _ENTRIES_AT_ONCE = 50_000, 2_000_000
 
 
 def _grid(survival: Any, times: Any, paths: int) -> tuple[Floats, Floats]:
@@ -29,9 +30,10 @@ def _grid(survival: Any, times: Any, paths: int) -> tuple[Floats, Floats]:
     return grid, np.tile(start, (paths, len(grid), 1))
 
 
-def _stretches(result: Floats, size: int) -> Iterator[tuple[slice, Floats]]:
-    """Runs of steps that each need `size` values, with the parts of `result` that they fill."""
-    count = max(_AT_ONCE // size, 1)
+def _stretches(result: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Runs of steps, with the parts of `result` that they fill."""
+    paths, _, names = result.shape
+    count = max(min(_SHOCKS_AT_ONCE // (paths * names), _ENTRIES_AT_ONCE // names**2), 1)
     for first in range(0, result.shape[1] - 1, count):
         yield slice(first, first + count), result[:, first + 1 : first + count + 1]
 
@@ -75,7 +77,7 @@ def simulate(
         raise InputError("the volatility is so high that the scores would overflow")
     random, names = np.random.default_rng(check_seed(seed)), len(beta)
     walk = _core.SurvivalPaths(ndtri(result[:, 0]), cores(None))
-    for steps, part in _stretches(result, names * max(paths, names)):
+    for steps, part in _stretches(result):
         clocks, kinds = np.unique(np.diff(grid)[steps], return_inverse=True)
         shocks = random.normal(size=(len(kinds), paths, names))
         growths = np.exp(np.outer(clocks, beta**2) / 2)
@@ -117,7 +119,7 @@ def simulate_clayton(
     random, width = np.random.default_rng(check_seed(seed)), result.shape[2] + 1
     scale, theta = number("scale", scale, 0, 100), number("theta", theta, 0.01, 20)
     walk = _core.SurvivalPaths(logit(result[:, 0]), cores(None))
-    for steps, part in _stretches(result, paths * width):
+    for steps, part in _stretches(result):
         shocks = random.normal(size=(part.shape[1], paths, width))
         part[:] = walk.clayton(shocks, np.diff(grid)[steps].tolist(), theta, scale)
     return result
