@@ -83,9 +83,8 @@ def test_the_quotes_of_2006_are_nearly_met(study):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", [pytest.param("CDX 2007", marks=pytest.mark.exhaustive), "CDX 2008"]
-)
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["CDX 2007", "CDX 2008"])
 def test_the_later_published_quotes(name, study):
     quotes, discount = study.CDX[name]()
     model = qx.implied_factor(quotes, discount).model

@@ -217,6 +217,18 @@ def test_periods_that_have_ended_drop_out():
     assert old.equals(new)
 
 
+def test_a_curve_may_end_within_a_period():
+    curve = ql.HazardRateCurve([TODAY, at(2.25)], [0.05, 0.05], DAYS)
+    pool, engine = qx.Pool.homogeneous(5, curve), qx.RecursionEngine(MODEL, ZERO)
+    cut = replace(MODEL, period_ends=[*MODEL.period_ends[:2], at(2.25)])
+    trades = structure(pool, schedule(2), STRIKES)
+    assert qx.price(trades, engine).equals(qx.price(trades, qx.RecursionEngine(cut, ZERO)))
+    jumps = (
+        qx.risk(trades[0], e)["jump_to_default"] for e in (engine, qx.RecursionEngine(cut, ZERO))
+    )
+    close(*jumps, 1e-12)
+
+
 def test_it_survives_a_file_and_a_pickle(tmp_path):
     qx.save_model(MODEL, tmp_path / "model.json")
     assert qx.load_model(tmp_path / "model.json") == MODEL == pickle.loads(pickle.dumps(MODEL))

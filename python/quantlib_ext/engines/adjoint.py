@@ -68,7 +68,9 @@ class Sweep:
         dates = (trade.running_legs.dates for trade in trades)
         needed = {self._first.today, self._first.origin}.union(*dates)
         #: Today, and every date that matters.
-        self.grid = tuple(sorted(needed.union(model.knots(self._first.today, max(needed)))))
+        self.grid = tuple(
+            sorted(needed.union(model.readable_knots(self._names, self._first.today, max(needed))))
+        )
 
     def effects(self, moves: Sequence[Floats], rise: float) -> Effects:
         """`moves` are other default probabilities, by name and date of `grid`. With the last, each

@@ -57,6 +57,14 @@ class Dependence:
         """The dates at which it solves each name, for a calculation that ends on the `last`."""
         return ()
 
+    def readable_knots(self, names: Names, today: int, last: int) -> tuple[int, ...]:
+        """The same for one pool. Where a curve ends within the last period, so does the period."""
+        knots = self.knots(today, last)
+        if not knots or knots[-1] <= last:
+            return knots
+        ends = (curve.last_date() for _, curve in names.curves())
+        return *knots[:-1], max(min([knots[-1], *ends]), last)
+
     def beside(self, dates: tuple[int, ...], moves: Sequence[Floats], rise: float) -> "Dependence":
         """The model for an adjoint whose `moves` are other default probabilities, by name and on
         `dates` that include the `knots`. With the last, each recovery is higher by `rise`."""

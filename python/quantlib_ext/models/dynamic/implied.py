@@ -125,7 +125,8 @@ class _Defaults(HasFactors, HasDefaultTimes):
         return np.ones((len(names.alive), 1))
 
     def _solved(self, names: Names, grid: Grid) -> _core.Model:
-        model, knots, moves = self.source, self.knots(grid.today, grid.dates[-1]), self._moves
+        model, moves = self.source, self._moves
+        knots = self.readable_knots(names, grid.today, grid.dates[-1])
         rows = np.searchsorted(self._ends, knots).clip(max=len(self._ends) - 1)
         pools = [(names.probabilities(grid.today, knots), self._shares(names, 0.0))]
         for count, move in enumerate(moves.probabilities, 1):
