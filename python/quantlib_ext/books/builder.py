@@ -6,11 +6,14 @@ from typing import Any
 import QuantLib as ql
 
 from .._checks import number, whole
+from .._records import altered
 from ..errors import InputError
 from ..instruments.base import Instrument
 from ..instruments.basket import NthToDefault
 from ..instruments.contracts import BasketContract, Contract, TrancheContract
 from ..instruments.forward import ForwardNthToDefault, ForwardTranche
+from ..instruments.index_contract import HIGHEST_RECOVERY, HIGHEST_VOLATILITY, IndexOptionContract
+from ..instruments.index_option import IndexOption
 from ..instruments.terms import Terms
 from ..instruments.tranche import Tranche
 from ..io.records import Trade
@@ -78,7 +81,48 @@ def contract(trade: Trade, names: Names, today: int, *, keeps_history: bool = Fa
     return BasketContract(rank=rank, **common)
 
 
-def instrument(trade: Trade, pool: Pool, today: int) -> Instrument[Any]:
+def index_option(trade: Trade, names: Names, today: int, shift: float = 0.0) -> IndexOptionContract:
+    """With `shift` added to its volatility."""
+    assert trade.option is not None
+    if trade.day_count != "Act/360":
+        raise InputError(f"an index option is on the standard Act/360 index, not {trade.day_count}")
+    number("the index's recovery", trade.option.recovery, 0, HIGHEST_RECOVERY)
+    volatility = number("the volatility", trade.option.volatility + shift, 0, HIGHEST_VOLATILITY)
+    return IndexOptionContract(
+        names=names,
+        option=altered(trade.option, volatility=volatility),
+        maturity=maturity_of(trade, today),
+        coupon=trade.coupon,
+        notional=_notional(trade, names),
+        trade_date=trade.trade_date,
+        sign=1.0 if trade.side == ql.Protection.Buyer else -1.0,
+        premium=number("an option's upfront, which its buyer pays,", trade.upfront, 0),
+        label=trade.label,
+    )
+
+
+def _option_instrument(own: IndexOptionContract, pool: Pool) -> IndexOption:
+    option = own.option
+    return IndexOption(
+        ql.Protection.Buyer if option.is_payer else ql.Protection.Seller,
+        pool,
+        python_date(option.expiry),
+        python_date(own.maturity),
+        own.coupon,
+        volatility=option.volatility,
+        strike_spread=option.strike if option.is_spread else None,
+        strike_price=None if option.is_spread else 100.0 - 100.0 * option.strike,
+        notional=own.notional,
+        recovery=option.recovery,
+        trade_date=python_date(own.trade_date) if own.trade_date else None,
+        premium=own.premium,
+        sold=own.sign < 0.0,
+    )
+
+
+def instrument(trade: Trade, pool: Pool, today: int) -> Instrument[Any] | IndexOption:
+    if trade.option:
+        return _option_instrument(index_option(trade, names_of(pool), today), pool)
     terms = _terms(trade, today, 0)
     made: Instrument[Any] = _CLASSES[trade.product](
         trade.side,

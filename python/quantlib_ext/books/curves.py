@@ -128,7 +128,7 @@ class Curves:
     def _shocked(self, quotes: _Quotes) -> _Quotes:
         """A name that is quoted in upfront has its par spreads shocked."""
         shock, (rows, values, kinds, recoveries, assumed) = self.shock, quotes
-        if altered(shock, correlation_shift=0.0, rate_shift=0.0) == Shock():
+        if altered(shock, correlation_shift=0.0, rate_shift=0.0, volatility_shift=0.0) == Shock():
             return quotes
         if (is_upfront := kinds == UPFRONT).any():
             spreads = self._bootstrapper.par_spreads(self._hazards(quotes), recoveries)

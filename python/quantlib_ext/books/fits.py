@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, Self
 from .._checks import shown
 from .._locks import lazy
 from .._records import altered
-from ..calibration import index, isda
+from ..calibration import index
 from ..calibration.correlation import joined
 from ..calibration.implied.public import implied_factor
 from ..calibration.surface import Gap, Surface, fit_surface
 from ..errors import InputError, InputWarning
+from ..instruments import isda
 from ..instruments.base import contract_of
 from ..instruments.contracts import TrancheContract
 from ..instruments.quotes import quote

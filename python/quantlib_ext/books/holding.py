@@ -12,6 +12,7 @@ from .._checks import Floats
 from .._records import altered
 from ..errors import InputError
 from ..io.records import Trade
+from ..io.trades import about
 from ..market.dates import on_day, python_date
 from ..market.hazards import FittedNames
 from ..models.base import Model
@@ -56,26 +57,28 @@ def worth(
         own = plan(fits, trades, model)
         results = all_results(fits.curves, own, warns=warns)
         amounts = np.array([math.nan if isinstance(r, str) else r.npv for r in results])
+        errors = [result if isinstance(result, str) else "" for result in results]
         if since is not None:
-            amounts += _cash(since, fits.curves, own)
-    return Worth(amounts, [result if isinstance(result, str) else "" for result in results])
+            cash = _cash(since, fits.curves, own)
+            amounts += cash.amounts
+            errors = [first or second for first, second in zip(errors, cash.errors, strict=True)]
+    return Worth(amounts, errors)
 
 
-def _cash(before: Curves, after: Curves, own: Plan) -> Floats:
-    cash, dated = np.zeros(len(own.errors)), {}
+def _cash(before: Curves, after: Curves, own: Plan) -> Worth:
+    cash, errors, dated = np.zeros(len(own.errors)), [""] * len(own.errors), {}
     for part in own.parts:
         held, _ = positions(after, [altered(part, model=None)], keeps_history=True)
         if held and part.underlying not in dated:
             dated[part.underlying] = _with_auctions(before, after, after.names(part.underlying))
-        for row, _, contract, _ in held:
+        for row, place, contract, _ in held:
             try:
                 cash[row] = replace(contract, names=dated[part.underlying]).cash(
                     before.today, after.today
                 )
-            except InputError:
-                # Its value has failed for the same reason, and carries the message.
-                cash[row] = math.nan
-    return cash
+            except InputError as error:
+                cash[row], errors[row] = math.nan, about(contract.label, f"{place}: {error}")
+    return Worth(cash, errors)
 
 
 def _with_auctions(before: Curves, after: Curves, names: FittedNames) -> FittedNames:

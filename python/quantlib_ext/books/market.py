@@ -11,7 +11,6 @@ from .. import _locks
 from .._checks import choice, cores, instance
 from .._records import altered
 from ..errors import InputError
-from ..instruments.base import Instrument
 from ..instruments.tranche import Tranche
 from ..io.pools import Pools
 from ..io.quotes import read_quotes
@@ -25,6 +24,7 @@ from ..market.dates import DateLike, Today, evaluation_date, on_day, python_date
 from ..market.pool import Pool, pool_of
 from ..models.base import Model
 from ..models.copulas.recovery import StochasticRecovery
+from ..sensitivities.bumps import Traded
 from ..sensitivities.par_spreads import TENORS
 from . import risk, valuation
 from .curves import Curves, Underlying
@@ -156,7 +156,7 @@ class Market:
         with self._day():
             return valuation.quote_frame(self._fits, self._model)
 
-    def trades(self, trades: Source) -> list[Instrument[Any]]:
+    def trades(self, trades: Source) -> list[Traded]:
         """A table's trades as instruments, each with the engine that `value` uses.
 
         An index or a single name's swap is a `Tranche` from 0 to 1. One bad row raises its error.
@@ -231,7 +231,8 @@ class Market:
 
         Args:
             by: "name" gives the columns of `qx.risk`, netted over the whole book. "trade" gives
-                `id`, the columns of `qx.trade_risk`, and `index01`, `index_delta` and `theta_1d`.
+                `id`, the columns of `qx.trade_risk`, and `index01`, `index_delta`, `theta_1d`
+                and `vega`.
                 "quote" gives a row for each index quote, tranche quote and base correlation.
             model: As for `value`.
             tenors: Of `cs01` by name.

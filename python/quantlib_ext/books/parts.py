@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from .._progress import reporter
+from .._records import altered
 from ..errors import Error, InputError
 from ..io.records import Trade
 from ..io.trades import about
@@ -70,8 +71,12 @@ def _plan(fits: Fits, trades: Sequence[Trade | str], model: Model | None) -> Pla
             basis, last, problem = fits.adjustment(underlying)
             if problem and _maturity(fits, trade) > last:
                 raise InputError(problem)
-            if trade.product in ("index", "cds"):
-                own, words = None, "curves adjusted to the index" if basis.ends else "own curves"
+            curves = "curves adjusted to the index" if basis.ends else "own curves"
+            if trade.option:
+                option = altered(trade.option, recovery=fits.assumed_recovery(underlying))
+                trade, own, words = altered(trade, option=option), None, f"Pedersen, on {curves}"
+            elif trade.product in ("index", "cds"):
+                own, words = None, curves
             else:
                 own, words = given or _fitted(fits, trade)
         except Error as error:

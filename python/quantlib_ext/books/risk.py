@@ -12,15 +12,15 @@ import polars as pl
 from .._checks import Floats
 from .._progress import reporter
 from .._records import altered
-from ..engines.pricer import Pricer
 from ..errors import InputError
-from ..instruments.contracts import Contract
+from ..instruments.index_contract import IndexOptionContract
 from ..io.records import Quote, Trade
 from ..io.trades import Book
 from ..market.dates import python_date
 from ..models.base import Model
 from ..sensitivities import by_name as names
 from ..sensitivities import by_trade as trades
+from ..sensitivities.bumps import Held
 from ..sensitivities.par_spreads import BASIS_POINT, POINT
 from .curves import Underlying
 from .fits import Fits, Key
@@ -30,7 +30,7 @@ from .tasks import positions
 from .valuation import QUOTE_TERMS, QUOTED_IN
 
 
-def _held(fits: Fits, plan: Plan) -> list[tuple[Contract, Pricer]]:
+def _held(fits: Fits, plan: Plan) -> list[Held]:
     held, errors = positions(fits.curves, plan.parts)
     if errors:
         raise InputError(errors[min(errors)])
@@ -53,7 +53,13 @@ def by_trade(
     tomorrow = replace(curves, today=altered(curves.today, date=curves.today.date + 1))
     later = fits.holding_correlations(tomorrow, fits.quotes)
     theta = worth(later, struck(book.trades, curves.today.date), model, curves).amounts - base
-    more = {"index01": index01, "index_delta": delta, "theta_1d": theta}
+    vega = [
+        own.resolve(curves.today, pricer.discount).vega()
+        if isinstance(own, IndexOptionContract)
+        else 0.0
+        for own, pricer in held
+    ]
+    more = {"index01": index01, "index_delta": delta, "theta_1d": theta, "vega": np.array(vega)}
     series = (pl.Series(name, values, nan_to_null=True) for name, values in more.items())
     return pl.DataFrame([book.ids, *columns, *series])
 
@@ -61,7 +67,7 @@ def by_trade(
 def _index_risk(
     fits: Fits,
     book: Book,
-    held: Sequence[tuple[Contract, Pricer]],
+    held: Sequence[Held],
     model: Model | None,
     base: Floats,
 ) -> tuple[Floats, Floats]:
@@ -74,7 +80,7 @@ def _index_risk(
     units = {pool: _index_of(fits, pool) for pool in fits.quotes}
     for row, (trade, (contract, _)) in enumerate(zip(book.trades, held, strict=True)):
         assert not isinstance(trade, str)
-        unit, left = units.get(_hedged_on(fits, trade)), contract.payoff(today).outstanding
+        unit, left = units.get(_hedged_on(fits, trade)), contract.outstanding(today)
         if unit and left and not trade.name and contract.terms.maturity > today:
             index = fits.curves.names(Underlying(unit.pool))
             size = left * index.original / index.notional
@@ -140,7 +146,11 @@ def by_quote(
 def _is_exposed(fits: Fits, trade: Trade | str, pool: Key) -> bool:
     if isinstance(trade, str) or trade.name:
         return False
-    is_mapped = trade.product != "index" and trade.pool not in fits.indices and pool in fits.indices
+    is_mapped = (
+        trade.product not in ("index", "index_option")
+        and trade.pool not in fits.indices
+        and pool in fits.indices
+    )
     return trade.pool == pool or (
         is_mapped and fits.curves.members(Underlying(trade.pool)).maps_to in (None, pool)
     )

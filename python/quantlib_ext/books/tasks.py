@@ -1,14 +1,15 @@
 """Valuing the parts of a book on one day's curves."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..calibration.index import independent_pricer
 from ..engines.pricer import Pricer
 from ..engines.public import engine_for, pricer_of
 from ..errors import Error, InputError
-from ..instruments.base import Instrument, valued
+from ..instruments.base import valued
 from ..instruments.contracts import Contract
+from ..instruments.index_contract import IndexOptionContract
 from ..instruments.valuation import Valuation
 from ..io.scenarios import Shock
 from ..io.trades import about
@@ -18,6 +19,7 @@ from ..market.pool import Pool
 from ..models.base import Model, offered_by
 from ..models.copulas.gaussian import GaussianCopula
 from ..models.named import with_correlations_moved
+from ..sensitivities.bumps import Traded
 from . import builder
 from .curves import Curves, Underlying
 from .parts import Part, Plan
@@ -33,7 +35,7 @@ class Position(NamedTuple):
 
     row: int
     place: str
-    contract: Contract
+    contract: Contract | IndexOptionContract
     pricer: Pricer
 
 
@@ -60,7 +62,11 @@ def positions(
             continue
         for row, trade in zip(part.rows, part.trades, strict=True):
             try:
-                contract = builder.contract(trade, pools[key], today, keeps_history=keeps_history)
+                contract = (
+                    builder.index_option(trade, pools[key], today, curves.shock.volatility_shift)
+                    if trade.option
+                    else builder.contract(trade, pools[key], today, keeps_history=keeps_history)
+                )
                 made.append(Position(row, trade.place, contract, pricers[id(part.model)]))
             except InputError as error:
                 errors[row] = about(trade.label, f"{trade.place}: {error}")
@@ -81,9 +87,7 @@ def _pricer(curves: Curves, model: Model | None) -> Pricer:
     return pricer_of(engine_for(moved, curves.discount.source, curves.threads))
 
 
-def instruments(
-    curves: Curves, plan: Plan, pool: Callable[[Underlying], Pool]
-) -> list[Instrument[Any]]:
+def instruments(curves: Curves, plan: Plan, pool: Callable[[Underlying], Pool]) -> list[Traded]:
     """Every row, with its engine."""
     plan.check()
     made, engines = {}, {}

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from .._progress import reporter
-from ..calibration.isda import isda_swap
 from ..errors import InputError
+from ..instruments.isda import isda_swap
 from ..instruments.terms import standard_terms
 from ..instruments.valuation import COLUMNS, Valuation
 from ..io.records import PAR, QUOTED, UPFRONT

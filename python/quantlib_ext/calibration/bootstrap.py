@@ -9,12 +9,12 @@ from .. import _core
 from .._checks import Floats
 from .._locks import lazy
 from ..errors import InputError
+from ..instruments.isda import isda_swap
 from ..instruments.terms import Legs, Terms, standard_terms
 from ..market.curves import DiscountCurve
 from ..market.dates import Today
 from ..market.hazards import Hazards
 from ..market.schedule import parse_tenor, single_name_maturity
-from .isda import isda_swap
 
 LARGEST_HAZARD = _core.TenorSwaps.LARGEST_HAZARD
 

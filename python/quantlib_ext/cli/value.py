@@ -22,7 +22,10 @@ def add_to(commands: Any) -> None:
         "    --pools pools.csv --quotes quotes.csv --as-of 2025-04-15 --out values.csv",
     )
     add_book(parser)
-    shocks = "spread_shift_bp, spread_factor, correlation_shift, recovery_shift, rate_shift_bp"
+    shocks = (
+        "spread_shift_bp, spread_factor, correlation_shift, recovery_shift, rate_shift_bp, "
+        "volatility_shift"
+    )
     parser.add_argument("--scenarios", help=f"value under each row of: scenario, {shocks}", **FILE)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
     parser.add_argument("--out", help="write every column to this .csv, .parquet or .xlsx", **FILE)

@@ -13,6 +13,8 @@ from .._accuracy import USUAL_TOLERANCE, Accuracy
 from .._checks import Floats
 from .._estimate import Estimate
 from ..errors import AccuracyError, InputError, naming
+from ..instruments.base import Resolved
+from ..instruments.index_contract import ResolvedIndexOption
 from ..instruments.loss_model import Pending, loss_amounts
 from ..instruments.payoffs import Payoff, Projection, RankPayoff
 from ..instruments.resolved import ResolvedOption, ResolvedTrade
@@ -94,12 +96,15 @@ class Pricer:
             return self
         return replace(self, accuracy=replace(self.accuracy, default=0.01 * USUAL_TOLERANCE))
 
-    def value(self, trades: Sequence[ResolvedTrade | ResolvedOption]) -> list[Valuation]:
+    def value(self, trades: Sequence[Resolved]) -> list[Valuation]:
         """Trades on one pool share their work, and the core gets many pools' at once."""
         results: dict[int, Valuation] = {}
         families: defaultdict[Hashable, dict[int, ResolvedTrade]] = defaultdict(dict)
         for index, trade in enumerate(trades):
-            if isinstance(trade, ResolvedOption):
+            if isinstance(trade, ResolvedIndexOption):
+                with naming(trade.contract.describe):
+                    results[index] = trade.valuation()
+            elif isinstance(trade, ResolvedOption):
                 results[index] = only_npv(0.0)
                 if underlying := trade.underlying:
                     with naming(underlying.describe):

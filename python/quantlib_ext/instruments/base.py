@@ -3,7 +3,7 @@
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
 
 import QuantLib as ql
 
@@ -15,12 +15,16 @@ from ..market.curves import DiscountCurve
 from ..market.dates import DateLike, Today, serial
 from ..market.pool import Pool, names_of
 from .contracts import Contract, OptionContract
+from .index_contract import IndexOptionContract, ResolvedIndexOption
 from .resolved import ResolvedOption, ResolvedTrade
 from .terms import Terms
 from .valuation import Valuation
 
 _STANDARD = Conventions()
 NOT_SAMPLED = "no error estimate: nothing was sampled"
+#: Whatever a pricer can value, and what each resolves to.
+AnyContract: TypeAlias = Contract | OptionContract | IndexOptionContract
+Resolved: TypeAlias = ResolvedTrade | ResolvedOption | ResolvedIndexOption
 
 
 class Valuer(Protocol):
@@ -29,7 +33,7 @@ class Valuer(Protocol):
     @property
     def discount(self) -> DiscountCurve: ...
 
-    def value(self, trades: Sequence[ResolvedTrade | ResolvedOption]) -> list[Valuation]: ...
+    def value(self, trades: Sequence[Resolved]) -> list[Valuation]: ...
 
     def expected_loss(self, trade: ResolvedTrade, date: int) -> Estimate:
         """In currency, for a trade with some notional left and a date after its origin."""
@@ -47,13 +51,11 @@ class PricingEngine(ABC):
         """Its pricer, with the model's quotes as they are now."""
 
 
-def valued(
-    contracts: Iterable[Contract | OptionContract], pricer: Valuer, today: Today
-) -> list[Valuation]:
+def valued(contracts: Iterable[AnyContract], pricer: Valuer, today: Today) -> list[Valuation]:
     return pricer.value([contract.resolve(today, pricer.discount) for contract in contracts])
 
 
-Held = TypeVar("Held", bound=Contract | OptionContract)
+Held = TypeVar("Held", bound=AnyContract)
 Swap = TypeVar("Swap", bound=Contract)
 
 
@@ -105,6 +107,14 @@ def valuer_of(engine: PricingEngine) -> Valuer:
     return engine._pricer()
 
 
+def sign_of(side: int) -> float:
+    """1 for the buyer of protection, and -1 for the seller."""
+    is_whole = isinstance(side, (int, numbers.Integral)) and not isinstance(side, bool)
+    if not is_whole or side not in (ql.Protection.Buyer, ql.Protection.Seller):
+        raise InputError(f"side must be ql.Protection.Buyer or Seller, got {shown(side)}")
+    return 1.0 if side == ql.Protection.Buyer else -1.0
+
+
 class Instrument(Priced[Swap]):
     """Protection on a pool against a coupon and an upfront. Amounts are in the pool's currency."""
 
@@ -125,14 +135,12 @@ class Instrument(Priced[Swap]):
         trade_date: DateLike | None,
     ) -> dict[str, Any]:
         """The fields that every `Contract` has, from the arguments that every instrument takes."""
-        is_whole = isinstance(side, (int, numbers.Integral)) and not isinstance(side, bool)
-        if not is_whole or side not in (ql.Protection.Buyer, ql.Protection.Seller):
-            raise InputError(f"side must be ql.Protection.Buyer or Seller, got {shown(side)}")
+        sign = sign_of(side)
         traded = None if trade_date is None else serial("trade_date", trade_date)
         return {
             "kind": type(self).__name__,
             "names": names_of(pool),
-            "sign": 1.0 if side == ql.Protection.Buyer else -1.0,
+            "sign": sign,
             "coupon": number("coupon", coupon, 0),
             "upfront": number("upfront", upfront),
             "terms": Terms.of(schedule, _STANDARD if conventions is None else conventions, traded),

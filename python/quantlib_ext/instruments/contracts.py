@@ -82,6 +82,14 @@ class Contract(ABC):
             describe=self.describe,
         )
 
+    @property
+    def maturity(self) -> int:
+        return self.terms.maturity
+
+    def outstanding(self, today: int) -> float:
+        """The notional left after past defaults."""
+        return self.payoff(today).outstanding
+
     def origin(self, today: int) -> int:
         """The date from which future defaults count."""
         return max(today, self.terms.start) if self.is_forward else today

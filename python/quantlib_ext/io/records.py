@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._checks import Floats, shown
 from ..errors import InputError
+from ..instruments.index_contract import OptionTerms
 
 #: How a single name is quoted: by par spread, by the ISDA model's quoted spread, or by upfront.
 PAR, QUOTED, UPFRONT = range(3)
@@ -87,6 +88,8 @@ class Trade(NamedTuple):
     notional: float
     #: The share of an index that is left, if the table gives it.
     factor: float | None
+    #: If it is an index option. Its `side` then says who holds it, and `upfront` is the premium.
+    option: OptionTerms | None = None
 
 
 class Quote(NamedTuple):

@@ -17,6 +17,7 @@ _UNITS = {
     "correlation_shift": "decimal",
     "recovery_shift": "decimal",
     "rate_shift": None,
+    "volatility_shift": "decimal",
 }
 _LAYOUT = Layout(
     "scenarios",
@@ -33,6 +34,8 @@ class Shock(NamedTuple):
     correlation_shift: float = 0.0
     recovery_shift: float = 0.0
     rate_shift: float = 0.0
+    #: Of index options.
+    volatility_shift: float = 0.0
 
 
 def read_scenarios(source: Source) -> dict[str, Shock]:

@@ -10,7 +10,7 @@ import QuantLib as ql
 
 from .._checks import Floats, shown
 from ..errors import InputError
-from . import cells, tables
+from . import cells, index_options, tables
 from .headers import CURRENCY, Layout, joined
 from .quantities import amounts, currencies, fractions
 from .records import Trade
@@ -38,6 +38,7 @@ _LAYOUT = Layout(
         "side": ("side", "buy_sell", "protection", "protection_side", "direction", "b_s"),
         **STRIKES,
         "rank": ("rank", "nth", "nth_default"),
+        **index_options.COLUMNS,
         "pool": ("pool",),
         "name": ("name", "reference_entity", "entity", "ticker", "issuer", "obligor"),
         "trade_date": ("trade_date", "deal_date", "traded", "execution_date", "trade_dt"),
@@ -64,6 +65,7 @@ _SPELLINGS = {
     "forward_tranche": (),
     "forward_nth_to_default": (),
     "index": ("index cds", "cds index"),
+    "index_option": ("index swaption", "index cds option", "cds index option"),
     "cds": ("single name", "single name cds", "credit default swap"),
 }
 _PRODUCTS = {word: product for product, more in _SPELLINGS.items() for word in (product, *more)}
@@ -115,6 +117,7 @@ def read_trades(source: Source, pools: Collection[str] = ()) -> Book:
     table.choices("frequency", _QUARTERLY, table.has("frequency"))
     is_void = np.isin(table.each("status", str.lower, table.has("status")), _VOID)
     table.refuse(is_void, lambda row: f"its status is {table.cell('status', row)}")
+    options = index_options.option_terms(table, products == "index_option")
     currency = _one_currency(table, currencies(table, notionals))
     if pools and not any(named) and (products != "cds").any():
         table.notes.append("no trade names a pool, so each is on every name of the spreads table")
@@ -137,6 +140,7 @@ def read_trades(source: Source, pools: Collection[str] = ()) -> Book:
         np.nan_to_num(upfronts).tolist(),
         notionals.values.tolist(),
         np.where(np.isnan(factors), None, factors).tolist(),  # type: ignore[call-overload]
+        options,
     )
     trades: list[Trade | str] = list(map(Trade, *columns))
     for row in table.faults:

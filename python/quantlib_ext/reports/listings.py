@@ -81,7 +81,13 @@ def of_trades(trades: Sequence[Trade | str], values: pl.DataFrame) -> Listing:
 
 def _terms(trade: Trade) -> list[str]:
     pool = trade.pool or "all names"
-    if trade.product in ("cds", "index"):
+    if option := trade.option:
+        strike = (
+            f"{option.strike * 1e4:g} bp" if option.is_spread else f"{100 - 100 * option.strike:g}"
+        )
+        kind = "payer" if option.is_payer else "receiver"
+        what = f"{pool} {kind} at {strike}, {python_date(option.expiry)}"
+    elif trade.product in ("cds", "index"):
         what = f"{trade.name} CDS" if trade.name else f"{pool} index"
     else:
         what = (

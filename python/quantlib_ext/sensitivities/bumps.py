@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ..engines.pricer import Pricer
 from ..engines.public import Engine, pricer_of
 from ..instruments.base import Instrument, contract_of, engine_of
 from ..instruments.contracts import Contract
+from ..instruments.index_contract import IndexOptionContract
+from ..instruments.index_option import IndexOption
 from ..instruments.resolved import ResolvedTrade
 from ..market.dates import Today, python_date
 from ..market.moved import Snapshot
@@ -21,16 +23,22 @@ from ..market.names import Names
 from ..market.obligor import Obligor
 from .par_spreads import BASIS_POINT, ParSpreads
 
+#: What has risk: as a user holds it, and as a record with its pricer.
+Traded: TypeAlias = Instrument[Any] | IndexOption
+Held: TypeAlias = tuple[Contract | IndexOptionContract, Pricer]
 
-def with_pricers(
-    trades: Iterable[Instrument[Any]] | Instrument[Any], engine: Engine | None
-) -> list[tuple[Contract, Pricer]]:
+
+def with_pricers(trades: Iterable[Traded] | Traded, engine: Engine | None) -> list[Held]:
     """Each trade under `engine` or else its own. Engines with equal settings share a pricer."""
-    result: list[tuple[Contract, Pricer]] = []
+    result: list[Held] = []
     by_engine: dict[int, Pricer] = {}
     by_settings: dict[object, Pricer] = {}
-    for trade in [trades] if isinstance(trades, Instrument) else items("trades", trades):
-        instance("each of trades", trade, Instrument, "a tranche or basket")
+    for trade in (
+        [trades] if isinstance(trades, Instrument | IndexOption) else items("trades", trades)
+    ):
+        instance(
+            "each of trades", trade, (Instrument, IndexOption), "a tranche, basket or index option"
+        )
         own = engine_of(trade) if engine is None else engine
         if id(own) not in by_engine:
             pricer = pricer_of(own)

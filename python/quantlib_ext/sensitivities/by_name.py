@@ -17,12 +17,14 @@ from ..engines.public import Engine
 from ..errors import AccuracyError, InputError, naming
 from ..instruments.base import Instrument
 from ..instruments.contracts import Contract
+from ..instruments.index_contract import IndexOptionContract, ResolvedIndexOption
 from ..instruments.payoffs import RankPayoff
 from ..instruments.resolved import ResolvedTrade
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date
 from ..market.names import Names
-from .bumps import MovedPools, legs_value, spread_moves, with_error, with_pricers
+from . import options
+from .bumps import Held, MovedPools, Traded, legs_value, spread_moves, with_error, with_pricers
 from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
 
 MEASURES = ("cs01", "recovery01", "jump_to_default")
@@ -48,7 +50,7 @@ class _Found(NamedTuple):
 
 
 def risk(
-    trades: Iterable[Instrument[Any]] | Instrument[Any],
+    trades: Iterable[Traded] | Traded,
     engine: Engine | None = None,
     *,
     tenors: Iterable[object] = TENORS,
@@ -58,7 +60,7 @@ def risk(
     """Each name's risk in one trade or a book. Names are matched across pools by their text.
 
     Args:
-        trades: Tranches and baskets.
+        trades: Tranches, baskets and index options.
         engine: None means each trade's own.
         tenors: Ascending tenors of the standard swaps whose par spreads are moved.
         measures: Those to compute. `cs01` brings `hedge_notional` and the split by tenor.
@@ -76,7 +78,7 @@ def risk(
 
 
 def by_name(
-    trades: Sequence[tuple[Contract, Pricer]],
+    trades: Sequence[Held],
     tenors: Iterable[object],
     measures: Iterable[str],
     progress: bool | None,
@@ -90,10 +92,14 @@ def by_name(
     errors = [f"{measure}_error" for measure in measured]
 
     groups: defaultdict[tuple[Names, DiscountCurve], list[_Position]] = defaultdict(list)
+    indices: defaultdict[tuple[Names, DiscountCurve], list[ResolvedIndexOption]] = defaultdict(list)
     for contract, pricer in trades:
+        book = groups[key := (contract.names, pricer.discount)]
         with naming(contract.describe):
-            position = _Position(contract, contract.resolve(today, pricer.discount), pricer)
-        groups[contract.names, pricer.discount].append(position)
+            if isinstance(contract, Contract):
+                book.append(_Position(contract, contract.resolve(today, pricer.discount), pricer))
+            elif contract.outstanding(today.date):
+                indices[key].append(contract.resolve(today, pricer.discount))
     rows: dict[str, int] = {}
     places = {
         names: [rows.setdefault(label, len(rows)) for label in names.labels] for names, _ in groups
@@ -102,13 +108,18 @@ def by_name(
     total |= {name: np.full(len(rows), np.nan) for name in errors}
     # By name: the last maturity so far, and what a basis point gains on a swap that runs to it.
     last, swap_cs01 = np.zeros(len(rows)), np.ones(len(rows))
-    with reporter(progress, sum(map(len, groups.values()))) as report:
-        for (names, _), book in groups.items():
+    with reporter(progress, len(trades)) as report:
+        for (names, discount), book in groups.items():
             own, at_risk = np.array(places[names], int), [p for p in book if p.trade.is_at_risk]
-            if spreads := _par_spreads(at_risk, today, ends):
+            if spreads := _par_spreads(at_risk, indices[names, discount], today, ends):
                 longer = spreads.valid & (last[own] < spreads.horizon)
                 last[own[longer]] = spreads.horizon
                 swap_cs01[own[longer]] = spreads.swap_cs01[longer]
+                for option in indices[names, discount]:
+                    with naming(option.contract.describe):
+                        found = _Found(*options.by_name(option, spreads))
+                    _add(total, places[names], _columns(found, spreads, ends))
+                    report("risk by name", 1)
             for count, columns in _of_pool(at_risk, spreads, today, ends, wanted):
                 _add(total, places[names], columns)
                 report("risk by name", count)
@@ -131,6 +142,8 @@ def default_probability_risk(trade: Instrument[Any], engine: Engine | None = Non
     `BaseCorrelation`. The columns are `name`, `date`, `probability` and `derivative`.
     """
     ((contract, pricer),), today = with_pricers([trade], engine), Today.read()
+    if not isinstance(contract, Contract):
+        raise InputError(f"{trade!r} has no adjoint; use risk")
     resolved, names = contract.resolve(today, pricer.discount), contract.names
     if not (resolved.is_at_risk and pricer.model.is_static and pricer.sweep_family(resolved)):
         raise InputError(
@@ -165,17 +178,24 @@ def _add(total: _Columns, places: list[int], columns: _Columns) -> None:
 
 
 def _par_spreads(
-    book: Sequence[_Position], today: Today, ends: dict[str, int]
+    book: Sequence[_Position],
+    indices: Sequence[ResolvedIndexOption],
+    today: Today,
+    ends: dict[str, int],
 ) -> ParSpreads | None:
-    """Those of the trades' one pool. None if no model reads its curves."""
-    readers = [(t.terms.maturity, p.model) for _, t, p in book if p.model.reads_curves]
-    if not readers:
+    """Those of the trades' one pool. None if nothing reads its curves."""
+    reaches = [
+        p.model.last_reading(today.date, c.maturity) for c, _, p in book if p.model.reads_curves
+    ] + [own.contract.maturity for own in indices]
+    if not reaches:
         return None
-    last = max(book, key=lambda position: position.trade.terms.maturity)
-    reach = max(model.last_reading(today.date, maturity) for maturity, model in readers)
-    names, horizon = last.trade.names, last.trade.terms.maturity
-    with naming(last.trade.describe):
-        return ParSpreads(names, last.pricer.discount, today, ends.values(), horizon, reach)
+    held: list[tuple[Contract | IndexOptionContract, DiscountCurve]] = [
+        *((own.contract, own.pricer.discount) for own in book),
+        *((own.contract, own.discount) for own in indices),
+    ]
+    last, discount = max(held, key=lambda own: own[0].maturity)
+    with naming(last.describe):
+        return ParSpreads(last.names, discount, today, ends.values(), last.maturity, max(reaches))
 
 
 def _of_pool(

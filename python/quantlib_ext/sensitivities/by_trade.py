@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,7 @@ from ..calibration.index import independent_pricer, index_contract
 from ..engines.pricer import Pricer
 from ..engines.public import Engine
 from ..errors import InputError, naming
-from ..instruments.base import Instrument, valued
+from ..instruments.base import valued
 from ..instruments.contracts import Contract
 from ..instruments.resolved import ResolvedTrade
 from ..instruments.terms import standard_terms
@@ -24,7 +24,8 @@ from ..market.dates import Today
 from ..market.moved import shifted
 from ..market.names import Names
 from ..models.named import with_correlations_moved
-from .bumps import MovedPools, legs_value, spread_moves, with_error, with_pricers
+from . import options
+from .bumps import Held, MovedPools, Traded, legs_value, spread_moves, with_error, with_pricers
 from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
 from .theta import year_on
 
@@ -59,7 +60,7 @@ class _Position(NamedTuple):
 
 
 def trade_risk(
-    trades: Iterable[Instrument[Any]] | Instrument[Any],
+    trades: Iterable[Traded] | Traded,
     engine: Engine | None = None,
     *,
     progress: bool | None = None,
@@ -81,13 +82,17 @@ def trade_risk(
     return by_trade(with_pricers(trades, engine), progress)
 
 
-def by_trade(book: Sequence[tuple[Contract, Pricer]], progress: bool | None) -> pl.DataFrame:
+def by_trade(book: Sequence[Held], progress: bool | None) -> pl.DataFrame:
     today, rows = Today.read(), []
     moves: dict[object, _Moves] = {}
     with reporter(progress, len(book)) as report:
         for contract, pricer in book:
             with naming(contract.describe):
-                found = _of_trade(contract, pricer.for_differences(), today, moves)
+                if isinstance(contract, Contract):
+                    found = _of_trade(contract, pricer.for_differences(), today, moves)
+                else:
+                    exact = options.by_trade(contract.resolve(today, pricer.discount))
+                    found = {column: (value, math.nan) for column, value in exact.items()}
             rows.append(np.transpose([found.get(c, (math.nan, math.nan)) for c in COLUMNS]))
             report("risk by trade", 1)
     names = [*COLUMNS, *(f"{column}_error" for column in COLUMNS)]

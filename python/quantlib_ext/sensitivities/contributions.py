@@ -65,10 +65,11 @@ def _future(pricer: Pricer, names: Names, dates: tuple[int, int], levels: list[f
     """In currency, by level and surviving name."""
     losses, amounts = pricer.joint_losses(names, dates)
     law, wanted = losses.law(amounts), 1.0 - np.array(levels)
+    scales: Floats = 1.0 / wanted[:, None]
     if law.probabilities.mean[-1, 0] >= 1.0:
         return Estimate(np.zeros((1, len(levels), len(names.alive))))
     if law.probabilities.shares is None:
-        return losses.tail_parts(amounts, _tails(law, wanted)).losses * (1.0 / wanted[:, None])
+        return losses.tail_parts(amounts, _tails(law, wanted)).losses * scales
     sizes = np.concatenate([wanted, (1.0 - _EDGE) * wanted, (1.0 + _EDGE) * wanted])
     masses, parts = losses.tail_parts(amounts, _tails(law, sizes.clip(0.0, 1.0)))
     (_, less, more), (_, lower, upper) = np.split(masses.mean, 3), np.split(parts.mean, 3)
@@ -76,7 +77,8 @@ def _future(pricer: Pricer, names: Names, dates: tuple[int, int], levels: list[f
     # at the edge, which leaves the mean alone and belongs in the standard error.
     at_edge = (upper - lower) / np.maximum(more - less, 1e-300)[:, None]
     excess = (masses - masses.mean)[: len(levels), None]
-    return (parts[: len(levels)] - excess * at_edge) * (1.0 / wanted[:, None])
+    corrected: Estimate = parts[: len(levels)] - excess * at_edge
+    return corrected * scales
 
 
 def _tails(law: LossLaw, sizes: Floats) -> list[Tail]:

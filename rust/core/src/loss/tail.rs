@@ -4,13 +4,15 @@
 
 use std::ops::Range;
 
+use fearless_simd::dispatch;
+
 use super::lattice::Step;
 use super::law::{Caps, same_level, share};
 use super::sum::{Amounts, Sum};
 use super::{Problem, finite};
 use crate::Result;
 use crate::factor::{Integrand, Sums};
-use crate::math::simd::Lanes;
+use crate::math::simd::{Lanes, best_level};
 
 /// The outcomes above a level of the law, and a share of those at it.
 #[derive(Clone, Copy)]
@@ -73,6 +75,14 @@ struct Window {
     masses: Vec<Lanes>,
 }
 
+impl Window {
+    /// The probability of a tail, once the loss has risen `by` so many levels.
+    fn inside(&self, outside: &[f64], by: usize) -> Lanes {
+        let terms = self.masses.iter().zip(outside.iter().skip(self.first + by));
+        terms.fold(Lanes::ONE, |left, (&mass, &weight)| left - mass * weight).positive_part()
+    }
+}
+
 /// Leaves out each name in turn, by adding one half of the pool and descending into the other.
 /// Unlike taking a name back out of the whole law, this is stable at any probability.
 struct Parts<'a> {
@@ -108,15 +118,27 @@ impl Parts<'_> {
         for _ in 0..count {
             let mut next =
                 vec![Lanes::ZERO; (law.masses.len() + reach).min(self.levels - law.first)];
-            for &(by, chance) in outcomes {
-                let sums = next.get_mut(by..).unwrap_or_default();
-                sums.iter_mut().zip(&law.masses).for_each(|(sum, &mass)| *sum += mass * chance);
-            }
+            dispatch!(best_level(), _simd => for &(by, chance) in outcomes {
+                for (sum, &mass) in next.get_mut(by..).unwrap_or_default().iter_mut().zip(&law.masses) {
+                    *sum += mass * chance;
+                }
+            });
             next.truncate(next.iter().rposition(matters).map_or(0, |last| last + 1));
             let skipped = next.iter().position(matters).unwrap_or(0);
             next.drain(..skipped);
             *law = Window { first: law.first + skipped, masses: next };
         }
+    }
+
+    /// Most nodes do not, and the whole law shows it for a fraction of the work.
+    fn reaches_a_tail(&self, mut law: Window, all: &[Outcomes], sums: &Sums) -> bool {
+        for (outcomes, curves) in all.iter().zip(self.sum.members()) {
+            self.add_names(&mut law, outcomes, self.sum.groups.counts[curves.start], sums);
+        }
+        // This is well above what dropping the ends has moved into the tail.
+        let least = 1e3 * self.negligible * self.sum.names() as f64;
+        let matters = |mass: Lanes| (mass * sums.importance()).0.iter().any(|&mass| mass > least);
+        self.outside.iter().any(|outside| matters(law.inside(outside, 0)))
     }
 
     /// `law` is that of every name outside `groups`.
@@ -141,11 +163,8 @@ impl Parts<'_> {
         for (tail, outside) in self.outside.iter().enumerate() {
             let (mut mass, mut part) = (Lanes::ZERO, Lanes::ZERO);
             for &(by, chance) in &all[group] {
-                let weights = outside.get(others.first + by..).unwrap_or_default();
-                let terms = others.masses.iter().zip(weights);
-                let inside = terms.fold(Lanes::ONE, |left, (&mass, &weight)| left - mass * weight);
-                mass += chance * inside.positive_part();
-                part += chance * inside.positive_part() * (self.values[by] * per_unit);
+                let inside = chance * others.inside(outside, by);
+                (mass, part) = (mass + inside, part + inside * (self.values[by] * per_unit));
             }
             let first = tail * (1 + all.len());
             sums.add(first + 1 + group, &[part]);
@@ -164,6 +183,9 @@ impl Integrand for Parts<'_> {
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
         let q = super::since_origin(probabilities, self.steps.len());
         let all: Vec<_> = self.sum.members().map(|curves| self.outcomes(curves, q)).collect();
-        self.descend(Window { first: 0, masses: vec![Lanes::ONE] }, 0..all.len(), &all, sums);
+        let none = Window { first: 0, masses: vec![Lanes::ONE] };
+        if self.reaches_a_tail(none.clone(), &all, sums) {
+            self.descend(none, 0..all.len(), &all, sums);
+        }
     }
 }
