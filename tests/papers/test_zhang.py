@@ -5,7 +5,7 @@ import pytest
 
 import quantlib_ext as qx
 from papers import zhang_figures as figures
-from support import BUYER, PERIOD_END, close, pool_of, rate, schedule, structure, through
+from support import BUYER, PERIOD_END, at, close, pool_of, rate, schedule, structure, through
 
 POOLS = ["homogeneous", "inhomogeneous"]
 
@@ -21,10 +21,10 @@ def rated_pool(names, curves, recovery, common_notional):
     ), qx.GaussianCopula(loadings=[name[2] for name in names])
 
 
-def baskets(pool, dates):
+def baskets(pool, dates, ranks=(1, 2, 3, 4)):
     return [
         qx.ForwardNthToDefault(BUYER, pool, rank, dates, 0.01, conventions=PERIOD_END)
-        for rank in (1, 2, 3, 4)
+        for rank in ranks
     ]
 
 
@@ -79,6 +79,56 @@ def test_the_simulated_hybrid_method_is_within_its_error_of_the_exact_premium_le
     assert (misses.abs() <= 4 * values["fair_spread_error"]).all()
     # Setting the correlation to zero is off by 0.36 bp, so this error is small enough to tell.
     assert values["fair_spread_error"].max() < 0.03e-4
+
+
+def hybrid_runs(kind, paths, runs):
+    """Spreads and their standard errors, by run and rank."""
+    trades, model = chapter_3(kind)
+    methods = (qx.HybridMethod(paths=paths, seed=seed) for seed in range(runs))
+    engines = (qx.RecursionEngine(model, rate(0.04), forward_basket=m) for m in methods)
+    values = [qx.price(trades, e).select("fair_spread", "fair_spread_error") for e in engines]
+    return np.moveaxis(1e4 * np.array([v.to_numpy() for v in values]), 2, 0)
+
+
+def table_3_4(kind, paths):
+    """95% intervals by rank. With few paths the runs are skewed, and else a normal law serves."""
+    if paths == 100:
+        return np.percentile(hybrid_runs(kind, paths, 100)[0], [2.5, 97.5], axis=0).T
+    trades, model = chapter_3(kind)
+    if paths < 10**6:
+        error = (hybrid_runs(kind, paths, 10)[1] ** 2).mean(axis=0) ** 0.5
+    else:
+        sampled = qx.price(trades, qx.MonteCarloEngine(model, rate(0.04), paths=paths))
+        error = sampled["fair_spread_error"] * 1e4
+    errors = np.outer(error, [-1.96, 1.96])
+    return spreads(trades, model).to_numpy()[:, None] + errors
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "paths"), [("homogeneous", 100), ("inhomogeneous", 1000)])
+def test_table_3_4_intervals_of_the_hybrid_method(kind, paths):
+    runs, errors = hybrid_runs(kind, paths, 100)
+    published = np.array(figures.TABLE_3_4[kind][paths])
+    # An end from 100 runs has a standard error of 7% of the width, and the thesis's of 3%.
+    ends = np.percentile(runs, [2.5, 97.5], axis=0).T
+    assert (abs(ends - published) <= 0.005 + 0.23 * np.diff(published)).all()
+    # The deviation of 100 runs is known to 7%.
+    close(3.92 * runs.std(axis=0), np.diff(published)[:, 0], 0.01, 0.23)
+    if paths > 100:
+        close(np.sqrt((errors**2).mean(axis=0)), runs.std(axis=0), relative=0.23)
+
+
+def test_the_hybrid_method_is_the_sample_correlation_of_its_paths():
+    """One name starts or not, and then the two variables are 0 or 1, so counts give everything."""
+    pool, model = pool_of([0.3]), qx.GaussianCopula(correlation=0)
+    trade = baskets(pool, schedule(2, start=1, step=1), [1])
+    method = qx.HybridMethod(paths=200, seed=4)
+    values = qx.price(trade, qx.RecursionEngine(model, rate(0), forward_basket=method))
+    times = qx.MonteCarloEngine(model, rate(0), paths=200, seed=4).default_times(pool, at(2))[:, 0]
+    start, end = np.exp([-0.3, -0.6])
+    deviations = np.sqrt(start * (1 - start) * end * (1 - end))
+    expected = start * end + np.corrcoef(times > 1, times > 2)[0, 1] * deviations
+    close(-values["coupon_leg"] / 0.01, expected, 1e-9)
 
 
 def test_a_distressed_forward_basket():

@@ -10,6 +10,9 @@ from .._checks import Floats, check_paths, check_seed, number, settle
 from .._estimate import Estimate
 from .laws import Survival, simulated_baskets
 
+# A relative variance below this is rounding.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, kw_only=True)
 class HybridMethod:
@@ -36,23 +39,35 @@ class HybridMethod:
 
 def given_correlation(survival: Survival, correlation: float) -> Estimate:
     """Equation 3.6, from the contract's survival and the starting notional's moments."""
+    product, deviations = _moments(survival)
+    return product + deviations * correlation
+
+
+def _moments(survival: Survival) -> tuple[Estimate, Estimate]:
+    """The product of the two means, and that of the two standard deviations."""
     alive, mean, square = (x.replicates for x in (survival.alive, survival.mean, survival.square))
     variances = np.maximum((square - mean * mean) * alive * (1.0 - alive), 0.0)
-    return Estimate(mean * alive + correlation * np.sqrt(variances), survival.alive.shares)
+    shares = survival.alive.shares
+    return Estimate(mean * alive, shares), Estimate(np.sqrt(variances), shares)
 
 
 def simulated_correlation(
     survival: Survival, paths: _core.SimulatedPool, notionals: Floats, ranks: Sequence[int]
 ) -> Estimate:
-    """Equations 3.5 and 3.6 together, where the factors are exact.
+    """Equation 3.6 with the sample correlation of equation 3.5, where the factors are exact.
 
-    The variances are known and cancel, which leaves the covariance about the known means.
+    Where the paths show no variance, there is no correlation to see, and it is taken as zero.
     """
-    alive, mean = survival.alive.mean, survival.mean.mean
     sampled = simulated_baskets(paths, notionals, notionals, [1, *ranks])
-    starting, survives, both = (
-        sampled.notional[:1, :1],
-        sampled.alive[:, 1:],
-        sampled.notional[:, 1:],
-    )
-    return mean * alive + (both - survives * mean - starting * alive + mean * alive)
+    starting, square = sampled.notional[:1, :1], sampled.square[:1, :1]
+    survives, both = sampled.alive[:, 1:], sampled.notional[:, 1:]
+    # Each moment is linear about the means of all the paths, so that it carries a standard error.
+    n, p = starting.mean, survives.mean
+    covariance = both - survives * n - starting * p + n * p
+    of_notional, of_survival = square - starting * (2 * n) + n * n, survives * (1 - 2 * p) + p * p
+    varies = (of_notional.mean > _ROUNDING * n * n) & (of_survival.mean > _ROUNDING)
+    a, b = (np.where(varies, x.mean, 1.0) for x in (of_notional, of_survival))
+    stretch = of_notional * (0.5 / a) + of_survival * (0.5 / b) - 1.0
+    correlation = (covariance - stretch * covariance.mean) * (varies / np.sqrt(a * b))
+    product, deviations = (x.mean for x in _moments(survival))
+    return correlation * deviations + product

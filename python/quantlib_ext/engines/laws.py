@@ -153,6 +153,8 @@ class SimulatedBaskets(NamedTuple):
     alive: Estimate
     #: The product of being alive with the notional that survived to the first date.
     notional: Estimate
+    #: The same with that notional's square.
+    square: Estimate
 
 
 def simulated_baskets(

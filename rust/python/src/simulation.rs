@@ -108,7 +108,7 @@ impl SimulatedPool {
     ) -> PyResult<Sampled<'py>> {
         let (payments, notionals) = (copy(&payments), copy(&notionals));
         let values = self.run(py, |paths| tally::basket(paths, &payments, &notionals, &ranks))?;
-        self.arrays(py, values, &[ranks.len(), 3])
+        self.arrays(py, values, &[ranks.len(), 4])
     }
 
     fn default_times<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {

@@ -92,7 +92,7 @@ fn on_levels(
 }
 
 /// By date and rank: what the default of that rank has paid, whether the basket is alive, and that
-/// times the notional which reached the origin.
+/// times the notional which reached the origin, and times its square.
 ///
 /// A basket that fewer names reach than its rank is never alive. Names that default together come
 /// in random order, so the payment is their mean. Where each name has a curve for each band of
@@ -110,7 +110,7 @@ pub fn basket(
     require!(curves.names().is_multiple_of(names), "{names} notionals do not match the curves");
     let bands = curves.names() / names;
     let total: f64 = notionals.iter().sum();
-    let record = |changes: &mut Vec<[f64; 3]>, defaults: &[Event]| {
+    let record = |changes: &mut Vec<[f64; 4]>, defaults: &[Event]| {
         let (early, later) = defaults.split_at(defaults.partition_point(|d| d.date == 0));
         let notional = total - early.iter().map(|d| notionals[d.name / bands]).sum::<f64>();
         for (index, &rank) in ranks.iter().enumerate() {
@@ -119,20 +119,22 @@ pub fn basket(
             }
             changes[index][1] += 1.0;
             changes[index][2] += notional;
+            changes[index][3] += notional * notional;
             if let Some(nth) = later.get(rank - 1) {
                 let tied =
                     later.iter().filter(|d| (d.position - nth.position).abs() < SIMULTANEOUS);
                 let (sum, count) =
                     tied.fold((0.0, 0.0), |(s, n), d| (s + payments[d.name], n + 1.0));
-                let [paid, alive, earning] = &mut changes[nth.date * ranks.len() + index];
+                let [paid, alive, earning, square] = &mut changes[nth.date * ranks.len() + index];
                 (*paid, *alive, *earning) =
                     (*paid + sum / count, *alive - 1.0, *earning - notional);
+                *square -= notional * notional;
             }
         }
     };
-    let start = || vec![[0.0; 3]; curves.dates() * ranks.len()];
+    let start = || vec![[0.0; 4]; curves.dates() * ranks.len()];
     simulation.replicate(usize::MAX, start, record, |changes, paths| {
-        let (mut values, stride) = (changes.into_flattened(), 3 * ranks.len());
+        let (mut values, stride) = (changes.into_flattened(), 4 * ranks.len());
         for index in stride..values.len() {
             values[index] += values[index - stride];
         }
