@@ -115,10 +115,14 @@ PUBLISHED = {
     SETS[2]: (2.501, 0.9967, (0.4283, 0.0823, 0.3138), (-0.1965, 0.1441, 0.5066), 0.4738, 2.4119),
 }
 POLISHED = "Diffusion, polished from the paper's parameters"
+BLACK_COX = "Black-Cox, polished only"
 
 
 def fitted(row: str, name: str) -> Any:
     quotes, discount = market(name)
+    if row == BLACK_COX:
+        model = qx.BlackCox(correlation=0.3, x0=4.0, drift=0.1)
+        return qx.calibrate(simulated(model)(discount), quotes, effort=0)
     if row != POLISHED:
         return qx.calibrate(ENGINES[row](discount), quotes)
     x0, rho, trend, variance, trend_reversion, variance_reversion = PUBLISHED[name]
@@ -145,7 +149,7 @@ def cell(row: str, name: str) -> str:
 
 def main() -> None:
     print(f"| Model | {' | '.join(SETS)} |\n|---|---|---|---|")
-    for row in sys.argv[1:] or [*ENGINES, POLISHED]:
+    for row in sys.argv[1:] or [*ENGINES, BLACK_COX, POLISHED]:
         print(f"| {row} | {' | '.join(cell(row, name) for name in SETS)} |", flush=True)
     if not sys.argv[1:] or "Loading tree" in sys.argv:
         quotes, discount = market(SETS[1])
@@ -153,6 +157,14 @@ def main() -> None:
         absolute = qx.calibrate(engine, quotes, objective="absolute_least_squares").error
         relative = qx.calibrate(engine, quotes, objective="relative_least_squares").error
         print(f"\nThe tree by least squares on {SETS[1]}: {absolute * 1e4:.2f} bp, {relative:.1%}")
+        engine = exact(TREE.general())(discount)
+        absolute = qx.calibrate(
+            engine, quotes, objective="absolute_least_squares", effort=0.2
+        ).error
+        relative = qx.calibrate(
+            engine, quotes, objective="relative_least_squares", effort=0.2
+        ).error
+        print(f"The general tree: {absolute * 1e4:.2f} bp, {relative:.1%}")
 
 
 if __name__ == "__main__":

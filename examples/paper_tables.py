@@ -29,6 +29,66 @@ from papers import zhang_figures
 Row = tuple[str, Sequence[float], Iterable[float]]
 LAYERS = ["0-3%", "3-7%", "7-10%", "10-15%", "15-30%", "30-100%"]
 RANKS = ["1st", "2nd", "3rd", "4th", "5th"]
+ZHANG = [
+    (
+        "Chapter 2: forward tranches, by reduction to spot ones",
+        "`ForwardTranche` under `RecursionEngine`",
+    ),
+    ("Section 2.3: the Gaussian factor copula", "`GaussianCopula`"),
+    ("Section 2.4: the law of the pool's loss", "`RecursionEngine.loss_distribution`"),
+    ("Chapter 3: forward baskets", "`ForwardNthToDefault`, exact under `RecursionEngine`"),
+    ("Section 3.2: the hybrid method", "`HybridMethod(paths=)`"),
+    ("Section 3.6: its sensitivity to the correlation", "`HybridMethod(correlation=)`"),
+    ("The simulations that check each chapter", "`MonteCarloEngine`"),
+    (
+        "Section 4.1.3: the chained copula and its recursion",
+        "`ChainedCopula` under `RecursionEngine`",
+    ),
+    ("Figure 4.1: the general tree", "`GeneralLoadingTree`"),
+    ("Figure 4.2: the tree with a growth for each period", "`LoadingTree`"),
+    ("Section 4.3: fits by absolute and relative error", "`calibrate(objective=)`"),
+    ("Table 4.4: the NIG copula", "`NIGCopula`"),
+    ("Figure 4.3: weekly fits, whose quotes are not printed", "`calibrate_series`"),
+    ("Section 4.4: forward tranches and options in the chain", "`ForwardTranche`, `TrancheOption`"),
+    (
+        "Section 5.1: a random start that gives a gamma default time",
+        "`RandomizedFirstPassage`, its `start_density` and `default_probability`",
+    ),
+    ("Proposition 3: mixtures of gamma laws", "`RandomizedFirstPassage(weights=)`"),
+    ("Proposition 4: no drift", "`RandomizedFirstPassage.zero_drift`"),
+    ("Section 5.2: the fit to swap spreads", "`fit_first_passage`"),
+    ("Section 5.4: several names, which it leaves open", "`RandomizedFirstPassage(names=)`"),
+]
+MCLEISH_METZLER = [
+    ("Equation 1.1: the correlated Black-Cox model", "`BlackCox`"),
+    (
+        "Equation 2.1: each name's own start, trend and volatility",
+        "`x0`, `trend_shift`, `trend_scale` and `volatility_scale`, of either model below",
+    ),
+    ("Section 2.1: large pools, of like names or of groups", "`LargePoolEngine`"),
+    ("Section 3: the linear model", "`LinearFirstPassage`"),
+    (
+        "Equation 3.1 and Figures 3.1 and 3.2: default given the factors",
+        "`BlackCox.default_probabilities`",
+    ),
+    (
+        "Section 3.2: the fit by mean relative error",
+        "`calibrate`, whose search is not the paper's annealing",
+    ),
+    ("Figure 3.3: the factors given a large loss", "`examples/large_losses.py`"),
+    ("Section 4: the diffusion model", "`DiffusionFirstPassage`"),
+    ("Equation 4.4: first passage to a curved barrier", '`DiffusionFirstPassage(scheme="paper")`'),
+    (
+        "Figures 3.4 and 4.1: paths of the default rate",
+        "`sample_paths` of either model, `plot.default_rates`",
+    ),
+    (
+        "Table 4.2: the refit of 2008 from the dynamics of 2006",
+        "`DiffusionFirstPassage(initial=)`, `examples/refit_2008.py`",
+    ),
+    ("Appendix B: the Laplace laws", "`Laplace`"),
+    ("Appendix C: the legs", "`Tranche`, with `Conventions.plain(pays_at_default_time=False)`"),
+]
 
 
 def say(*paragraphs: str) -> None:
@@ -38,15 +98,28 @@ def say(*paragraphs: str) -> None:
 def table(
     title: str, note: str, columns: Sequence[str], rows: Iterable[Row], digits: int = 2
 ) -> None:
-    lines = [["", *columns], ["---"] * (len(columns) + 1)]
-    for label, published, ours in rows:
-        lines.append(
-            [label, *(f"{p:g} / {o:.{digits}f}" for p, o in zip(published, ours, strict=False))]
-        )
+    cells = (
+        [label, *(f"{p:g} / {o:.{digits}f}" for p, o in zip(published, ours, strict=False))]
+        for label, published, ours in rows
+    )
+    section(title, note, ["", *columns], cells)
+
+
+def section(title: str, note: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [columns, ["---"] * len(columns), *rows]
     say(
         f"### {title}",
         textwrap.fill(note, 100, break_on_hyphens=False),
         "\n".join(f"| {' | '.join(line)} |" for line in lines),
+    )
+
+
+def methods(rows: Iterable[tuple[str, str]]) -> None:
+    section(
+        "Methods",
+        "Each has this function or class, in `quantlib_ext`.",
+        ["In the paper", "In the package"],
+        rows,
     )
 
 
@@ -77,6 +150,7 @@ def hull_and_white() -> None:
 
 def zhang_static() -> None:
     say("## Zhang (2010)", "*On Computational Methods for the Valuation of Credit Derivatives*.")
+    methods(ZHANG)
     table(
         "Table 2.4: forward tranches",
         "The eight names of notional 60 in Table 2.3 must be Baa3. As printed, "
@@ -100,6 +174,24 @@ def zhang_static() -> None:
         "Table 3.5 follows equation 3.6. The last two lines of equation 3.8 do not equal its first."
     )
     table("Tables 3.3 and 3.5: forward baskets", note, RANKS[:4], rows)
+    section(
+        "Table 3.4: 95% intervals",
+        "The hybrid method's intervals reproduce. Ours come from 100 runs at 100 paths, and "
+        "otherwise from the standard error. For plain simulation the thesis's are 10% to 45% wider "
+        "than a million paths give.",
+        ["", *RANKS[:4]],
+        (
+            [
+                f"{kind}, {'simulation' if paths == 10**6 else 'hybrid'} on {paths:,}",
+                *(
+                    "{:.2f} to {:.2f} / {:.2f} to {:.2f}".format(*theirs, *ours)
+                    for theirs, ours in zip(published, zhang.table_3_4(kind, paths), strict=True)
+                ),
+            ]
+            for kind, runs in zhang_figures.TABLE_3_4.items()
+            for paths, published in runs.items()
+        ),
+    )
     table(
         "Table 4.4: Gaussian and NIG copulas",
         "The thesis gives no curve, so one was fitted to its Gaussian columns. "
@@ -143,6 +235,19 @@ def zhang_chained() -> None:
             for row in by_maturity(
                 name, figures["published"], chain.table_4_3(*figures["parameters"])
             )
+        ),
+    )
+    table(
+        "The general tree",
+        "Here each cell is market / ours, for the quotes of Table 4.3. The thesis reports an error "
+        "of 8.52 bp for its tree of 7 parameters, where the best we find is 15.59. On the same "
+        "dates the general tree, with 22, reaches 7.61. That takes a global search: polishing the "
+        "smaller tree's fit stops at 13.24. `examples/fit_models.py` repeats the search.",
+        LAYERS[1:5],
+        by_maturity(
+            "absolute",
+            zhang_figures.GENERAL_TREE["market"],
+            chain.index_spreads(chain.fitted_general_tree()),
         ),
     )
 
@@ -195,6 +300,7 @@ def mcleish_and_metzler() -> None:
             100,
         ),
     )
+    methods(MCLEISH_METZLER)
     for name, figures in mm_figures.LINEAR.items():
         engine = qx.LargePoolEngine(
             mm.model(qx.LinearFirstPassage, figures["parameters"]), support.rate(0.05)

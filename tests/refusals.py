@@ -2,7 +2,7 @@
 
 import quantlib_ext as qx
 
-SIMULATED_ONLY = (qx.TimeChangedThreshold, qx.HullWhiteThreshold, qx.FirstPassageGamma)
+SIMULATED_ONLY = (qx.BlackCox, qx.TimeChangedThreshold, qx.HullWhiteThreshold, qx.FirstPassageGamma)
 
 
 def spent(trade):
@@ -13,7 +13,9 @@ def spent(trade):
 def refusal(engine, trade):
     """A pattern for the causes for which pricing must be refused. It is empty if there is none."""
     if isinstance(trade, qx.TrancheOption):
-        chained = isinstance(engine.model, qx.ChainedCopula | qx.LoadingTree)
+        chained = isinstance(
+            engine.model, qx.ChainedCopula | qx.LoadingTree | qx.GeneralLoadingTree
+        )
         exact = isinstance(engine, qx.RecursionEngine)
         return "" if chained and exact else "TrancheOption needs"
     if spent(trade):

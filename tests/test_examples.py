@@ -2,7 +2,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import polars as pl
 import pytest
+
+import quantlib_ext as qx
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -43,6 +46,32 @@ def test_the_implied_factor_moves_in_proportion_to_a_quote():
     assert [row[0] for row in rows] == [-10, -1, 1, 10]
     for move, *changes in rows:
         assert [change / move for change in changes] == pytest.approx(rows[2][1:], abs=0.02)
+
+
+@pytest.mark.slow
+def test_large_losses_come_with_a_low_variance(tmp_path):
+    lines = run("large_losses.py", tmp_path / "plot.png").splitlines()
+    chance, usual, in_a_crash = (float(line.split()[-1]) for line in lines)
+    model = qx.LinearFirstPassage(
+        x0=1.8371,
+        trend=qx.Laplace(0.0835, 0.0514, 0.0706),
+        log_variance=qx.Laplace(-1.4958, 0.2809, 0.6399),
+        rho=0.8908,
+    )
+    paths = pl.concat(model.sample_paths([5], 100_000, seed=seed) for seed in range(10))
+    crashes = paths.filter(pl.col("default_rate") > 0.5)["variance"]
+    assert abs(len(crashes) - 1e6 * chance) < 4 * len(crashes) ** 0.5
+    for variances, median in ((paths["variance"], usual), (crashes, in_a_crash)):
+        assert abs((variances < median).mean() - 0.5) < 2 / len(variances) ** 0.5
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_refit_of_2008_finds_about_the_papers_state():
+    rows = [line.split()[1:] for line in run("refit_2008.py", "512").splitlines()[1:]]
+    calm, published, ours = ([float(word) for word in row[:4]] for row in rows)
+    assert ours[:3] == pytest.approx(published[:3], rel=0.15)
+    assert ours[3] < 16 < 70 < calm[3]
 
 
 def test_every_example_is_run_by_some_test():

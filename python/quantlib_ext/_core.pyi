@@ -5,6 +5,7 @@ from ._checks import Floats
 
 __all__ = [
     "Barriers",
+    "BlackCox",
     "CappedJob",
     "Chain",
     "Curves",
@@ -293,8 +294,14 @@ class Chain:
 _Scales: TypeAlias = tuple[float, float, float]
 
 @final
+class BlackCox:
+    def __new__(cls, names: Floats) -> Self: ...
+    def probabilities(self, times: Floats) -> Floats: ...
+    def model(self, loadings: Floats) -> Model: ...
+
+@final
 class Linear:
-    def __new__(cls, starts: Floats, trend: _Scales, log_variance: _Scales, rho: float) -> Self: ...
+    def __new__(cls, names: Floats, trend: _Scales, log_variance: _Scales, rho: float) -> Self: ...
     def model(self) -> Model: ...
     def large_capped(
         self, times: Floats, caps: Sequence[float], tolerance: float, threads: int
@@ -305,7 +312,7 @@ class Linear:
 class Diffusion:
     def __new__(
         cls,
-        starts: Floats,
+        names: Floats,
         laws: tuple[_Scales, _Scales, float],
         reversions: Sequence[float],
         initial: Sequence[float] | None,

@@ -11,6 +11,7 @@ from .calibration.implied.public import implied_factor
 from .calibration.index import adjust_to_index, intrinsic_spread
 from .calibration.isda import spread_from_upfront, upfront_from_spread
 from .calibration.mapping import map_base_correlation
+from .calibration.series import FitSeries, calibrate_series
 from .calibration.single_name import fit_first_passage
 from .diagnostics.arbitrage import base_correlation_arbitrage
 from .diagnostics.consistency import Consistency, consistency
@@ -37,8 +38,10 @@ from .models.copulas.gaussian import GaussianCopula
 from .models.copulas.one_factor import OneFactorModel
 from .models.copulas.recovery import StochasticRecovery
 from .models.copulas.student import StudentTCopula
-from .models.dynamic.chained import ChainedCopula, LoadingTree
+from .models.dynamic.chained import ChainedCopula
 from .models.dynamic.implied import ImpliedFactor
+from .models.dynamic.trees import GeneralLoadingTree, LoadingTree
+from .models.first_passage.black_cox import BlackCox
 from .models.first_passage.common_trend import Laplace
 from .models.first_passage.gamma_process import FirstPassageGamma, ProxyGamma
 from .models.first_passage.hull_white import HullWhiteThreshold
@@ -55,6 +58,7 @@ __all__ = [
     "AccuracyError",
     "ArbitrageWarning",
     "BaseCorrelation",
+    "BlackCox",
     "BoundWarning",
     "ChainedCopula",
     "ClaytonCopula",
@@ -65,10 +69,12 @@ __all__ = [
     "Error",
     "FirstPassageGamma",
     "Fit",
+    "FitSeries",
     "ForwardNthToDefault",
     "ForwardTranche",
     "GammaCopula",
     "GaussianCopula",
+    "GeneralLoadingTree",
     "HullWhiteThreshold",
     "HybridMethod",
     "ImpliedFactor",
@@ -100,6 +106,7 @@ __all__ = [
     "base_correlation_arbitrage",
     "break_even",
     "calibrate",
+    "calibrate_series",
     "compound_correlations",
     "consistency",
     "default_probability_risk",

@@ -25,7 +25,7 @@ Path = tuple[float, list[Floats]]
 def transition(names: int, p: float, loading: float) -> Floats:
     law, threshold, own = np.zeros(names + 1), special.ndtri(p), (1 - loading**2) ** 0.5
     # Beyond these factors all default or none do.
-    low, high = np.clip((threshold + np.array([-9, 9]) * own) / loading, -9, 9)
+    low, high = np.clip((threshold + np.array([-9, 9]) * own) / max(loading, 1e-9), -9, 9)
     law[[-1, 0]] = special.ndtr([low, -high])
     if own:
         x, w = panels(np.linspace(low, high, 41), 10)
@@ -52,6 +52,15 @@ def tree(first: float, *moves: float) -> Iterator[Path]:
         factors, chances = zip(*path, strict=True)
         loadings = np.repeat(np.cumprod([first, *factors]).clip(max=1), 10)
         periods = zip(forwards(index_curve()), loadings, strict=False)
+        yield float(np.prod(chances)), [transition(125, p, loading) for p, loading in periods]
+
+
+def general_tree(loadings: Sequence[float], ups: Sequence[float]) -> Iterator[Path]:
+    """Figure 4.1 with four periods, walked from each leaf back to the root."""
+    for leaf in range(7, 15):
+        nodes = [((leaf + 1) >> k) - 1 for k in (3, 2, 1, 0)]
+        chances = [ups[a] if b % 2 else 1 - ups[a] for a, b in itertools.pairwise(nodes)]
+        periods = zip(forwards(index_curve()), np.repeat(np.take(loadings, nodes), 10), strict=True)
         yield float(np.prod(chances)), [transition(125, p, loading) for p, loading in periods]
 
 
@@ -102,6 +111,10 @@ if __name__ == "__main__":
     for name, table in HELD["TABLE_4_3"].items():
         mixed = [p * laws(matrices, np.eye(126)[0]) for p, matrices in tree(*table["parameters"])]
         show(f"Table 4.3, {name}", index_spreads(np.sum(mixed, axis=0)), table["converged"])
+    table = HELD["GENERAL_TREE"]
+    paths = general_tree(table["loadings"], table["probabilities"])
+    mixed = [p * laws(matrices, np.eye(126)[0]) for p, matrices in paths]
+    show("the general tree", index_spreads(np.sum(mixed, axis=0)), table["converged"])
     for name, kept in HELD["CHAIN_OPTIONS"].items():
         show(f"options, {name}", options(chain, YEARS, 2, STRIKES[:-1], name == "reset"), kept)
     found = options(list(tree(0.55, 0.65, 0.8)), QUARTERS[:21], 12, MEZZANINES, False)

@@ -6,7 +6,16 @@ import numpy as np
 import QuantLib as ql
 
 import quantlib_ext as qx
-from arguments.sound import BARRIERS, CLOCKED, PROXY, RANDOMIZED, RECURSION, SIMULATION, SKEW
+from arguments.sound import (
+    BARRIERS,
+    BY_NAME,
+    CLOCKED,
+    PROXY,
+    RANDOMIZED,
+    RECURSION,
+    SIMULATION,
+    SKEW,
+)
 from quantlib_ext import break_even as be
 from support import TODAY
 
@@ -43,6 +52,11 @@ def listed(takes):
     return lambda value: isinstance(value, list) and len(value) == 1 and takes(value[0])
 
 
+def for_names(low, high):
+    """One number for all, or a list for a pool of one name."""
+    return either(between(low, high), listed(between(low, high)))
+
+
 def of_type(kind):
     return lambda value: isinstance(value, kind)
 
@@ -74,7 +88,7 @@ RANGES = {
     **each("spread_correlation", SIGNED),
     **each("coupon coupons spread z", AMOUNT),
     **each("trend_reversion variance_reversion", between(0, 50)),
-    **each("effort scale", between(0, 100)),
+    **each("effort later_effort scale", between(0, 100)),
     **each("factor_dof name_dof", either(above(2, LARGEST), among(None))),
     **each("right left volatilities", between(1e-9, 100)),
     **each("fit_horizon years", between(0.01, 100)),
@@ -102,12 +116,15 @@ RANGES = {
     "tolerance": between(1e-12, 0.01),
     "volatility": between(0, 1e6),
     "weights": between(NEARLY_ONE, 1),
-    "x0": between(1e-6, 1e6),
+    "x0": for_names(1e-6, 1e6),
+    "trend_shift": for_names(-100, 100),
+    **each("trend_scale volatility_scale", for_names(1e-3, 1e3)),
 }
 LAYERS = (qx.Tranche, qx.ForwardTranche, qx.quote)
 CONTRACTS = (qx.Tranche, qx.ForwardTranche, qx.NthToDefault, qx.ForwardNthToDefault)
 STARTS = (qx.RandomizedFirstPassage, RANDOMIZED.zero_drift)
 THRESHOLDS = (qx.TimeChangedThreshold, qx.HullWhiteThreshold)
+TREES = (qx.LoadingTree, qx.GeneralLoadingTree)
 PROXY_TIMES = (PROXY.barrier, PROXY.conditional_density, PROXY.conditional_increment)
 CLOCK_TIMES = (CLOCKED.clock, CLOCKED.default_speed, CLOCKED.joint_survival)
 DRIFTS, HISTORIES = (be.drift, be.pair_drifts), (be.backtest, be.realised, be.rolling)
@@ -123,7 +140,7 @@ RANGES |= {
     **for_calls([qx.Obligor, qx.Pool.homogeneous, be.first_p], "recovery", SHARE),
     **for_calls([qx.TableSource, qx.Market], "recovery", SHARE),
     **for_calls(ISDA, "recovery", between(0, 0.999)),
-    **for_calls([qx.HybridMethod, *THRESHOLDS], "correlation", SIGNED),
+    **for_calls([qx.HybridMethod, qx.BlackCox, *THRESHOLDS], "correlation", SIGNED),
     **for_calls(STARTS, "shape", either(SHAPE, listed(SHAPE))),
     **for_calls(STARTS, "rate", either(SCALE, listed(SCALE))),
     **for_calls([qx.price, qx.risk, qx.trade_risk], "trades", EMPTY),
@@ -147,12 +164,16 @@ RANGES |= {
         "pair",
         ANYTHING,
     ),
+    (BY_NAME.for_name, "name"): whole(0, 1),
+    (qx.BlackCox, "drift"): for_names(-100, 100),
+    (qx.BlackCox, "volatility"): for_names(1e-3, 1e3),
     (qx.ClaytonCopula, "theta"): between(0, 1e6),
     (qx.GammaCopula, "shape"): between(1e-6, 1e6),
     (qx.HullWhiteThreshold, "dates"): listed(DATE),
     (qx.ImpliedFactor, "weights"): NOTHING,
-    (qx.LoadingTree, "period_ends"): NOTHING,
-    (qx.LoadingTree, "probabilities"): listed(SHARE),
+    **for_calls(TREES, "period_ends", NOTHING),
+    **for_calls(TREES, "probabilities", listed(SHARE)),
+    (qx.calibrate_series, "dates"): listed(DATE),
     (qx.NIGCopula, "skew"): between(-NEARLY_ONE, NEARLY_ONE),
     (qx.RandomizedFirstPassage, "correlation"): either(SHARE, among(None)),
     (qx.RandomizedFirstPassage, "names"): NOTHING,
@@ -219,7 +240,14 @@ CAUSES = {
     (CLOCKED.from_joint_default, "horizon"): "joint_default 0.001 is out of reach",
 }
 # Values that make an object, which then cannot price this trade.
+ONE_NAME = (listed(ANYTHING), qx.InputError, "covers 1 names, but the pool has 2")
 UNUSABLE = {
+    **{(qx.BlackCox, argument): ONE_NAME for argument in ("x0", "drift", "volatility")},
+    **{
+        (kind, argument): ONE_NAME
+        for kind in (qx.LinearFirstPassage, qx.DiffusionFirstPassage)
+        for argument in ("x0", "trend_shift", "trend_scale", "volatility_scale")
+    },
     (qx.ChainedCopula, "period_ends"): (listed(DATE), qx.InputError, "defaults are needed up to"),
     (qx.HullWhiteThreshold, "dates"): (listed(DATE), qx.InputError, "defaults are needed up to"),
     (qx.IndexStructure, "names"): (among(1), qx.InputError, "but the pool has 2"),

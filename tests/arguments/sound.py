@@ -53,11 +53,18 @@ SOUND = {
         "growths": [0.5],
         "probabilities": [0.5],
     },
+    qx.GeneralLoadingTree: {
+        "period_ends": ENDS,
+        "branch_dates": ENDS[:1],
+        "loadings": [0.5, 0, 1],
+        "probabilities": [0.5],
+    },
     qx.ProxyGamma: GAMMA,
     qx.FirstPassageGamma: GAMMA,
     qx.TimeChangedThreshold: {"correlation": 0.3, "horizon": 1},
     qx.HullWhiteThreshold: {"correlation": 0.3, "dates": ENDS},
     qx.RandomizedFirstPassage: {"shape": 1.5, "rate": 0.1, "correlation": 0.3},
+    qx.BlackCox: {"correlation": 0.3, "x0": 1},
     qx.Laplace: {"location": 0, "right": 0.1, "left": 0.1},
     qx.LinearFirstPassage: {"x0": 1, **LAWS},
     qx.DiffusionFirstPassage: {"x0": 1, "trend_reversion": 1, "variance_reversion": 1, **LAWS},
@@ -76,6 +83,7 @@ CLOCKED, BARRIERS, RANDOMIZED, DIFFUSION = (
         qx.DiffusionFirstPassage,
     )
 )
+BY_NAME = qx.BlackCox(correlation=0.3, x0=[1, 2])
 QUOTE = {"pool": POOL, "attachment": 0, "detachment": 0.2, "schedule": DATES, "spread": 0.035}
 QUOTED = {"quotes": [qx.quote(**QUOTE)], "discount": RATE}
 PAIR, EXPORT = {"curve_a": CURVE, "curve_b": CURVE}, {"reference_date": TODAY, "day_counter": DAYS}
@@ -123,6 +131,11 @@ CALLS = {
     qx.base_correlation: QUOTED,
     qx.base_correlation_arbitrage: {"skew": SKEW, "pool": POOL, "dates": ENDS, "strikes": [0, 1]},
     qx.calibrate: {"engine": RECURSION, "quotes": QUOTED["quotes"], "effort": 0},
+    qx.calibrate_series: {
+        "dates": [TODAY],
+        "setup": lambda date: (RECURSION, QUOTED["quotes"]),
+        "effort": 0,
+    },
     qx.compound_correlations: {"quote": QUOTED["quotes"][0], "discount": RATE},
     qx.consistency: {"model": GAUSSIAN, "pool": POOL, "dates": ENDS},
     qx.default_probability_risk: {"trade": TRADE, "engine": RECURSION},
@@ -181,6 +194,7 @@ CALLS = {
     DIFFUSION.default_probabilities: {"times": [1], "paths": 64},
     DIFFUSION.sample_paths: {"times": [1]},
     DIFFUSION.starts: {"pool": POOL},
+    BY_NAME.for_name: {"name": 0},
     TRUE_GAMMA.barriers: {"curve": CURVE, "years": 0.1},
     BARRIERS.barriers: {"curve": CURVE},
     BARRIERS.from_event_correlation: {

@@ -71,7 +71,12 @@ def uses(made):
 def test_every_public_class_with_arguments_is_listed():
     classes = {value for name in qx.__all__ if inspect.isclass(value := getattr(qx, name))}
     errors = {kind for kind in classes if issubclass(kind, Exception)}
-    assert classes - errors - set(SOUND) == {qx.Fit, qx.Consistency, qx.OneFactorModel}
+    assert classes - errors - set(SOUND) == {
+        qx.Fit,
+        qx.FitSeries,
+        qx.Consistency,
+        qx.OneFactorModel,
+    }
 
 
 def test_every_public_function_is_listed():

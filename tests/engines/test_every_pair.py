@@ -16,7 +16,7 @@ POOL = pool_of(
 )
 RANDOM = np.random.default_rng(2)
 LAWS = {"trend": qx.Laplace(0, 0.1, 0.1), "log_variance": qx.Laplace(-2, 0.3, 0.5), "rho": 0.6}
-SAMPLED = ("gaussian, seven factors", "chain", "tree", "diffusion")
+SAMPLED = ("gaussian, seven factors", "chain", "tree", "general tree", "diffusion")
 OWN_LAW = ("linear", "diffusion", "randomized")
 MODELS = {
     "gaussian": qx.GaussianCopula(correlation=0.3),
@@ -44,6 +44,12 @@ MODELS = {
         loading=0.6,
         growths=[0.4, 1.5],
         probabilities=[0.7, 0.5],
+    ),
+    "general tree": qx.GeneralLoadingTree(
+        period_ends=[TODAY + days for days in (300, 1000, 1500)],
+        branch_dates=[TODAY + 300, TODAY + 1000],
+        loadings=[0.6, 0.2, 0.9, 1, 0, 0.5, 0.7],
+        probabilities=[0.7, 0.1, 0.6],
     ),
     "implied": qx.ImpliedFactor(
         weights=[0.5, 0.3, 0.1, 0.07, 0.03],

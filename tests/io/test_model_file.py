@@ -21,6 +21,7 @@ SKEW = qx.BaseCorrelation(
 EVERY = [
     *MODELS.values(),
     SKEW,
+    qx.BlackCox(correlation=MATRIX, x0="fit", drift=[0.1, -0.2], labels=["A", "B"]),
     qx.GaussianCopula(correlation=MATRIX),
     qx.ProxyGamma(gamma=0.7, common_share=0.2),
     qx.FirstPassageGamma(gamma=0.7, common_share=0.2),

@@ -253,7 +253,7 @@ REFUSALS = {
     "too near zero": lambda: qx.FirstPassageGamma(gamma=0.01, common_share=0.5).barriers(
         hazard(1), 1
     ),
-    "with ChainedCopula or LoadingTree": lambda: price(qx.TrancheOption(LATER), PROXY),
+    "with ChainedCopula, LoadingTree": lambda: price(qx.TrancheOption(LATER), PROXY),
     "needs names with equal": lambda: price(
         qx.TrancheOption(qx.Tranche(BUYER, MIXED, 0, 0.1, schedule(3, start=1), 0)), CHAIN
     ),

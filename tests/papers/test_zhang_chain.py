@@ -1,5 +1,7 @@
 """The chained copula of Zhang (2010), chapter 4, and what the thesis leaves open."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -40,12 +42,21 @@ def table_4_2(pool=POOL, model=CHAIN, **options):
     ).to_numpy()
 
 
+def fitted_general_tree():
+    own = {name: figures.GENERAL_TREE[name] for name in ("loadings", "probabilities")}
+    return replace(tree(*[0.5] * 7).general(), **own)
+
+
 def table_4_3(*parameters):
+    return index_spreads(tree(*parameters))
+
+
+def index_spreads(model):
     rows = (
         structure(index_pool(), schedule(t), STRIKES[1:6], conventions=PERIOD_END)
         for t in (5, 7, 10)
     )
-    return np.array([spreads(row, tree(*parameters)) for row in rows])
+    return np.array([spreads(row, model) for row in rows])
 
 
 def test_table_4_2():
@@ -62,6 +73,20 @@ def test_table_4_3(fit):
     close(actual, table["converged"], 1e-3)
     # The later rows of the thesis look like quadrature error, at loadings near 1.
     close(actual[0], table["published"][0], 1)
+
+
+def test_the_general_tree_fits_better_than_the_thesis_reports():
+    actual = index_spreads(fitted_general_tree())
+    close(actual, figures.GENERAL_TREE["converged"], 1e-3)
+    assert np.linalg.norm(actual - figures.GENERAL_TREE["market"]) < 7.62
+
+
+def test_a_tree_set_out_node_by_node():
+    general = tree(0.5, 0.4, 0.9, 0.5, 0.3).general()
+    close(general.loadings, [0.5, 0.2, 1, 0.1, 0.4, 0.625, 1], 1e-15)
+    assert general.probabilities == (0.9, 0.3, 0.3)
+    with pytest.raises(qx.InputError, match="2 branch_dates need 7 loadings, got 3"):
+        replace(general, loadings=[0.5] * 3)
 
 
 def check_options(model, kind, pool, dates, strikes, expected):
@@ -84,11 +109,10 @@ def test_forward_tranches_and_options_in_the_chain(strikes, kind):
     )
 
 
-def test_options_on_the_tree():
+@pytest.mark.parametrize("model", [tree(0.55, 0.65, 0.8), tree(0.55, 0.65, 0.8).general()])
+def test_options_on_the_tree(model):
     dates = schedule(5, start=3)
-    check_options(
-        tree(0.55, 0.65, 0.8), qx.Tranche, index_pool(), dates, STRIKES[1:6], figures.TREE_OPTIONS
-    )
+    check_options(model, qx.Tranche, index_pool(), dates, STRIKES[1:6], figures.TREE_OPTIONS)
 
 
 def test_a_pool_of_unlike_names():

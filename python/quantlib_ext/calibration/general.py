@@ -1,8 +1,8 @@
 """Fitting any parametric model to quotes."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from .fit import Fit, warn_of_bounds
 from .search import Point, Problem
 
 OBJECTIVES = ("mean_relative", "absolute_least_squares", "relative_least_squares")
+Objective: TypeAlias = Literal["mean_relative", "absolute_least_squares", "relative_least_squares"]
+WIDEN_BOUNDS = "a better fit may lie beyond, so widen bounds= if the model allows it"
 # The check may move the error by this share of it, and by this much of each quote.
 _AGREEMENT, _NEGLIGIBLE = 0.01, 1e-4
 # A parameter within this share of its range from an end is on that bound.
@@ -34,9 +36,7 @@ def calibrate(
     engine: Engine,
     quotes: Iterable[Instrument[Any]],
     *,
-    objective: Literal[
-        "mean_relative", "absolute_least_squares", "relative_least_squares"
-    ] = "mean_relative",
+    objective: Objective = "mean_relative",
     fixed: Iterable[str] = (),
     bounds: Mapping[str, tuple[float, float]] | None = None,
     effort: float = 1.0,
@@ -64,18 +64,43 @@ def calibrate(
         check agrees with it. Neither proves that no better fit exists. A parameter that ends on a
         bound is in `on_bounds`, and is named by a `BoundWarning`.
     """
-    given, contracts = pricer_of(engine), quoted.checked(quotes, Instrument)
-    goal = _Goal(contracts, given.discount, choice("objective", objective, OBJECTIVES))
-    space = _Space(
-        engine.model, [fixed] if isinstance(fixed, str) else items("fixed", fixed), bounds
-    )
+    calibration = Calibration(engine, quotes, objective, fixed, bounds)
     effort, seed = number("effort", effort, 0, 100), check_seed(seed)
-    # Slopes must stay clear of the noise of adaptive quadrature, or of single simulated defaults.
-    difference = 0.02 if given.method is Method.SIMULATION else 2e-4
-    failures: list[Error] = []
-    trials, lowest = 0, math.inf
-
     with reporter(progress) as report:
+        fit, on_bounds = calibration.run(effort, seed, lambda text: report(text, 1))
+    warn_of_bounds(on_bounds, WIDEN_BOUNDS)
+    return fit
+
+
+class Calibration:
+    """The checked arguments of `calibrate`. Free parameters that are in `start` begin there."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        quotes: Iterable[Instrument[Any]],
+        objective: str,
+        fixed: Iterable[str],
+        bounds: Mapping[str, tuple[float, float]] | None,
+        start: Mapping[str, float] | None = None,
+    ) -> None:
+        self._given, contracts = pricer_of(engine), quoted.checked(quotes, Instrument)
+        objective = choice("objective", objective, OBJECTIVES)
+        self._goal = _Goal(contracts, self._given.discount, objective)
+        held = [fixed] if isinstance(fixed, str) else items("fixed", fixed)
+        self._space = _Space(engine.model, held, bounds, start or {})
+        #: The parameters that it moves.
+        self.free = self._space.names
+
+    def run(
+        self, effort: float, seed: int, report: Callable[[str], None]
+    ) -> tuple[Fit[Any], dict[str, tuple[str, float]]]:
+        """The fit, and the side and value of each bound that it ended on."""
+        given, goal, space = self._given, self._goal, self._space
+        # Slopes must clear the noise of adaptive quadrature, or of single simulated defaults.
+        difference = 0.02 if given.method is Method.SIMULATION else 2e-4
+        failures: list[Error] = []
+        trials, lowest = 0, math.inf
 
         def problem(steps: int, stage: str) -> Problem:
             pricer = given.refined(steps).without_warnings()
@@ -89,7 +114,7 @@ def calibrate(
                     failures[:] = failures or [error]
                     return None
                 trials, lowest = trials + 1, min(lowest, goal.error(result))
-                report(f"{stage}: {trials} trials, best error {lowest:.4g}", 1)
+                report(f"{stage}: {trials} trials, best error {lowest:.4g}")
                 return result
 
             return Problem(residuals, goal.order, difference)
@@ -103,9 +128,7 @@ def calibrate(
         if not agrees and not is_sampled:
             best = problem(1, "polishing again").descend(best.x, 100, 0.02)
             fit, _, _ = _checked(given.refined(2), goal, space, best)
-    advice = "a better fit may lie beyond, so widen bounds= if the model allows it"
-    warn_of_bounds(space.on_bounds(best.x), advice)
-    return fit
+        return fit, space.on_bounds(best.x)
 
 
 def _candidates(problem: Problem, start: Floats, effort: float, seed: int) -> list[Floats]:
@@ -149,7 +172,9 @@ class _Goal:
 class _Space:
     """The free parameters of a model, as a unit cube."""
 
-    def __init__(self, model: Model, fixed: list[str], bounds: Any) -> None:
+    def __init__(
+        self, model: Model, fixed: list[str], bounds: Any, start: Mapping[str, float]
+    ) -> None:
         given: Mapping[str, Any] = instance(
             "bounds", {} if bounds is None else bounds, Mapping, "a dict"
         )
@@ -175,6 +200,7 @@ class _Space:
                 self._free[name] = Search(low, high, search.logarithmic and low > 0.0)
         if not self._free:
             raise InputError(f"{model!r} has no free parameter to calibrate")
+        self.names, values = tuple(self._free), values | dict(start)
         self.start = np.array([_position(s, values[name]) for name, s in self._free.items()])
 
     def model(self, x: Floats) -> Model:

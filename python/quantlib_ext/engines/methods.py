@@ -15,7 +15,7 @@ from .recursion import Recursion
 
 NO_OPTIONS = (
     "TrancheOption needs a model that says what is known at expiry: use RecursionEngine with "
-    "ChainedCopula or LoadingTree"
+    "ChainedCopula, LoadingTree or GeneralLoadingTree"
 )
 
 

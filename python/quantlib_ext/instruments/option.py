@@ -17,7 +17,7 @@ class TrancheOption(Priced[OptionContract]):
     paid. With a `ForwardTranche` they are reset. `NPV` is the value to the option's holder.
     The upfront is paid at expiry, so parity holds with `forwardValue`, not the tranche's `NPV`.
 
-    It needs `RecursionEngine` with a `ChainedCopula` or `LoadingTree`, identical names, and an
+    It needs `RecursionEngine` with a `ChainedCopula` or a loading tree, identical names, and an
     expiry that is one of the model's period ends.
     """
 

@@ -40,7 +40,8 @@ class Model(Portable, ABC):
     def __init_subclass__(cls) -> None:
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
         declared = {k: v.metadata[Declaration] for k, v in own.items() if Declaration in v.metadata}
-        cls._declarations = cls._declarations | declared
+        inherited = (vars(base).get("_declarations", {}) for base in reversed(cls.__mro__))
+        cls._declarations = {k: d for part in (*inherited, declared) for k, d in part.items()}
         dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
         # A user may still apply the decorator, which refuses to replace these two.
         del cls.__setattr__, cls.__delattr__

@@ -9,6 +9,7 @@ use quantlib_ext_core::gamma_process::first_passage::{FirstPassage, STEPS_A_YEAR
 use quantlib_ext_core::gamma_process::{Process, proxy};
 use quantlib_ext_core::passage::diffusion::{self, Factors};
 use quantlib_ext_core::passage::laplace::Laplace;
+use quantlib_ext_core::passage::profiles::Profiles;
 use quantlib_ext_core::passage::volterra::Kernel;
 use quantlib_ext_core::passage::{linear, linear_large};
 use quantlib_ext_core::{Result, curves};
@@ -86,6 +87,10 @@ impl Chain {
 /// Location, right scale and left scale.
 type Scales = (f64, f64, f64);
 
+fn profiles(names: &Matrix) -> PyResult<Profiles> {
+    Profiles::new(&copy(names)).map_err(exception)
+}
+
 fn laplace((location, right, left): Scales) -> PyResult<Laplace> {
     Laplace::new(location, right, left).map_err(exception)
 }
@@ -95,10 +100,11 @@ pub struct Linear(Arc<linear::Linear>);
 
 #[pymethods]
 impl Linear {
+    /// `names` has a row for all or for each: x0, the trend's shift and scale, and the volatility's.
     #[new]
-    fn new(starts: Vector, trend: Scales, log_variance: Scales, rho: f64) -> PyResult<Self> {
+    fn new(names: Matrix, trend: Scales, log_variance: Scales, rho: f64) -> PyResult<Self> {
         let model =
-            linear::Linear::new(copy(&starts), laplace(trend)?, laplace(log_variance)?, rho);
+            linear::Linear::new(profiles(&names)?, laplace(trend)?, laplace(log_variance)?, rho);
         Ok(Self(Arc::new(model.map_err(exception)?)))
     }
 
@@ -144,11 +150,11 @@ pub struct Diffusion(Arc<diffusion::Diffusion>);
 
 #[pymethods]
 impl Diffusion {
-    /// `laws` are as for `Linear`. `steps` are the solver's and Euler's, and whether to follow the
-    /// paper. `sampling` is the seed, the replicates and the paths in each.
+    /// `names` and `laws` are as for `Linear`. `steps` are the solver's and Euler's, and whether
+    /// to follow the paper. `sampling` is the seed, the replicates and the paths in each.
     #[new]
     fn new(
-        starts: Vector,
+        names: Matrix,
         laws: (Scales, Scales, f64),
         reversions: [f64; 2],
         initial: Option<[f64; 2]>,
@@ -162,7 +168,7 @@ impl Diffusion {
             Factors { trend, log_variance, rho, reversions, initial, run_in, euler_step, kernel };
         let model = diffusion::Diffusion::new(
             factors,
-            copy(&starts),
+            profiles(&names)?,
             steps.0,
             sampling.0,
             (sampling.1, sampling.2),

@@ -39,7 +39,7 @@ mod _core {
     };
     #[pymodule_export]
     use crate::passage::{
-        Barriers, Start, randomized_first_passage, threshold_clock, threshold_distance,
+        Barriers, BlackCox, Start, randomized_first_passage, threshold_clock, threshold_distance,
         threshold_pairs, threshold_speed, time_changed_threshold, wedge,
     };
     #[pymodule_export]

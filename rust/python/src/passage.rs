@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use quantlib_ext_core::curves;
+use quantlib_ext_core::passage::black_cox::{self, Motions};
 use quantlib_ext_core::passage::hull_white::{self, HullWhite};
 use quantlib_ext_core::passage::pairs::{self, PairModel};
 use quantlib_ext_core::passage::randomized::Randomized;
@@ -63,6 +64,34 @@ pub fn time_changed_threshold(
 ) -> PyResult<Model> {
     let model = TimeChanged::new(&loadings_of(&loadings)?, copy(&distances), step);
     Ok(Model::simulated(model.map_err(exception)?))
+}
+
+/// The Black-Cox model of names whose rows hold x0, the drift and the volatility.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct BlackCox {
+    motions: Motions,
+    names: usize,
+}
+
+#[pymethods]
+impl BlackCox {
+    #[new]
+    fn new(names: Matrix) -> PyResult<Self> {
+        let motions = Motions::new(&copy(&names)).map_err(exception)?;
+        Ok(Self { motions, names: names.as_array().nrows() })
+    }
+
+    /// Of shape (names, times).
+    fn probabilities<'py>(&self, py: Python<'py>, times: Vector) -> PyResult<Array<'py>> {
+        let times = copy(&times);
+        let values = compute(py, 1, |_| Ok(self.motions.probabilities(&times)))?;
+        array(py, values, &[self.names, times.len()])
+    }
+
+    fn model(&self, loadings: Matrix) -> PyResult<Model> {
+        let model = black_cox::BlackCox::new(self.motions.clone(), &loadings_of(&loadings)?);
+        Ok(Model::simulated(model.map_err(exception)?))
+    }
 }
 
 /// Hull and White's barriers for default probabilities of shape (names, times), from today.

@@ -1,25 +1,19 @@
-"""The chained copula of Zhang (2010), chapter 4, and its tree of loadings."""
+"""The chained copula of Zhang (2010), chapter 4."""
 
-import datetime
 from collections.abc import Callable
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ... import _core, _sobol
 from ..._accuracy import Accuracy
 from ..._checks import Floats, instance, items, settle, shown
 from ...errors import InputError
-from ...market.dates import covering, python_date, rising_dates, serial
+from ...market.dates import covering, python_date, rising_dates
 from ...market.names import Names
 from ..base import Model, offered_by, quotes_within
-from ..parameters import Declaration, Parameter, Search, each, parameter
 from ..protocols import Dependence, Grid, HasDefaultTimes, HasFactors, HasLossLaw, HasOneFactor
 
-_MOST_BRANCH_DATES = 10
 
-
-class _Tree(NamedTuple):
+class Tree(NamedTuple):
     """The copulas of a chain, and how its state moves among them."""
 
     copulas: list[_core.Model]
@@ -32,8 +26,8 @@ class Chain(HasFactors, HasDefaultTimes):
 
     def __init__(
         self,
-        source: "_Chained",
-        tree: Callable[[Names, tuple[int, ...], Floats | None], _Tree],
+        source: "Chained",
+        tree: Callable[[Names, tuple[int, ...], Floats | None], Tree],
         links: tuple[HasOneFactor, ...] = (),
     ) -> None:
         """`tree` is for the periods between some dates, and with weights, for the average name."""
@@ -75,7 +69,7 @@ class Chain(HasFactors, HasDefaultTimes):
         return self.chain(names, grid, None).model()
 
 
-class _Chained(Model):
+class Chained(Model):
     """A model whose time is cut into periods."""
 
     period_ends: Any
@@ -93,7 +87,7 @@ def average(probabilities: Floats, weights: Floats) -> Floats:
     return mean.clip(0.0, 1.0)
 
 
-class ChainedCopula(_Chained):
+class ChainedCopula(Chained):
     """Each period draws a new factor, and applies a copula to the names still alive.
 
     Args:
@@ -126,12 +120,12 @@ class ChainedCopula(_Chained):
         copulas = self._each()
         links = {copula: _link(copula) for copula in copulas}
 
-        def tree(names: Names, dates: tuple[int, ...], weights: Floats | None) -> _Tree:
+        def tree(names: Names, dates: tuple[int, ...], weights: Floats | None) -> Tree:
             past = sum(end <= python_date(dates[0]) for end in self.period_ends)
             used = [copulas[min(past + k, len(copulas) - 1)] for k in range(len(dates) - 1)]
             places = {copula: place for place, copula in enumerate(dict.fromkeys(used))}
             cores = [links[copula].copula(names, weights) for copula in places]
-            return _Tree(cores, [[(0, 1.0, places[copula])] for copula in used])
+            return Tree(cores, [[(0, 1.0, places[copula])] for copula in used])
 
         return Chain(self, tree, tuple(links.values()))
 
@@ -147,64 +141,3 @@ def _link(copula: Model) -> HasOneFactor:
             f"each of copulas must be a static copula and must have one factor, got {shown(copula)}"
         )
     return offered
-
-
-class LoadingTree(_Chained):
-    """A chain of Gaussian copulas whose common loading moves on a binary tree.
-
-    Args:
-        period_ends: As for `ChainedCopula`.
-        branch_dates: Up to ten of the period ends. At each, the state is multiplied by its growth
-            with its probability, and otherwise divided by it.
-        loading: The first state, from 0 to 1. The loading is the state, or 1 if that is less.
-        growths: One for each branch date, above 0.
-        probabilities: One for each branch date.
-    """
-
-    branch_dates: Any
-    loading: Parameter = parameter(0, 1)
-    growths: Any = Declaration(1e-6, 1e6, search=Search(0.05, 1, True), form=each).field()
-    probabilities: Any = Declaration(0, 1, search=Search(0, 1), form=each).field()
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        given = items("branch_dates", self.branch_dates)
-        dates: tuple[datetime.date, ...] = rising_dates("branch_dates", given) if given else ()
-        settle(self, branch_dates=dates)
-        if not len(dates) == len(self.growths) == len(self.probabilities) <= _MOST_BRANCH_DATES:
-            raise InputError(
-                "growths and probabilities need one entry for each of branch_dates, at most "
-                f"{_MOST_BRANCH_DATES}; got {len(self.growths)} and {len(self.probabilities)} for "
-                f"{len(dates)}"
-            )
-        for date in set(dates) - set(self.period_ends):
-            raise InputError(f"each of branch_dates must be one of period_ends, but {date} is not")
-
-    def _dependence(self) -> Dependence:
-        return Chain(self, self._tree)
-
-    def _tree(self, names: Names, dates: tuple[int, ...], weights: Floats | None) -> _Tree:
-        days = [serial("branch_dates", date) for date in self.branch_dates]
-        if days and days[0] < dates[0]:
-            raise InputError(
-                f"the branch date {self.branch_dates[0]} has passed; start from today's loading"
-            )
-        moves = dict(zip(days, zip(self.growths, self.probabilities, strict=True), strict=True))
-        states, branches = [(self._read("loading"), 1.0)], []
-        places: dict[float, int] = {}
-        for start in dates[:-1]:
-            growth, up = moves.get(start, (1.0, 1.0))
-            children = [
-                (parent, state * factor, chance * share)
-                for parent, (state, chance) in enumerate(states)
-                for factor, share in ((growth, up), (1 / growth, 1 - up))
-                if chance * share > 0.0
-            ]
-            states = [(state, chance) for _, state, chance in children]
-            branches.append(
-                [
-                    (parent, p, places.setdefault(min(s, 1.0), len(places)))
-                    for parent, s, p in children
-                ]
-            )
-        return _Tree([_core.gaussian_copula(np.array([a])) for a in places], branches)

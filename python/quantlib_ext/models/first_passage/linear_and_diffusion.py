@@ -30,6 +30,9 @@ class LinearFirstPassage(CommonTrend):
 
     Scaling x0, M and sqrt(V) alike changes nothing, so one parameter is redundant.
 
+    `x0`, `trend_shift`, `trend_scale` and `volatility_scale` are each one number, or one for each
+    name, which follow their labels or else the pool's order (equation 2.1).
+
     Args:
         x0: Above 0. The model then sets every name's default law, and ignores the pool's curves.
             Or "fit": each name gets the x0 that matches its curve at `fit_horizon`.
@@ -37,37 +40,38 @@ class LinearFirstPassage(CommonTrend):
         log_variance: The law of the logarithm of V.
         rho: Of the Gaussian copula that joins them.
         fit_horizon: In years. One x0 matches one date; `consistency` shows the gap at others.
+        trend_shift: A name's trend is `trend_shift` + `trend_scale` M. None means 0.
+        trend_scale: From 0.001 to 1,000. None means 1.
+        volatility_scale: A name's volatility is this times sqrt(V). Likewise.
+        labels: The names of the entries of plain lists.
     """
 
     def _dependence(self) -> Dependence:
-        return _Linear(self, self._starts, self._built)
+        return _Linear(self, self._profiles, self._built)
 
-    def _built(self, starts: Floats, seed: int = 0, paths: int = 1) -> _core.Linear:
-        return _core.Linear(starts, *self._laws())
+    def _built(self, profiles: Floats, seed: int = 0, paths: int = 1) -> _core.Linear:
+        return _core.Linear(profiles, *self._laws())
 
     def _rates(
-        self, starts: Floats, times: Floats, paths: int, seed: int, threads: int
+        self, profiles: Floats, times: Floats, paths: int, seed: int, threads: int
     ) -> Estimate:
-        models = (self._built(start[None]) for start in starts)
+        models = (self._built(profile[None]) for profile in profiles)
         rates = [linear.large_capped(times, [1.0], 1e-9, threads)[:, 0] for linear in models]
         return Estimate.exact(np.array(rates))
 
-    def _curve_days(self) -> int:
-        return 1
-
 
 class _Linear(TrendAndVariance, HasLargePoolFormula):
-    """The linear model as engines see it. With one x0, a large pool has a method of its own."""
+    """The linear model as engines see it. With like names, a large pool has a method of its own."""
 
     tolerance = 1e-5
 
     def large_pool(
         self, names: Names, grid: Grid, accuracy: Accuracy
     ) -> Callable[[list[float]], Floats] | None:
-        starts = self._starts(names, grid, accuracy.threads)
-        if grid.dates[0] > grid.today or (starts != starts[0]).any():
+        profiles = self._profiles(names, grid, accuracy.threads)
+        if grid.dates[0] > grid.today or (profiles != profiles[0]).any():
             return None
-        linear, tolerance = self._built(starts, 0, 1), accuracy.quadrature(self.tolerance)
+        linear, tolerance = self._built(profiles, 0, 1), accuracy.quadrature(self.tolerance)
         assert isinstance(linear, _core.Linear)
         return lambda caps: linear.large_capped(grid.times, caps, tolerance, accuracy.threads)
 
@@ -119,11 +123,11 @@ class DiffusionFirstPassage(CommonTrend):
         )
 
     def _dependence(self) -> Dependence:
-        return TrendAndVariance(self, self._starts, self._built)
+        return TrendAndVariance(self, self._profiles, self._built)
 
-    def _built(self, starts: Floats, seed: int, paths: int) -> _core.Diffusion:
+    def _built(self, profiles: Floats, seed: int, paths: int) -> _core.Diffusion:
         return _core.Diffusion(
-            starts,
+            profiles,
             self._laws(),
             [self._read("trend_reversion"), self._read("variance_reversion")],
             self.initial,
@@ -133,11 +137,11 @@ class DiffusionFirstPassage(CommonTrend):
         )
 
     def _rates(
-        self, starts: Floats, times: Floats, paths: int, seed: int, threads: int
+        self, profiles: Floats, times: Floats, paths: int, seed: int, threads: int
     ) -> Estimate:
         grid = np.append(0.0, times)
-        curves = _core.Curves(grid, placeholder_curves(grid, len(starts)))
-        pool = _core.FactorPool(self._built(starts, seed, paths).model(), curves, 1e-7, threads)
+        curves = _core.Curves(grid, placeholder_curves(grid, len(profiles)))
+        pool = _core.FactorPool(self._built(profiles, seed, paths).model(), curves, 1e-7, threads)
         return Estimate.of_equals(pool.marginals()[:, 1:].transpose(0, 2, 1))
 
     def _curve_days(self) -> int:

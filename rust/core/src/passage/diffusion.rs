@@ -9,8 +9,8 @@ use fearless_simd::{dispatch, prelude::*};
 use rand::Rng;
 
 use super::bridge::{crosses, crossing_time};
-use super::distances::Distances;
 use super::laplace::Laplace;
+use super::profiles::Profiles;
 use super::volterra::{Barrier, Kernel, Solver};
 use crate::Result;
 use crate::curves::{Curves, Event};
@@ -130,6 +130,7 @@ impl Factors {
                 if barrier.trend.is_empty() {
                     state.integrals = [Lanes::ZERO; 2];
                 }
+                barrier.times.push(barrier.times.last().map_or(0.0, |last| last + length));
                 barrier.trend.push(state.integrals[0]);
                 barrier.variance.push(state.integrals[1]);
             }
@@ -141,7 +142,7 @@ impl Factors {
 
 pub struct Diffusion {
     factors: Factors,
-    starts: Distances,
+    profiles: Profiles,
     /// The longest step of the Volterra solver.
     step: f64,
     seed: u64,
@@ -153,12 +154,11 @@ pub struct Diffusion {
 impl Diffusion {
     pub fn new(
         factors: Factors,
-        starts: Vec<f64>,
+        profiles: Profiles,
         step: f64,
         seed: u64,
         (replicates, paths): (usize, usize),
     ) -> Result<Self> {
-        let starts = Distances::new(starts)?;
         require!(
             factors.log_variance.right < 1.0,
             "the variance has no mean unless its right scale is below 1"
@@ -167,7 +167,7 @@ impl Diffusion {
             step > 0.0 && factors.euler_step > 0.0 && factors.run_in >= 0.0,
             "steps must be positive"
         );
-        Ok(Self { factors, starts, step, seed, replicates, paths })
+        Ok(Self { factors, profiles, step, seed, replicates, paths })
     }
 
     /// Times from zero through each of the ascending `wanted`, and the places of those among them.
@@ -203,7 +203,7 @@ impl Diffusion {
             let [barrier] = self
                 .factors
                 .barriers(&steps, &mut generator(seed, first), |s| levels.push(s.levels));
-            Solver::default().solve(self.factors.kernel, &barrier, self.starts.of(0), &mut rates);
+            Solver::default().solve(self.factors.kernel, &barrier, self.profiles.of(0), &mut rates);
             for lane in 0..LANES.min(count - first) {
                 let row = |&k: &usize| {
                     [levels[2 * k][0], levels[2 * k][1], rates[k]].map(|value| value.0[lane])
@@ -217,11 +217,11 @@ impl Diffusion {
 
 impl FactorModel for Diffusion {
     fn check_names(&self, names: usize) -> Result<()> {
-        self.starts.check_names(names)
+        self.profiles.check_names(names)
     }
 
     fn compare(&self, a: usize, b: usize) -> Ordering {
-        self.starts.of(a).total_cmp(&self.starts.of(b))
+        self.profiles.compare(a, b)
     }
 
     fn replicates(&self) -> usize {
@@ -253,7 +253,7 @@ impl Scenarios for States<'_> {
     }
 
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
-        let Diffusion { factors, seed, paths, .. } = self.model;
+        let Diffusion { factors, profiles, seed, paths, .. } = self.model;
         let (batch, block) = (nodes[0].piece / (BATCH * LANES), nodes[0].piece / LANES % BATCH);
         let mut latest = self.latest.borrow_mut();
         latest.take_if(|(kept, _)| *kept != batch);
@@ -264,13 +264,8 @@ impl Scenarios for States<'_> {
         let (mut solver, mut rates) = (Solver::default(), Vec::new());
         let names = &self.request.groups.names;
         for (group, &name) in names.iter().enumerate() {
-            if group == 0 || self.model.starts.of(name) != self.model.starts.of(names[group - 1]) {
-                solver.solve(
-                    factors.kernel,
-                    &barriers[block],
-                    self.model.starts.of(name),
-                    &mut rates,
-                );
+            if group == 0 || profiles.of(name) != profiles.of(names[group - 1]) {
+                solver.solve(factors.kernel, &barriers[block], profiles.of(name), &mut rates);
             }
             // The paper's scheme can leave [0, 1], where no pool could follow it.
             let values =
@@ -307,14 +302,16 @@ impl Sampler for Paths<'_> {
     }
 
     fn sample(&self, draws: &mut Draws, _: &mut [f64], out: &mut Vec<Event>) {
-        let [Barrier { trend, variance }] =
+        let [Barrier { trend, variance, .. }] =
             self.model.factors.barriers(&self.times, draws.generator(), |_| ());
         let length = 0.25 * self.model.step;
         for name in 0..self.curves.names() {
-            let mut from = self.model.starts.of(name);
+            let own = self.model.profiles.of(name);
+            let mut from = own.start;
             for (step, (trend, variance)) in trend.windows(2).zip(variance.windows(2)).enumerate() {
                 let clock = (variance[1].0[0] - variance[0].0[0]).max(1e-200);
-                let to = from + trend[1].0[0] - trend[0].0[0] + clock.sqrt() * draws.normal();
+                let moved = own.shift * length + own.slope * (trend[1].0[0] - trend[0].0[0]);
+                let to = from + moved + clock.sqrt() * draws.normal();
                 if crosses(from, to, clock, draws) {
                     let time =
                         (step as f64 + crossing_time(from, to, clock, draws) / clock) * length;

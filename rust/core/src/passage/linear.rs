@@ -1,14 +1,14 @@
 //! McLeish and Metzler (2009), section 3: each name follows x₀ + Mt + √V·W(t), with a common trend
-//! M and variance V that are random but constant.
+//! M and variance V that are random but constant. A name may shift and scale them.
 //!
 //! V has the normal score z, the outer factor, and M has the score ρz + √(1 − ρ²)e.
 
 use std::cmp::Ordering;
 
 use super::bridge::inverse_gaussian;
-use super::distances::Distances;
 use super::hitting_probability;
 use super::laplace::Laplace;
+use super::profiles::{Profile, Profiles};
 use crate::Result;
 use crate::curves::{Curves, Event};
 use crate::error::require;
@@ -21,17 +21,29 @@ use crate::math::vector;
 use crate::simulation::{DefaultModel, Sampler};
 
 pub struct Linear {
-    pub(super) starts: Distances,
+    pub(super) profiles: Profiles,
     pub(super) trend: Laplace,
     pub(super) log_variance: Laplace,
     pub(super) rho: f64,
 }
 
 impl Linear {
-    pub fn new(starts: Vec<f64>, trend: Laplace, log_variance: Laplace, rho: f64) -> Result<Self> {
-        let starts = Distances::new(starts)?;
+    pub fn new(
+        profiles: Profiles,
+        trend: Laplace,
+        log_variance: Laplace,
+        rho: f64,
+    ) -> Result<Self> {
         require!(rho.abs() < 1.0, "rho must lie strictly between -1 and 1, got {rho}");
-        Ok(Self { starts, trend, log_variance, rho })
+        Ok(Self { profiles, trend, log_variance, rho })
+    }
+
+    /// The first name alone, with its own trend as the common one, which is still a Laplace law.
+    pub(super) fn first_name(&self) -> Result<Self> {
+        let (name, Laplace { location, right, left, .. }) = (self.profiles.of(0), self.trend);
+        let trend = Laplace::new(name.trend(location), name.slope * right, name.slope * left)?;
+        let profiles = Profiles::only(Profile { shift: 0.0, slope: 1.0, ..name });
+        Ok(Self { profiles, trend, ..*self })
     }
 
     /// M and √V at the two factors' values.
@@ -41,11 +53,11 @@ impl Linear {
 
     /// For each of `count` paths and `times`: M, V and the first name's default rate.
     pub fn sample_paths(&self, times: &[f64], count: usize, seed: u64) -> Vec<f64> {
-        let mut draws = Draws::pseudo(generator(seed, 0));
+        let (mut draws, name) = (Draws::pseudo(generator(seed, 0)), self.profiles.of(0));
         let path = |_| {
             let (trend, volatility) = self.factors(draws.normal(), draws.normal());
             let rate = move |t: f64| {
-                hitting_probability(self.starts.of(0), trend * t, volatility * t.sqrt())
+                hitting_probability(name.start, name.trend(trend) * t, volatility * t.sqrt())
             };
             times.iter().flat_map(move |&t| [trend, volatility * volatility, rate(t)])
         };
@@ -64,11 +76,11 @@ impl Linear {
 
 impl FactorModel for Linear {
     fn check_names(&self, names: usize) -> Result<()> {
-        self.starts.check_names(names)
+        self.profiles.check_names(names)
     }
 
     fn compare(&self, a: usize, b: usize) -> Ordering {
-        self.starts.of(a).total_cmp(&self.starts.of(b))
+        self.profiles.compare(a, b)
     }
 
     fn keeps_curves(&self) -> bool {
@@ -85,10 +97,10 @@ impl FactorModel for Linear {
     }
 
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
-        let starts =
-            |time| request.groups.names.iter().map(move |&name| (self.starts.of(name), time));
+        let names =
+            |time| request.groups.names.iter().map(move |&name| (self.profiles.of(name), time));
         let columns =
-            request.positions.iter().flat_map(|&p| starts(request.curves.time(p))).collect();
+            request.positions.iter().flat_map(|&p| names(request.curves.time(p))).collect();
         Ok(Box::new(States {
             model: self,
             request,
@@ -101,8 +113,8 @@ impl FactorModel for Linear {
 struct States<'a> {
     model: &'a Linear,
     request: Request<'a>,
-    /// The start and the time of each conditional probability.
-    columns: Vec<(f64, f64)>,
+    /// The name and the time of each conditional probability.
+    columns: Vec<(Profile, f64)>,
     volatility: f64,
 }
 
@@ -111,10 +123,10 @@ impl Scenarios for States<'_> {
         let (model, outer) = (self.model, self.request.outer);
         // Default turns from likely to unlikely around the trend that just reaches zero in time.
         let transitions =
-            self.columns.iter().filter(|column| column.1 > 0.0).map(|&(start, time)| {
+            self.columns.iter().filter(|column| column.1 > 0.0).map(|&(name, time)| {
                 let at = |deviations: f64| {
-                    let trend = (deviations * self.volatility * time.sqrt() - start) / time;
-                    model.inner(outer, model.trend.score(trend))
+                    let own = (deviations * self.volatility * time.sqrt() - name.start) / time;
+                    model.inner(outer, model.trend.score((own - name.shift) / name.slope))
                 };
                 let slope = (at(0.5) - at(-0.5)).max(1e-100).recip();
                 (at(0.0) * slope, slope)
@@ -133,10 +145,11 @@ impl Scenarios for States<'_> {
         let trend = |node| self.model.factors(self.request.outer, panels::value(&Normal, node)).0;
         let trend = Lanes(nodes.map(trend));
         let mut reflected = Vec::with_capacity(out.len());
-        for (out, &(start, time)) in out.iter_mut().zip(&self.columns) {
+        for (out, &(Profile { start, shift, slope }, time)) in out.iter_mut().zip(&self.columns) {
             let scale = (self.volatility * time.sqrt()).max(1e-100).recip();
-            *out = (trend * time + start) * scale;
-            reflected.push((Lanes::splat(start) - trend * time) * scale);
+            let moved = trend * (slope * time) + shift * time;
+            *out = (moved + start) * scale;
+            reflected.push((Lanes::splat(start) - moved) * scale);
         }
         vector::hitting_probability(best_level(), out, &reflected);
     }
@@ -163,7 +176,8 @@ impl Sampler for Paths<'_> {
         let (trend, volatility) = self.model.factors(draws.normal(), draws.normal());
         for name in 0..self.curves.names() {
             // A name that drifts away may never return. If it does, it is as if it had drifted in.
-            let (distance, drift) = (self.model.starts.of(name) / volatility, trend / volatility);
+            let own = self.model.profiles.of(name);
+            let (distance, drift) = (own.start / volatility, own.trend(trend) / volatility);
             if drift <= 0.0 || draws.uniform() < (-2.0 * drift * distance).exp() {
                 let shape = distance * distance;
                 let time = inverse_gaussian(

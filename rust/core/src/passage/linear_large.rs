@@ -97,7 +97,7 @@ impl Slice<'_> {
     fn given(&mut self, outer: f64, volatility: f64, result: &mut [f64]) {
         let Self { model, time, reach, .. } = *self;
         let spread = volatility * time.sqrt();
-        let kappa = model.starts.of(0) / spread;
+        let kappa = model.profiles.of(0).start / spread;
         let (log, unscale, per_time) = (kappa.ln(), 1.0 + 1.0 / kappa, spread / time);
         self.edges.clear();
         self.signs.clear();
@@ -185,7 +185,8 @@ impl Slice<'_> {
     }
 }
 
-/// E[min(D, cap)] by time and cap, D being the default fraction. `caps` ascend.
+/// E[min(D, cap)] by time and cap, D being the default fraction among copies of the first name.
+/// `caps` ascend.
 pub fn capped(
     model: &Linear,
     times: &[f64],
@@ -193,6 +194,7 @@ pub fn capped(
     tolerance: f64,
     context: &Context,
 ) -> Result<Vec<f64>> {
+    let model = &model.first_name()?;
     let zeros = caps.partition_point(|&cap| cap <= 0.0);
     let inner = &caps[zeros..caps.partition_point(|&cap| cap < 1.0 - 1e-14).max(zeros)];
     let crossings = crossings(inner);

@@ -1,13 +1,15 @@
 //! Models in which a name defaults when a process first reaches a barrier.
 
+mod bisection;
+pub mod black_cox;
 mod bridge;
 pub mod diffusion;
-mod distances;
 pub mod hull_white;
 pub mod laplace;
 pub mod linear;
 pub mod linear_large;
 pub mod pairs;
+pub mod profiles;
 pub mod randomized;
 pub mod start;
 pub mod time_changed;

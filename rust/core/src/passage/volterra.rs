@@ -5,6 +5,7 @@
 
 use fearless_simd::dispatch;
 
+use super::profiles::Profile;
 use crate::math::simd::{Lanes, best_level};
 use crate::math::vector;
 
@@ -17,15 +18,18 @@ pub enum Kernel {
     Chord,
 }
 
-/// A and B without x₀, at time 0 and then at the middle and the end of each step.
+/// The common A and B without x₀, at time 0 and then at the middle and the end of each step.
 #[derive(Default, Clone)]
 pub struct Barrier {
+    pub times: Vec<f64>,
     pub trend: Vec<Lanes>,
     pub variance: Vec<Lanes>,
 }
 
 #[derive(Default)]
 pub struct Solver {
+    /// One name's own A, without x₀.
+    trend: Vec<Lanes>,
     /// The default probability gained in each step.
     gains: Vec<Lanes>,
     scores: Vec<Lanes>,
@@ -34,12 +38,21 @@ pub struct Solver {
 
 impl Solver {
     /// Writes the default probability at time 0 and at the end of each step.
-    pub fn solve(&mut self, kernel: Kernel, barrier: &Barrier, start: f64, out: &mut Vec<Lanes>) {
+    pub(super) fn solve(
+        &mut self,
+        kernel: Kernel,
+        barrier: &Barrier,
+        name: Profile,
+        out: &mut Vec<Lanes>,
+    ) {
+        let own = |(&common, time): (&Lanes, &f64)| common * name.slope + name.shift * time;
+        self.trend.clear();
+        self.trend.extend(barrier.trend.iter().zip(&barrier.times).map(own));
         self.gains.clear();
         out.clear();
         out.push(Lanes::ZERO);
         for step in 0..barrier.trend.len() / 2 {
-            dispatch!(best_level(), _simd => self.sources(kernel, barrier, start, step));
+            dispatch!(best_level(), _simd => self.sources(kernel, barrier, name.start, step));
             if kernel == Kernel::Paper {
                 self.scores.iter_mut().for_each(|score| *score = *score * -1.0);
                 vector::normal_cdf(best_level(), &mut self.scores);
@@ -66,7 +79,7 @@ impl Solver {
     fn sources(&mut self, kernel: Kernel, barrier: &Barrier, start: f64, step: usize) {
         let end = 2 * step + 2;
         let offset = if kernel == Kernel::Paper { 2 } else { 1 };
-        let (trend, variance) = (barrier.trend[end], barrier.variance[end]);
+        let (trend, variance) = (self.trend[end], barrier.variance[end]);
         self.scores.clear();
         self.reflected.clear();
         let (mut least, mut last) = (Lanes::splat(f64::INFINITY), Lanes::ZERO);
@@ -74,7 +87,7 @@ impl Solver {
             let (from, since) = match source.checked_sub(1) {
                 None => (Lanes::splat(-start), Lanes::ZERO),
                 Some(earlier) => {
-                    (barrier.trend[2 * earlier + offset], barrier.variance[2 * earlier + offset])
+                    (self.trend[2 * earlier + offset], barrier.variance[2 * earlier + offset])
                 }
             };
             let spread = (variance - since).map(|v| if v > 1e-200 { v } else { 1e-200 }.sqrt());
@@ -110,9 +123,12 @@ mod tests {
         b: impl Fn(f64) -> f64,
     ) -> Vec<f64> {
         let times = (0..=(20.0 / step) as i32).map(|k| f64::from(k) * step / 2.0);
-        let (trend, variance) = times.map(|t| (Lanes::splat(a(t)), Lanes::splat(b(t)))).unzip();
+        let (trend, variance) =
+            times.clone().map(|t| (Lanes::splat(a(t)), Lanes::splat(b(t)))).unzip();
         let mut out = Vec::new();
-        Solver::default().solve(kernel, &Barrier { trend, variance }, start, &mut out);
+        let barrier = Barrier { times: times.collect(), trend, variance };
+        let name = Profile { start, shift: 0.0, slope: 1.0 };
+        Solver::default().solve(kernel, &barrier, name, &mut out);
         out.iter().map(|value| value.0[0]).collect()
     }
 

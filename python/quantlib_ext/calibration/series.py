@@ -1,0 +1,132 @@
+"""Calibration along a series of dates, as in Zhang (2010), Figure 4.3."""
+
+import datetime
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from .. import _locks
+from .._checks import check_seed, items, number, shown
+from .._progress import reporter
+from ..engines.public import Engine
+from ..errors import BoundWarning, InputError, naming
+from ..instruments.base import Instrument
+from ..market.dates import DateLike, evaluation_date, rising_dates, serial
+from ..models.named import parameters
+from .fit import Fit
+from .general import WIDEN_BOUNDS, Calibration, Objective
+
+_COLUMNS = {
+    "date": pl.Date(),
+    "error": pl.Float64(),
+    "converged": pl.Boolean(),
+    "on_bounds": pl.String(),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FitSeries:
+    """A model calibrated on each of several dates.
+
+    Attributes:
+        fits: Each date's `Fit`, by `datetime.date`.
+        table: A row for each date: `date`, `error`, `converged`, `on_bounds` (names with commas
+            between, or null), and a column for each free parameter, such as `growths.0`.
+        quotes: The rows of every fit's own table, after their `date`.
+    """
+
+    fits: dict[datetime.date, Fit[Any]]
+    table: pl.DataFrame
+    quotes: pl.DataFrame
+
+
+def calibrate_series(
+    dates: Iterable[DateLike],
+    setup: Callable[[datetime.date], tuple[Engine, Iterable[Instrument[Any]]]],
+    *,
+    objective: Objective = "mean_relative",
+    fixed: Iterable[str] = (),
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    effort: float = 1.0,
+    later_effort: float = 0.0,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> FitSeries:
+    """Runs `calibrate` on each date, starting from the parameters found on the date before.
+
+    QuantLib's evaluation date is each date in turn, and is put back afterwards.
+
+    Args:
+        dates: Ascending.
+        setup: A function from a `datetime.date` to that day's engine and quotes. The engine's model
+            gives the first starting point, and on every date all that is not fitted, so a tree's
+            dates may roll. It must have the same free parameters on every date.
+        objective: As for `calibrate`.
+        fixed: Likewise.
+        bounds: Likewise.
+        effort: Of the search on the first date.
+        later_effort: On the others. Zero only polishes, which is quick and keeps the parameters
+            from jumping between like fits, but can stay in a poor one after a large move.
+        seed: The same seed gives the same fits.
+        progress: Whether to show it on standard error. None means if that is a terminal.
+
+    Returns:
+        The fits and their tables. An error names its date, and one `BoundWarning` covers all dates.
+    """
+    days = rising_dates("dates", dates)
+    if not callable(setup):
+        raise InputError(f"setup must be a function of the date, got {shown(setup)}")
+    held = [fixed] if isinstance(fixed, str) else items("fixed", fixed)
+    first, later = number("effort", effort, 0, 100), number("later_effort", later_effort, 0, 100)
+    seed = check_seed(seed)
+    fits: dict[datetime.date, Fit[Any]] = {}
+    found: list[dict[str, float]] = []
+
+    with reporter(progress, len(days)) as report:
+
+        def fit_on(day: datetime.date, start: dict[str, float]) -> None:
+            calibration = Calibration(*_checked(setup(day)), objective, held, bounds, start)
+            if start and calibration.free != tuple(start):
+                raise InputError(
+                    f"the free parameters are {', '.join(calibration.free)}, but on the date "
+                    f"before they were {', '.join(start)}"
+                )
+            work = later if start else first
+            fits[day], _ = calibration.run(work, seed, lambda text: report(f"{day}, {text}", 0))
+            values = {name: value for name, value, _ in parameters(fits[day].model)}
+            found.append({name: values[name] for name in calibration.free})
+
+        for day in days:
+            with _locks.dating, evaluation_date(serial("dates", day)), naming(day.isoformat):
+                fit_on(day, found[-1] if found else {})
+            report(str(day), 1)
+    if bound := [fit.on_bounds for fit in fits.values() if fit.on_bounds]:
+        names = ", ".join(dict.fromkeys(name for each in bound for name in each))
+        message = f"on {len(bound)} of {len(days)} dates the fit ended on a bound of {names}"
+        warnings.warn(BoundWarning(f"{message}; {WIDEN_BOUNDS}"), stacklevel=2)
+    return FitSeries(fits=fits, table=_by_date(fits, found), quotes=_by_quote(fits))
+
+
+def _checked(given: Any) -> tuple[Any, Any]:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InputError(f"setup must return an engine and quotes, got {shown(given)}")
+    return given[0], given[1]
+
+
+def _by_date(fits: dict[datetime.date, Fit[Any]], found: list[dict[str, float]]) -> pl.DataFrame:
+    rows = [
+        (day, fit.error, fit.converged, ", ".join(fit.on_bounds) or None, *values.values())
+        for (day, fit), values in zip(fits.items(), found, strict=True)
+    ]
+    # A model of one's own may have a parameter named like one of the first columns.
+    names = (f"model.{name}" if name in _COLUMNS else name for name in found[0])
+    return pl.DataFrame(rows, schema=_COLUMNS | dict.fromkeys(names, pl.Float64()), orient="row")
+
+
+def _by_quote(fits: dict[datetime.date, Fit[Any]]) -> pl.DataFrame:
+    rows = [(day, *row) for day, fit in fits.items() for row in fit.table.rows()]
+    schema = {"date": pl.Date(), **next(iter(fits.values())).table.schema}
+    return pl.DataFrame(rows, schema=schema, orient="row")
