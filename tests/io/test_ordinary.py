@@ -58,6 +58,11 @@ def test_blanks_and_dates_in_pandas():
     assert (book["id"].to_list(), book["npv"][1], said) == ([7, 8], npv(), [])
 
 
+def test_pools_of_several_dates():
+    pools = [*each(MEMBERS[:2], date="2025-05-13"), *each(MEMBERS, date=DAY)]
+    assert npv({"pool": "P"}, pools=pools) == npv()
+
+
 def test_pandas_is_optional():
     code = "import sys, quantlib_ext as qx; qx.Market('2025-04-15', rates=0.03, spreads=%r)"
     code = f"{code % NAMES}; assert 'pandas' not in sys.modules"

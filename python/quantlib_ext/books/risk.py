@@ -72,6 +72,8 @@ def _index_risk(
     base: Floats,
 ) -> tuple[Floats, Floats]:
     """For a basis point on the spread of every index quote, with the correlations held."""
+    if not fits.quotes:
+        return base * math.nan, base * math.nan
     quotes = {pool: fits.widened(pool) for pool in fits.quotes}
     moved, today = fits.holding_correlations(fits.curves, quotes), fits.curves.today.date
     gains = worth(moved, book.trades, model).amounts - base

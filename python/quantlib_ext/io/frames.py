@@ -38,6 +38,8 @@ def _columns(what: str, data: Any) -> _Columns:
         return [(column.name, column) for column in data]
     if pandas and isinstance(data, pandas.DataFrame | pandas.Series):
         return _of_pandas(what, data.to_frame(data.name or "value") if data.ndim == 1 else data)
+    if hasattr(data, "__arrow_c_stream__"):
+        return _columns(what, pl.DataFrame(data))
     if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
         data = {name: data[name] for name in data.dtype.names}
     elif isinstance(data, Sequence) and data and all(isinstance(row, Mapping) for row in data):

@@ -97,6 +97,30 @@ def of_records(
     return pl.DataFrame(columns)
 
 
+def trimmed(found: Grid, keeps_empty_rows: bool) -> Grid:
+    """Without empty rows, the header's repeats, and empty columns in front that have no header."""
+    frame, titles = found.frame, found.titles
+    filled = [pl.col(FAULT).is_not_null()]
+    repeats: list[pl.Expr] = []
+    for place, title in enumerate(titles):
+        column, is_text = pl.col(str(place)), frame.schema[str(place)] == pl.String
+        filled.append(
+            column.str.contains(r"[^\s\x1a]").fill_null(False) if is_text else column.is_not_null()
+        )
+        if title and len(repeats) < 3:
+            repeats.append(column.eq_missing(title) if is_text else pl.lit(False))
+    if not keeps_empty_rows and len(frame):
+        is_repeat = pl.all_horizontal(repeats) if len(repeats) > 1 else pl.lit(False)
+        kept = frame.select(pl.any_horizontal(filled) & ~is_repeat).to_series()
+        frame = frame if kept.all() else frame.filter(kept)
+    first = next((k for k, t in enumerate(titles) if t or frame[str(k)].count()), 0)
+    if first:
+        names = {str(k): str(k - first) for k in range(first, len(titles))}
+        frame = frame.select(LINE, FAULT, *(pl.col(old).alias(new) for old, new in names.items()))
+    hidden = [place - first for place in found.hidden]
+    return altered(found, titles=titles[first:], frame=frame, hidden=hidden)
+
+
 def check_rows(name: str, count: int) -> None:
     if count > MOST_ROWS:
         raise InputError(f"{name} has more rows than the limit of {MOST_ROWS:,}")

@@ -8,7 +8,7 @@ from .._checks import Floats, shown
 from ..errors import InputError, InputWarning
 from ..market.dates import python_date
 from . import cells, tables
-from .headers import CURRENCY, NAMES, Layout
+from .headers import CURRENCY, DATES, NAMES, Layout
 from .quantities import amounts, currencies, fractions
 from .records import Default, Members, Spreads, refuse_names
 from .source import Source
@@ -28,6 +28,7 @@ _LAYOUT = Layout(
         "recovery": ("recovery", "recovery_rate", "auction_recovery", "final_recovery"),
         "index": ("index", "maps_to", "map_to", "mapped_to", "reference_index"),
         "currency": CURRENCY,
+        "date": DATES,
     },
     label="name",
 )
@@ -94,6 +95,9 @@ class Pools:
         if "notional" in table and "weight" in table:
             raise InputError(f"{table.name} has both notional and weight; keep the one to use")
         table.refuse_misspelt(["notional", "defaulted", "default_date", "recovery", "weight"])
+        # Otherwise a date may be that on which a name joined.
+        if "date" in table and table.has_repeats("pool", "name"):
+            table = table.on_day(today)
         groups, names = table.grouped("pool"), table.each("name", cells.tidied)
         sizes, money = _sizes(table)
         defaults, recoveries = _defaults(table, names, today)

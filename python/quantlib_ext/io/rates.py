@@ -92,7 +92,7 @@ def _holds_pillars(table: Table, today: int) -> bool:
     """Whether its column of dates says when each rate ends, not when it was quoted."""
     if "tenor" not in table:
         return True
-    if table.options.quote_date is not None or table.raw("date").is_duplicated().any():
+    if table.options.quote_date is not None or table.has_repeats("date"):
         return False
     trial = table.where(np.ones(len(table), bool))
     return len(table) > 1 and all(day and day > today for day in trial.dates("date"))

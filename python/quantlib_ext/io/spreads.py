@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import QuantLib as ql
 
 from .._checks import Floats, shown
 from ..errors import InputError
-from ..market.schedule import parse_tenor
 from . import cells, tables
 from .headers import CURRENCY, DATES, NAMES, Layout, is_harmless, spread_tenor, undecorated
 from .quantities import fractions, shows_no_unit
@@ -47,6 +45,7 @@ _LAYOUT = Layout(
     label="name",
     has_tenors=True,
 )
+_DAYS = {"D": 1, "W": 7, "M": 30.5, "Y": 366}
 _SPREAD, _POINTS = "bp", "percent"
 #: What a column of quote kinds may say: the kind, and the unit of a number that shows none.
 _STYLES = {
@@ -228,9 +227,7 @@ def _quotes(
 
     listed = table.each("tenor", tenor) if columns[0].tenor is None else []
     labels: set[str] = set(filter(None, [*listed, *(column.tenor for column in columns)]))
-    tenors = tuple(
-        sorted(labels, key=lambda own: (ql.Date.minDate() + parse_tenor(own)).serialNumber())
-    )
+    tenors = tuple(sorted(labels, key=lambda own: int(own[:-1]) * _DAYS[own[-1]]))
     by_row = np.array([tenors.index(own) if own else -1 for own in listed], np.intp)
     if listed:
         is_first = np.zeros(len(table), bool)

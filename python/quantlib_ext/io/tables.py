@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from .._checks import shown
 from .._forks import require_polars_threads
 from .._locks import lazy
-from .._records import altered
 from ..errors import InputError, InputWarning
 from ..market.dates import python_date, serial
 from . import cells, dates, files, grid
@@ -216,6 +215,10 @@ class Table:
             return np.zeros(len(self), bool)
         return self.strings(column).is_not_null().to_numpy()
 
+    def has_repeats(self, *columns: str) -> bool:
+        """Whether two rows are the same in all these columns."""
+        return bool(self._frame.select(self._places[c] for c in columns).is_duplicated().any())
+
     def is_quoted(self, column: str) -> Mask:
         """Unlike `has`, it takes #N/A and the like for blanks."""
         texts = self.strings(column).str.strip_prefix(cells.NATIVE).str.to_lowercase()
@@ -362,35 +365,11 @@ def read(source: Source, layout: Layout, across: Callable[[Grid], bool] | None =
     name, found = files.load(options, layout)
     is_kept = layout.keeps_empty_rows and name == layout.what
     with files.blaming(f"{name} cannot be read"):
-        found = _trimmed(found, is_kept)
+        found = grid.trimmed(found, is_kept)
         top = found.frame.head(grid.TOP).drop(LINE, FAULT).rows()
     rows = [
         row for own in (found.titles, *top) if grid.is_filled(row := [*map(cells.of_value, own)])
     ]
     if rows and (grid.is_transposed(rows, layout) or (across and across(found))):
-        found = _trimmed(found.transposed(name, layout), False)
+        found = grid.trimmed(found.transposed(name, layout), False)
     return Table(name, found, layout, options)
-
-
-def _trimmed(found: Grid, keeps_empty_rows: bool) -> Grid:
-    """Without empty rows, the header's repeats, and empty columns in front that have no header."""
-    frame, titles = found.frame, found.titles
-    filled = [pl.col(FAULT).is_not_null()]
-    repeats: list[pl.Expr] = []
-    for place, title in enumerate(titles):
-        column, is_text = pl.col(str(place)), frame.schema[str(place)] == pl.String
-        filled.append(
-            column.str.contains(r"[^\s\x1a]").fill_null(False) if is_text else column.is_not_null()
-        )
-        if title and len(repeats) < 3:
-            repeats.append(column.eq_missing(title) if is_text else pl.lit(False))
-    if not keeps_empty_rows and len(frame):
-        is_repeat = pl.all_horizontal(repeats) if len(repeats) > 1 else pl.lit(False)
-        kept = frame.select(pl.any_horizontal(filled) & ~is_repeat).to_series()
-        frame = frame if kept.all() else frame.filter(kept)
-    first = next((k for k, t in enumerate(titles) if t or frame[str(k)].count()), 0)
-    if first:
-        names = {str(k): str(k - first) for k in range(first, len(titles))}
-        frame = frame.select(LINE, FAULT, *(pl.col(old).alias(new) for old, new in names.items()))
-    hidden = [place - first for place in found.hidden]
-    return altered(found, titles=titles[first:], frame=frame, hidden=hidden)

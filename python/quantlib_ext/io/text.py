@@ -88,13 +88,16 @@ def _records(
     try:
         yield from ((before + reader.line_num, cells) for cells in reader)
     except csv.Error as error:
-        if strict:
-            line = before + reader.line_num
-            raise InputError(f"{path}, line {line}: not valid CSV: {error}") from None
+        line = before + reader.line_num
+        raise InputError(f"{path}, line {line}: not valid CSV: {error}") from None
 
 
 def _best_score(path: str, head: list[str], delimiter: str, layout: Layout) -> tuple[int, int]:
-    records = grid.top(_records(path, head, delimiter, strict=False))
+    try:
+        records = grid.top(_records(path, head, delimiter, strict=False))
+    except InputError:
+        # With the wrong delimiter, a long line is one cell, and too long a one.
+        return 0, 0
     return max((layout.score(cells) for _, cells in records), default=(0, 0))
 
 

@@ -44,7 +44,7 @@ _LAYOUT = Layout(
         "trade_date": ("trade_date", "deal_date", "traded", "execution_date", "trade_dt"),
         "start": ("start", "start_date", "accrual_start", "accrual_start_date"),
         "maturity": MATURITY,
-        "coupon": COUPON,
+        "coupon": (*COUPON, "deal_spread", "contract_spread", "premium", "spread"),
         "upfront": ("upfront",),
         "notional": ("notional", "notional_amount", "original_notional", "nominal"),
         "factor": ("index_factor", "factor", "current_factor", "pool_factor", "tranche_factor"),

@@ -68,7 +68,7 @@ def _check_size(archive: zipfile.ZipFile) -> None:
             block = stream.read(2**22)
             root = re.search(rb"<(\w+:|)(worksheet|sst)\b", block[:4096])
             while root and block and count <= _MOST_CELLS:
-                count += block.count(b"</" + root[1] + (b"si>" if root[2] == b"sst" else b"c>"))
+                count += block.count(b"<" + root[1] + (b"si" if root[2] == b"sst" else b"c"))
                 block = stream.read(2**22)
     if count > _MOST_CELLS:
         raise InputError(f"it has more cells than the limit of {_MOST_CELLS:,}; save it as CSV")
