@@ -9,7 +9,7 @@ use crate::math::special::normal_cdf;
 use crate::run::Context;
 
 /// Paths are stepped in tasks of this many.
-const PATHS_A_TASK: usize = 32;
+const PATHS_A_TASK: usize = 16;
 
 /// Where paths start, by path and name, and their shocks, by step, path and source of noise.
 #[derive(Clone, Copy)]
@@ -37,14 +37,11 @@ impl Paths<'_> {
         require!(known && roots.len() == growths.len() * names, "each step needs its law");
         self.walk(kinds.len(), names, normal_cdf, context, |step, shocks, scores| {
             let (kind, size) = (kinds[step], names * names);
-            scores.iter_mut().zip(&growths[kind * names..]).for_each(|(z, growth)| *z *= growth);
-            dispatch!(best_level(), _simd => {
-                for (row, &shock) in roots[kind * size..][..size].chunks(names).zip(shocks) {
-                    for (z, &loading) in scores.iter_mut().zip(row) {
-                        *z += loading * shock;
-                    }
-                }
-            });
+            for path in scores.chunks_mut(names) {
+                path.iter_mut().zip(&growths[kind * names..]).for_each(|(z, growth)| *z *= growth);
+            }
+            let root = &roots[kind * size..][..size];
+            dispatch!(best_level(), _simd => add_product(scores, shocks, root, names));
         })
     }
 
@@ -57,18 +54,22 @@ impl Paths<'_> {
         context: &Context,
     ) -> Result<Stepped> {
         let survival = |odds: f64| (1.0 + (-odds).exp()).recip();
-        self.walk(lengths.len(), self.names + 1, survival, context, |step, shocks, state| {
-            for (odds, own) in state.iter_mut().zip(&shocks[1..]) {
-                let now = survival(*odds);
-                let common = (1.0 - (1.0 - now).powf(theta)).sqrt();
-                let shock = common * shocks[0] + (1.0 - common * common).sqrt() * own;
-                let spread = scale * common / now.max(1e-100) * lengths[step].sqrt();
-                *odds += spread * (shock + (now - 0.5) * spread);
+        let names = self.names;
+        self.walk(lengths.len(), names + 1, survival, context, |step, shocks, states| {
+            let size = scale * lengths[step].sqrt();
+            for (state, shocks) in states.chunks_mut(names).zip(shocks.chunks(names + 1)) {
+                for (odds, own) in state.iter_mut().zip(&shocks[1..]) {
+                    let now = survival(*odds);
+                    let common = (1.0 - (1.0 - now).powf(theta)).sqrt();
+                    let shock = common * shocks[0] + (1.0 - common * common).sqrt() * own;
+                    let spread = size * common / now.max(1e-100);
+                    *odds += spread * (shock + (now - 0.5) * spread);
+                }
             }
         })
     }
 
-    /// `advance` moves one path's state over a step, given its `width` shocks.
+    /// `advance` moves some paths' states over a step, given `width` shocks for each.
     fn walk(
         &self,
         steps: usize,
@@ -87,10 +88,12 @@ impl Paths<'_> {
             let mut values = vec![0.0; states.len() * steps];
             for step in 0..steps {
                 context.check()?;
-                let shocks =
-                    self.shocks[(step * paths + task * PATHS_A_TASK) * width..].chunks(width);
-                for (path, (state, shocks)) in states.chunks_mut(names).zip(shocks).enumerate() {
-                    advance(step, shocks, state);
+                advance(
+                    step,
+                    &self.shocks[(step * paths + task * PATHS_A_TASK) * width..],
+                    &mut states,
+                );
+                for (path, state) in states.chunks(names).enumerate() {
                     let row = &mut values[(path * steps + step) * names..];
                     row.iter_mut().zip(state).for_each(|(value, state)| *value = survival(*state));
                 }
@@ -99,5 +102,21 @@ impl Paths<'_> {
         })?;
         let (values, states): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
         Ok((values.concat(), states.concat()))
+    }
+}
+
+/// Adds `shocks` times the square matrix `root` to `scores`. Four rows of it serve every path while
+/// they are in the cache.
+#[inline(always)]
+fn add_product(scores: &mut [f64], shocks: &[f64], root: &[f64], names: usize) {
+    for first in (0..names).step_by(4) {
+        let [a, b, c, d] =
+            [0, 1, 2, 3].map(|k| &root[(first + k).min(names - 1) * names..][..names]);
+        for (path, shocks) in scores.chunks_exact_mut(names).zip(shocks.chunks_exact(names)) {
+            let [p, q, r, s] = [0, 1, 2, 3].map(|k| shocks.get(first + k).copied().unwrap_or(0.0));
+            for (name, score) in path.iter_mut().enumerate() {
+                *score += (p * a[name] + q * b[name]) + (r * c[name] + s * d[name]);
+            }
+        }
     }
 }
