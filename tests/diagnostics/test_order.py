@@ -57,6 +57,7 @@ def test_the_gaussian_copula_against_conditioning_on_the_name_itself(correlation
     "model",
     [
         qx.DoubleTCopula(correlation=0.36, factor_dof=4, name_dof=4),
+        qx.StudentTCopula(correlation=0.3, dof=4),
         qx.NIGCopula(correlation=0.3, alpha=1),
         qx.GammaCopula(shape=2, common_share=0.5),
         qx.ClaytonCopula(theta=0.5),
@@ -86,7 +87,14 @@ def test_every_kind_of_model_against_its_default_times(model):
 
 @pytest.mark.parametrize("day", [1, 90, 1095])
 @pytest.mark.parametrize(
-    "model", [PROXY, qx.GammaCopula(shape=2, common_share=0.5), Mine()], ids=repr
+    "model",
+    [
+        PROXY,
+        qx.GammaCopula(shape=2, common_share=0.5),
+        qx.StudentTCopula(correlation=0.3, dof=4),
+        Mine(),
+    ],
+    ids=repr,
 )
 def test_the_ranks_add_up_to_each_names_own_density(model, day):
     close(densities(model, [day])[0].sum(axis=0), own_density(day), relative=2e-6)
