@@ -42,7 +42,8 @@ def main(paths: int) -> None:
                 ours, error = value["fair_upfront"], value["npv_error"] / quote.notional()
             misses += 100 * abs(ours / row["market"] - 1) / len(quotes)
             noise += 100 * error / row["market"] / len(quotes)
-        trend, variance = model.initial or ()
+        assert model.initial is not None
+        trend, variance = model.initial
         state = f"{model.x0:8.3f}{trend:9.3f}{variance:10.4f}"
         print(f"{label:<10}{state}{misses:9.1f} +/- {noise:.1f}")
 

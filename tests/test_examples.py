@@ -49,6 +49,7 @@ def test_the_implied_factor_moves_in_proportion_to_a_quote():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_large_losses_come_with_a_low_variance(tmp_path):
     lines = run("large_losses.py", tmp_path / "plot.png").splitlines()
     chance, usual, in_a_crash = (float(line.split()[-1]) for line in lines)
@@ -67,6 +68,7 @@ def test_large_losses_come_with_a_low_variance(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_refit_of_2008_finds_about_the_papers_state():
     rows = [line.split()[1:] for line in run("refit_2008.py", "512").splitlines()[1:]]
     calm, published, ours = ([float(word) for word in row[:4]] for row in rows)

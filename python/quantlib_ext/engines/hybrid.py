@@ -69,5 +69,6 @@ def simulated_correlation(
     a, b = (np.where(varies, x.mean, 1.0) for x in (of_notional, of_survival))
     stretch = of_notional * (0.5 / a) + of_survival * (0.5 / b) - 1.0
     correlation = (covariance - stretch * covariance.mean) * (varies / np.sqrt(a * b))
-    product, deviations = (x.mean for x in _moments(survival))
-    return correlation * deviations + product
+    product, deviations = _moments(survival)
+    result: Estimate = correlation * deviations.mean + product.mean
+    return result
