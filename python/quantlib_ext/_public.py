@@ -22,6 +22,7 @@ from .engines.public import LargePoolEngine, MonteCarloEngine, RecursionEngine
 from .errors import AccuracyError, ArbitrageWarning, BoundWarning, Error, InputError, InputWarning
 from .instruments.basket import NthToDefault
 from .instruments.forward import ForwardNthToDefault, ForwardTranche
+from .instruments.index_option import IndexOption
 from .instruments.option import TrancheOption
 from .instruments.quotes import IndexStructure, quote
 from .instruments.tranche import Tranche
@@ -78,6 +79,7 @@ __all__ = [
     "HullWhiteThreshold",
     "HybridMethod",
     "ImpliedFactor",
+    "IndexOption",
     "IndexStructure",
     "InputError",
     "InputWarning",

@@ -100,6 +100,10 @@ class IndexOption(Priced[IndexOptionContract]):
         """The original notional, before any default."""
         return self._contract.notional
 
+    def outstandingNotional(self) -> float:
+        """The notional of the surviving names, or zero once it has expired."""
+        return self._contract.outstanding(Today.read().date)
+
     def isExpired(self) -> bool:
         """Whether the expiry date has passed."""
         return self._contract.option.expiry < Today.read().date
