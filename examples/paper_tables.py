@@ -89,6 +89,96 @@ MCLEISH_METZLER = [
     ("Appendix B: the Laplace laws", "`Laplace`"),
     ("Appendix C: the legs", "`Tranche`, with `Conventions.plain(pays_at_default_time=False)`"),
 ]
+OVERBECK_SCHMIDT = [
+    (
+        "Section 3: Hull and White's barriers",
+        "`HullWhiteThreshold`, its `barriers` and `from_event_correlation`",
+    ),
+    ("Section 4: the time-changed Wiener process", "`TimeChangedThreshold`"),
+    ("Section 4.1: the fit to one curve", "Its `threshold`, `clock` and `default_speed`"),
+    ("Proposition 2: the law of two names", "Its `joint_survival` and `joint_default`"),
+    (
+        "Sections 4.2 and 4.3: the fit of correlations",
+        "Its `from_joint_default`, `from_event_correlation` and `event_correlation`",
+    ),
+    (
+        "Section 4.4: simulation with a Brownian bridge",
+        '`TimeChangedThreshold(scheme="grid")` under `MonteCarloEngine`',
+    ),
+    (
+        "Section 5: baskets, and the copula with the same joint defaults",
+        "`NthToDefault`, `TimeChangedThreshold.matched_copula`",
+    ),
+    (
+        "Section 5: stratified sampling of the copula",
+        "`MonteCarloEngine(sobol=True)` in its place, which [does better](thresholds.md)",
+    ),
+    (
+        "Section 5: orthogonalised Wiener increments",
+        "Not offered. `sobol=True` works for this model too",
+    ),
+]
+VRINS = [
+    ("Equations 3 to 5: static factor models", "`GaussianCopula`, `DoubleTCopula`, `GammaCopula`"),
+    ("Equations 7 and 8: first passage", "`FirstPassageGamma`"),
+    ("Equations 9 to 12: the European proxy", "`ProxyGamma` and its `barrier`"),
+    (
+        "Equation 13: a basket's legs, with unequal recoveries",
+        "`NthToDefault` under `RecursionEngine`",
+    ),
+    (
+        "Equations 14, 17 and 22: the density that a name is the n-th to default",
+        "`nth_default_density`",
+    ),
+    (
+        "Equations 15 and 16, and Figure 1: default given the factor",
+        "`ProxyGamma.conditional_increment` and `conditional_density`",
+    ),
+    ("Equations 18 to 21: the test of consistency", "`consistency`"),
+]
+FERMANIAN_VIGNERON = [
+    (
+        "Equations 3, 5 and 11: a European basket's price and deltas",
+        "`break_even.price`, `break_even.hedge_ratios`",
+    ),
+    (
+        "Theorem 1 and equation 4: replication under any one-factor model",
+        "`break_even.replication`",
+    ),
+    (
+        "Theorems 2 and 6: the drift of a hedged basket",
+        "`break_even.drift`, `break_even.pair_drifts`",
+    ),
+    ("Definition 3: break-even correlation", "`break_even.instantaneous`, `break_even.realised`"),
+    (
+        "Equations 8 and 10: the dynamics that replicate",
+        "`break_even.simulate`, `break_even.score_volatility`",
+    ),
+    (
+        "Equations 9 and 13: the break-even matrix",
+        "`break_even.matrix` and `break_even.factors`, with inputs from `break_even.estimate`",
+    ),
+    (
+        "Section 5: the first p defaults",
+        "`break_even.first_p`, `break_even.pair_weights`, `break_even.flat`",
+    ),
+    (
+        "Section 6: the Merton model, and the worst-of digital",
+        "`break_even.merton_volatility`, `break_even.worst_of_digital`",
+    ),
+    (
+        "Section 7: Clayton's copula",
+        "`break_even.price(theta=)`, `break_even.simulate_clayton`, `break_even.clayton_drift`",
+    ),
+    (
+        "Section 8: the simulated studies",
+        "`break_even.backtest`, `break_even.rolling`, `examples/break_even_studies.py`",
+    ),
+    (
+        "Section 8: the study of CDX and iTraxx",
+        "`break_even.market_study`, `break_even.market_backtest`",
+    ),
+]
 
 
 def say(*paragraphs: str) -> None:
@@ -254,6 +344,7 @@ def zhang_chained() -> None:
 
 def overbeck_and_schmidt() -> None:
     say("## Overbeck and Schmidt (2003)", "*Modeling Default Dependence with Threshold Models*.")
+    methods(OVERBECK_SCHMIDT)
     fit, steps = qx.TimeChangedThreshold.from_event_correlation, (1, 2, 4, 6, 8, 10)
     table(
         "Wiener correlations, in percent, by hazards and event correlation",
@@ -336,6 +427,7 @@ def vrins_table() -> None:
         "## Vrins",
         '*On the Consistency of "European Proxy" of Structural Models for Credit Derivatives*.',
     )
+    methods(VRINS)
     published = {model: (cells[0], cells[2]) for model, (cells, _) in vrins.COLUMNS.items()}
     rows: list[Row] = []
     for model, cells in (published | {vrins.PROXY: (0.4233, 0.6131)}).items():
@@ -360,6 +452,14 @@ def vrins_table() -> None:
     )
 
 
+def fermanian_and_vigneron() -> None:
+    say(
+        "## Fermanian and Vigneron (2012)",
+        "arXiv 1204.2251. [Its page](break-even.md) says which of its results reproduce.",
+    )
+    methods(FERMANIAN_VIGNERON)
+
+
 if __name__ == "__main__":
     ql.Settings.instance().evaluationDate = support.TODAY
     say(
@@ -378,3 +478,4 @@ if __name__ == "__main__":
     overbeck_and_schmidt()
     mcleish_and_metzler()
     vrins_table()
+    fermanian_and_vigneron()

@@ -86,7 +86,7 @@ def estimate(
 def _of_scores(scores: Floats, years: Floats, labels: list[str] | None) -> Dynamics:
     lengths, freedom = np.diff(years)[:, None], len(years) - 2
     moves = np.diff(scores, axis=0) - lengths * (scores[-1] - scores[0]) / lengths.sum()
-    for name in np.flatnonzero(np.abs(moves).max(axis=0) < _STILL):
+    for name in np.flatnonzero(np.abs(moves).max(axis=0) < _STILL).tolist():
         raise InputError(f"in the history {_called(name, labels)} never moves; leave it out")
     shocks = moves / np.sqrt(lengths)
     sizes = np.linalg.norm(shocks, axis=0)

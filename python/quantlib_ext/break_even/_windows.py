@@ -44,7 +44,8 @@ class Windows(NamedTuple):
     def checked(cls, dates: int, window: int, near: float, smoothing: float, length: int) -> Self:
         steps = whole(f"window, in a history of {dates} dates,", window, 1, dates - 1)
         near, ratio = number("near", near, 0, 1), number("smoothing", smoothing, 0, 1)
-        return cls(steps, near, ratio ** np.arange(whole("smoothing_length", length, 1, 10_000)))
+        powers = np.arange(whole("smoothing_length", length, 1, 10_000), dtype=np.float64)
+        return cls(steps, near, np.power(ratio, powers))
 
     def table(self, dates: pl.Series, solver: Solver) -> pl.DataFrame:
         """Section 8, with the smoothing of its footnote 10."""
