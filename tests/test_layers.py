@@ -2,6 +2,8 @@
 
 import ast
 import graphlib
+import subprocess
+import sys
 from pathlib import Path
 
 import quantlib_ext as qx
@@ -74,6 +76,12 @@ def test_few_places_use_another_objects_private_name():
 def test_base_correlation_is_not_a_special_case():
     checks = [n for _, n in nodes(ast.Call) if ast.unparse(n.func) == "isinstance"]
     assert sum("BaseCorrelation" in ast.unparse(node.args[1]) for node in checks) <= 1
+
+
+def test_slow_libraries_wait_until_they_are_needed():
+    code = "import sys, quantlib_ext.cli.commands; from quantlib_ext import *; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"scipy", "openpyxl", "matplotlib", "rich", "pandas", "distributed"}.isdisjoint(loaded)
 
 
 def test_the_top_level_shows_only_what_it_exports():

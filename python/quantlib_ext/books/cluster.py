@@ -5,7 +5,6 @@ import pickle
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from importlib.metadata import version
 from typing import Any
 
 from .. import _locks
@@ -86,14 +85,20 @@ def _finished(dask: Any, client: Any, futures: list[Any]) -> Iterator[Any]:
             warnings.warn(waiting, stacklevel=2)
 
 
+def _version() -> str:
+    from importlib.metadata import version  # Slow to import, and rarely needed.
+
+    return version("quantlib-ext")
+
+
 class _Parcel:
     """Data for many tasks. Being opaque, it keeps Dask from looking inside for tasks of its own."""
 
     def __init__(self, data: object) -> None:
-        self._content, self._version = pickle.dumps(data), version("quantlib-ext")
+        self._content, self._version = pickle.dumps(data), _version()
 
     def __call__(self) -> bytes:
-        if (own := version("quantlib-ext")) != self._version:
+        if (own := _version()) != self._version:
             raise Error(f"a worker has quantlib-ext {own}, but the caller has {self._version}")
         return self._content
 

@@ -4,8 +4,6 @@ import itertools
 import math
 from typing import Any
 
-from scipy.optimize import brentq
-
 from .._checks import flag, number
 from ..errors import Error, InputError
 from ..market.dates import DateLike, Today, python_date, serial
@@ -144,6 +142,8 @@ class IndexOption(Priced[IndexOptionContract]):
         """The `volatility` at which its holder has the amount `value`, `premium` aside."""
         own, target = self._live(), number("value", value)
         sign = self._contract.sign
+        from scipy.optimize import brentq  # Slow to import, and rarely needed.
+
         least = most = sign * own.value(0.0)
         for low, high in itertools.pairwise((0.0, 0.25, 0.5, 1.0, 2.0, 4.0, HIGHEST_VOLATILITY)):
             if least <= target <= (most := max(most, sign * own.value(high))) and least < most:

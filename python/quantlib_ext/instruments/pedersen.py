@@ -4,7 +4,6 @@ import functools
 import math
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from .._checks import Floats
 from ..errors import InputError
@@ -32,6 +31,8 @@ class SpreadAtExpiry:
         upfronts = np.array(self._swap.upfronts([(s, coupon, recovery) for s in spreads]))
         known = np.isfinite(upfronts)
         self._logs, self._upfronts = np.log(spreads[known]), upfronts[known]
+        from scipy.interpolate import CubicSpline  # Slow to import, and rarely needed.
+
         self._spline = CubicSpline(self._logs, self._upfronts)
 
     def upfront(self, spread: float) -> float:
