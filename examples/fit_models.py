@@ -4,7 +4,9 @@ All of it takes about half an hour on two cores. Name some rows to run only thos
 Contracts follow the papers: quarters of exactly 0.25 years, with payments at their ends.
 """
 
+import dataclasses
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -115,14 +117,20 @@ PUBLISHED = {
     SETS[2]: (2.501, 0.9967, (0.4283, 0.0823, 0.3138), (-0.1965, 0.1441, 0.5066), 0.4738, 2.4119),
 }
 POLISHED = "Diffusion, polished from the paper's parameters"
+IMPLIED = "Implied factor"
 BLACK_COX = "Black-Cox, polished only"
 
 
 def fitted(row: str, name: str) -> Any:
     quotes, discount = market(name)
+    if row == IMPLIED:
+        with warnings.catch_warnings(action="ignore", category=qx.ArbitrageWarning):
+            fit = qx.implied_factor(quotes, discount)
+        misses = (fit.table["model"] / fit.table["market"] - 1).abs().to_numpy()
+        return dataclasses.replace(fit, error=float(misses.mean()))
     if row == BLACK_COX:
-        model = qx.BlackCox(correlation=0.3, x0=4.0, drift=0.1)
-        return qx.calibrate(simulated(model)(discount), quotes, effort=0)
+        start = qx.BlackCox(correlation=0.3, x0=4.0, drift=0.1)
+        return qx.calibrate(simulated(start)(discount), quotes, effort=0)
     if row != POLISHED:
         return qx.calibrate(ENGINES[row](discount), quotes)
     x0, rho, trend, variance, trend_reversion, variance_reversion = PUBLISHED[name]
@@ -149,7 +157,7 @@ def cell(row: str, name: str) -> str:
 
 def main() -> None:
     print(f"| Model | {' | '.join(SETS)} |\n|---|---|---|---|")
-    for row in sys.argv[1:] or [*ENGINES, BLACK_COX, POLISHED]:
+    for row in sys.argv[1:] or [*ENGINES, IMPLIED, BLACK_COX, POLISHED]:
         print(f"| {row} | {' | '.join(cell(row, name) for name in SETS)} |", flush=True)
     if not sys.argv[1:] or "Loading tree" in sys.argv:
         quotes, discount = market(SETS[1])

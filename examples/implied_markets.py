@@ -69,18 +69,16 @@ def _invented(seed: int, noise: float, model: Callable[..., Any]) -> tuple[list[
     strikes = [0.03, 0.07, 0.1, 0.15] if seed % 4 < 2 else [0.03, 0.06, 0.12, 0.22]
     schedules = [qx.standard_schedule(today, f"{years}Y") for years in (2, 3, 5, 7, 10)]
     layers = list(itertools.product(itertools.pairwise([0, *strikes, 1]), schedules))
-    trades = [qx.Tranche(ql.Protection.Buyer, pool, *ends, dates, 0.01) for ends, dates in layers]
+    trades = [qx.Tranche(ql.Protection.Buyer, pool, a, b, dates, 0.01) for (a, b), dates in layers]
     truth = model(random, strikes, [schedule.endDate() for schedule in schedules])
     prices = qx.price(trades, qx.RecursionEngine(truth, discount)).select(
         "fair_spread", "fair_upfront"
     )
     quotes = []
-    for (ends, dates), row in zip(layers, prices.rows(), strict=True):
+    for ((low, high), dates), row in zip(layers, prices.rows(), strict=True):
         spread, upfront = np.array(row) * (1 + noise * random.uniform(-1, 1))
-        terms = (
-            {"upfront": upfront, "coupon": 0.01} if seed % 2 or not ends[0] else {"spread": spread}
-        )
-        quotes.append(qx.quote(pool, *ends, dates, **terms))
+        terms = {"upfront": upfront, "coupon": 0.01} if seed % 2 or not low else {"spread": spread}
+        quotes.append(qx.quote(pool, low, high, dates, **terms))
     return quotes, discount
 
 

@@ -106,7 +106,9 @@ def single_quotes() -> None:
     )
     for name, market in MARKETS.items():
         quotes, discount = market()
-        ours, theirs, base = [], [], skew(quotes, discount)
+        base = skew(quotes, discount)
+        ours: list[float] = []
+        theirs: list[float] = []
         for quote in quotes:
             model = qx.implied_factor([q for q in quotes if q is not quote], discount).model
             ours.extend(errors([quote], model, discount))

@@ -227,7 +227,7 @@ impl<'a> Back<'a> {
         let (by_level, by_tilt) = rest.split_at_mut(self.solved.len());
         self.earlier.fill(Lanes::ZERO);
         self.later.fill([Lanes::ZERO; 2]);
-        for period in (0..self.by_date[last.date].0.period + 1).rev() {
+        for period in (0..=self.by_date[last.date].0.period).rev() {
             let (within, earlier) = (&mut self.within[..size], &mut self.earlier[..size]);
             within.copy_from_slice(earlier);
             while let [rest @ .., term] = terms

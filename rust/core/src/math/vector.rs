@@ -264,8 +264,9 @@ mod tests {
     #[test]
     fn decay_keeps_the_digits_of_both_parts() {
         for level in crate::math::simd::levels() {
-            let xs: Vec<_> =
-                (-200..25).map(|k| Lanes::from_fn(|i| 1.05_f64.powi(4 * k + i as i32))).collect();
+            let xs: Vec<_> = (-200..25)
+                .map(|k| Lanes::from_fn(|i| 1.05_f64.powf(f64::from(4 * k) + i as f64)))
+                .collect();
             let (mut left, mut rest) = (xs.clone(), xs.clone());
             decay(level, &mut left, &mut rest);
             for (k, lane) in (0..xs.len()).flat_map(|k| (0..4).map(move |lane| (k, lane))) {
