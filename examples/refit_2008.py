@@ -1,7 +1,7 @@
 """Fits the CDX quotes of 2008 with the dynamics of 2006, as McLeish and Metzler's Table 4.2 does.
 
-Only the state moves: x0, and today's trend and variance. Fewer paths than 16,384 are
-quicker: python examples/refit_2008.py 1024
+Only the state moves: x0, and today's trend and variance. An argument sets the paths, which are
+4,096 by default: python examples/refit_2008.py 1024
 """
 
 import sys
@@ -49,4 +49,4 @@ def main(paths: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 2**14)
+    main(int(sys.argv[1]) if sys.argv[1:] else 2**12)
