@@ -4,8 +4,8 @@ use fearless_simd::dispatch;
 
 use crate::Result;
 use crate::error::require;
-use crate::math::simd::best_level;
-use crate::math::special::normal_cdf;
+use crate::math::simd::{LANES, Lanes, best_level};
+use crate::math::vector;
 use crate::run::Context;
 
 /// Paths are stepped in tasks of this many.
@@ -35,7 +35,7 @@ impl Paths<'_> {
         let names = self.names;
         let known = kinds.iter().all(|kind| (kind + 1) * names <= growths.len());
         require!(known && roots.len() == growths.len() * names, "each step needs its law");
-        self.walk(kinds.len(), names, normal_cdf, context, |step, shocks, scores| {
+        self.walk(kinds.len(), names, normal_cdfs, context, |step, shocks, scores| {
             let (kind, size) = (kinds[step], names * names);
             for path in scores.chunks_mut(names) {
                 path.iter_mut().zip(&growths[kind * names..]).for_each(|(z, growth)| *z *= growth);
@@ -54,8 +54,10 @@ impl Paths<'_> {
         context: &Context,
     ) -> Result<Stepped> {
         let survival = |odds: f64| (1.0 + (-odds).exp()).recip();
+        let of_each =
+            |values: &mut [f64]| values.iter_mut().for_each(|odds| *odds = survival(*odds));
         let names = self.names;
-        self.walk(lengths.len(), names + 1, survival, context, |step, shocks, states| {
+        self.walk(lengths.len(), names + 1, of_each, context, |step, shocks, states| {
             let size = scale * lengths[step].sqrt();
             for (state, shocks) in states.chunks_mut(names).zip(shocks.chunks(names + 1)) {
                 for (odds, own) in state.iter_mut().zip(&shocks[1..]) {
@@ -74,7 +76,7 @@ impl Paths<'_> {
         &self,
         steps: usize,
         width: usize,
-        survival: impl Fn(f64) -> f64 + Sync,
+        to_survival: impl Fn(&mut [f64]) + Sync,
         context: &Context,
         advance: impl Fn(usize, &[f64], &mut [f64]) + Sync,
     ) -> Result<Stepped> {
@@ -94,14 +96,26 @@ impl Paths<'_> {
                     &mut states,
                 );
                 for (path, state) in states.chunks(names).enumerate() {
-                    let row = &mut values[(path * steps + step) * names..];
-                    row.iter_mut().zip(state).for_each(|(value, state)| *value = survival(*state));
+                    values[(path * steps + step) * names..][..names].copy_from_slice(state);
                 }
             }
+            to_survival(&mut values);
             Ok((values, states))
         })?;
         let (values, states): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
         Ok((values.concat(), states.concat()))
+    }
+}
+
+fn normal_cdfs(scores: &mut [f64]) {
+    for run in scores.chunks_mut(16 * LANES) {
+        let score = |place: usize| run.get(place).copied().unwrap_or(0.0);
+        let mut blocks: [Lanes; 16] =
+            std::array::from_fn(|block| Lanes::from_fn(|lane| score(block * LANES + lane)));
+        vector::normal_cdf(best_level(), &mut blocks);
+        for (z, p) in run.iter_mut().zip(blocks.iter().flat_map(|block| block.0)) {
+            *z = p;
+        }
     }
 }
 
