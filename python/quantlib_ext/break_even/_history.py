@@ -38,9 +38,8 @@ def survival_history(
     Returns:
         `date`, and a column for each name.
     """
-    end = serial("maturity", maturity)
     choice("gaps", gaps, ("error", "skip"))
-    history = read_history(spreads, names)
+    history, end = read_history(spreads, names), serial("maturity", maturity)
     days, labels, values = history.dates, history.names, history.spreads
     own = by_row("recovery", recovery).following("recovery", labels, history.others)
     lost = 1.0 - by_name("recovery", own, len(labels), 0, 0.999)
