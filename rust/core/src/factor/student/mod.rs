@@ -9,7 +9,7 @@ mod scales;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::additive::{Additive, NO_RESIDUAL, residual};
+use super::additive::{Additive, residual};
 use super::{FactorModel, Node, Panel, Request, Rule, Scenarios, gaussian, panels};
 use crate::Result;
 use crate::math::law::{Distribution, Normal};
@@ -40,8 +40,9 @@ pub struct StudentCopula {
 impl StudentCopula {
     /// `smooth` says whether the payoff is smooth in the factors, as a finite pool's is.
     pub fn new(law: Arc<Student>, loadings: Vec<f64>, smooth: bool) -> Result<Self> {
-        let is_weak = |loading: &f64| loading.abs() < (0.6 / law.dof.sqrt()).min(0.2);
-        let nesting = match (smooth, law.dof < 0.1 || loadings.iter().all(is_weak)) {
+        // A loading below this moves the loss less than the scale does.
+        let weak = if law.dof < 0.1 { 0.7 } else { (0.6 / law.dof.sqrt()).min(0.2) };
+        let nesting = match (smooth, loadings.iter().all(|loading| loading.abs() < weak)) {
             (true, _) => Nesting::Together,
             (false, false) => Nesting::ScaleOutside,
             (false, true) => Nesting::ScaleInside,
@@ -188,8 +189,8 @@ impl Scenarios for GivenFactor<'_> {
         for ((out, threshold), &name) in out.iter_mut().zip(&self.thresholds).zip(names) {
             let loading = self.model.loading(name);
             let normal = Lanes(scales.map(|scale| threshold.times(scale)));
-            *out = (normal - Lanes::splat(loading * self.request.outer))
-                * residual(loading).max(NO_RESIDUAL).recip();
+            *out =
+                (normal - Lanes::splat(loading * self.request.outer)) * residual(loading).recip();
         }
         vector::normal_cdf(best_level(), out);
     }
