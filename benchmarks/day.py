@@ -15,7 +15,10 @@ import jobs
 import quantlib_ext as qx
 from harness import HERE, Timer, duration, row, slower, timer
 
-DESK, DAY = HERE.parent / "examples" / "desk", datetime.date(2024, 3, 20)
+sys.path.insert(0, str(HERE.parent / "examples"))
+import index_book
+
+DAY = datetime.date(2024, 3, 20)
 _ONE_DAY = """
 import pathlib, sys, time
 from quantlib_ext import Market
@@ -27,10 +30,9 @@ print(time.perf_counter() - started, status.split("VmHWM:")[1])
 
 
 def whole_desk() -> None:
-    tables = {name: DESK / f"{name}.csv" for name in ("spreads", "rates", "pools", "quotes")}
-    market = qx.Market("2025-04-15", **tables, threads=1)  # type: ignore[arg-type]
-    market.value(DESK / "trades.csv")
-    market.risk(DESK / "trades.csv")
+    market, trades = index_book.market(threads=1), index_book.DESK / "trades.csv"
+    market.value(trades)
+    market.risk(trades)
 
 
 def scenarios(folder: Path) -> Timer:

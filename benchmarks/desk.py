@@ -30,11 +30,10 @@ def on_day(day: ql.Date, job: Callable[[], object]) -> Timer:
 
 def index() -> None:
     standard = jobs.repricing(jobs.tranches(jobs.curves(125)))
-    with ql.SavedSettings():
-        ql.Settings.instance().evaluationDate = index_book.TODAY
-        discount = index_book.discount_curve()
-        pool = index_book.index_pool(discount)
-        quotes, book = index_book.tranche_quotes(pool), index_book.book(pool)
+    with index_book.market() as day:
+        today, discount = ql.Settings.instance().evaluationDate, day.discount
+        quotes = [quote for quote in day.quotes() if quote.detachment() < 1]
+        book = day.trades(index_book.tranches())
         fit = functools.partial(qx.base_correlation, quotes, discount, threads=1)
         skews = {"fixed": fit(), "stochastic": fit(recovery=qx.StochasticRecovery())}
     for kind, skew in skews.items():
@@ -49,7 +48,7 @@ def index() -> None:
             ("Their whole risk frame, likewise", functools.partial(qx.risk, book, engine), 2400),
         ]
         for name, job, target in rows:
-            slower(name, on_day(index_book.TODAY, job), standard, target, 5)
+            slower(name, on_day(today, job), standard, target, 5)
 
 
 def uneven_pool(names: int, odd_share: float) -> qx.Pool:

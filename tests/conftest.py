@@ -1,3 +1,4 @@
+import collections
 import signal
 
 import pytest
@@ -15,6 +16,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A stride of five meets every value of a parameter that has two, three or four."""
+    seen = collections.Counter()
+    for item in (item for item in items if item.get_closest_marker("thinned")):
+        if seen[item.function] % 5:
+            item.add_marker("exhaustive")
+        seen[item.function] += 1
 
 
 @pytest.fixture(autouse=True)

@@ -48,6 +48,7 @@ def test_the_model_file_of_the_manual_loads(tmp_path):
     assert qx.load_model(tmp_path / "model.json") == qx.GaussianCopula(correlation=0.3)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_page_of_tables_is_what_its_script_writes():
     written = subprocess.check_output([sys.executable, ROOT / "examples" / "paper_tables.py"])

@@ -15,6 +15,7 @@ def run(name, *arguments):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_break_even_studies():
     lines = [line.split() for line in run("break_even_studies.py").splitlines()]
@@ -22,6 +23,7 @@ def test_the_break_even_studies():
     assert ["Up,", "Core,", "Core", *["43.0"] * 9] in lines
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_backtest_recovers_the_spread_correlation(tmp_path):
     # A year of weekly moves leaves a sampling error of about 0.045.
@@ -29,6 +31,7 @@ def test_the_backtest_recovers_the_spread_correlation(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_quick_rows_of_the_table_of_fits_are_current():
     rows = run("fit_models.py", "Gaussian", "Clayton", "Gamma", "Chained Gaussian, yearly")
@@ -81,6 +84,7 @@ def test_every_example_is_run_by_some_test():
     assert [path.name for path in EXAMPLES.glob("*.py") if f'"{path.name}"' not in tests] == []
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_index_book():
     lines = run("index_book.py").splitlines()

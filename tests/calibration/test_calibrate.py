@@ -113,6 +113,7 @@ def test_a_model_with_fitted_starts_recovers_its_parameter():
     close(fit.model.rho, 0.5, 1e-3)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_a_simulated_model_fits_baskets_and_is_checked_on_fresh_paths():
     pool = pool_of([0.03] * 5)
@@ -133,6 +134,7 @@ def test_a_simulated_model_fits_baskets_and_is_checked_on_fresh_paths():
     close(fit.table["model_error"], fresh["fair_spread_error"])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_polishing_improves_on_the_published_linear_fit():
     market = [

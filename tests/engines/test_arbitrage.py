@@ -96,9 +96,9 @@ def test_an_early_dip_that_does_not_move_the_price_is_not_flagged():
 
 
 def test_the_desk_is_warned_only_of_tranches_beyond_its_quotes():
-    discount = index_book.discount_curve()
-    pool = index_book.index_pool(discount)
-    quotes = [quote for quote in index_book.tranche_quotes(pool) if len(quote.schedule()) < 25]
+    day = index_book.market()
+    discount, pool = day.discount, day.pool("INDEX")
+    quotes = [q for q in day.quotes() if q.detachment() < 1 and len(q.schedule()) < 25]
     engine = qx.RecursionEngine(qx.base_correlation(quotes, discount), discount)
     dates = qx.standard_schedule(TODAY, "5Y")
     others = [tranche(*k, dates, pool) for k in [(0.07, 0.1), (0.15, 1), (0.1, 0.15), (0.15, 0.3)]]

@@ -103,6 +103,7 @@ def pair(model, contract):
     return pytest.param(model, contract, marks=[pytest.mark.exhaustive] if is_long else [])
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "contract"), [pair(m, c) for m in MODELS for c in CONTRACTS])
 def test_recursion_agrees_with_simulation(model, contract):
@@ -129,6 +130,7 @@ def test_many_pools_at_once_have_the_same_prices_on_any_threads(model):
         assert together.equals(alone)
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize("contract", CONTRACTS)
 @pytest.mark.parametrize("correlation", [0, 1])

@@ -48,6 +48,7 @@ def test_the_limits_of_correlation():
     close(expected_losses(pool, comonotone), [0.1] * 5 + [0.1 * 3 / 7], 1e-13)
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "model",

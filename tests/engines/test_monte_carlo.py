@@ -54,6 +54,7 @@ def test_a_trade_sees_the_same_paths_alone_or_in_a_book():
     close(together.row(0), alone.row(0), relative=1e-10)
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize("sobol", [False, True])
 @pytest.mark.parametrize("column", ["npv", "fair_spread"])
@@ -144,6 +145,7 @@ def test_ctrl_c_stops_a_run_that_would_take_an_hour(threads):
     assert qx.price(TRADES, simulation(paths=100, threads=threads))["npv"].is_finite().all()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_memory_does_not_grow_with_paths():

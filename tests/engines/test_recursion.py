@@ -80,6 +80,7 @@ def test_small_pools_agree_with_enumeration(seed, tolerance):
     close(actual, enumerated(hazards, loadings, losses, FINE), tolerance)
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize(("loading", "tolerance"), [(0.3, None), (0.8, None), (0.6, 1e-6)])
 def test_losses_with_no_common_unit_agree_with_enumeration(loading, tolerance):

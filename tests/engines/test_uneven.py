@@ -56,6 +56,7 @@ KINDS = ["index", "all differ", "lumpy", "a comb"]
 MARKETS = [(0, 1), (0, 10), (0.1, 3), (0.3, 5), (0.6, 1), (0.8, 10), (0.95, 5)]
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize(("correlation", "years"), MARKETS)
 @pytest.mark.parametrize("kind", KINDS)

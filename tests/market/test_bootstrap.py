@@ -59,6 +59,7 @@ def test_a_tenor_with_no_contract_fails_only_the_names_that_quote_it():
         market.curve("A")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_short_tenors_reprice_on_every_weekday_of_two_years():
     spreads = {"3M": 150, "6M": 170, "9M": 185, "1Y": 200}

@@ -59,6 +59,7 @@ def test_a_chain_of_one_period_is_its_copula():
     close(qx.price(trades, recursion(chain))["npv"], qx.price(trades, gaussian(0.4))["npv"], 1e-7)
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize("start", [0, 1, 1.5])
 def test_identical_names_agree_with_simulation_between_period_ends(start):
@@ -136,6 +137,7 @@ def test_an_option_at_and_after_expiry():
 SCALE = st.floats(0.002, 1)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @settings(max_examples=25)
 @given(
@@ -180,6 +182,7 @@ def test_a_diffusion_that_cannot_move_is_a_wiener_process_with_drift():
     close(still.default_probabilities([5], paths=64)["probability"], 0.16495769559, 1e-9)
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [LINEAR, DIFFUSION], ids=["linear", "diffusion"])
 def test_the_exported_curve_and_the_plotted_paths_have_the_models_law(model):
@@ -200,6 +203,7 @@ def test_the_exported_curve_and_the_plotted_paths_have_the_models_law(model):
     assert abs(paths["trend"].mean() - 0.0643) < 4 * paths["trend"].std() / len(ends) ** 0.5
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [LINEAR, DIFFUSION], ids=["linear", "diffusion"])
 def test_a_fitted_x0_meets_each_curve_at_the_horizon(model):
@@ -211,6 +215,7 @@ def test_a_fitted_x0_meets_each_curve_at_the_horizon(model):
     assert starts[3] > 1e9
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_the_diffusions_memory_does_not_grow_with_paths():

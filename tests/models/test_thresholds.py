@@ -30,6 +30,7 @@ def agrees(events, probability):
     return abs(events.mean() - probability) <= 4 * (probability / len(events)) ** 0.5 + 1e-12
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize("sobol", [False, True])
 def test_simulation_agrees_with_the_curves_and_the_series_at_every_horizon(sobol):
@@ -159,6 +160,7 @@ def test_hull_white_joint_default_is_a_normal_orthant_probability():
     assert agrees(np.isfinite(times).all(axis=1), expected)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_hull_white_calibration_recovers_its_correlations():
     dates, true = schedule(5, step=0.5), [[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]]

@@ -181,6 +181,7 @@ FIVE = {
 }
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("expected", "p", "spreads", "right", "wrong", "paths", "steps"),
@@ -219,6 +220,7 @@ def test_the_merton_link():
     )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_clayton():
     payoff, law = be.first_p(2, 5), {"spread_theta": 0.5, "scale": 0.6}

@@ -45,6 +45,7 @@ def test_the_linear_model(name):
     close(quotes(qx.RecursionEngine(linear, rate(0.05)))[0], table["125 names"], relative=1e-3)
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "row"), [("paper", "paper"), ("chord", "converged")])
 @pytest.mark.parametrize("name", figures.DIFFUSION)

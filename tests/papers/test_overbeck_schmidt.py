@@ -83,6 +83,7 @@ def test_the_horizon_changes_the_joint_law(horizon, expected):
     close(actual, expected, relative=1e-10)
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize("index", range(7))
 def test_baskets_under_the_time_change(index):
@@ -93,6 +94,7 @@ def test_baskets_under_the_time_change(index):
     assert (abs(spreads - column(figures.TIME_CHANGE_PUBLISHED, index)) <= allowed).all()
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize("index", range(7))
 def test_baskets_under_the_matched_copula(index):
@@ -109,6 +111,7 @@ def test_baskets_under_the_matched_copula(index):
     assert (abs(spreads - exact) <= 4 * errors).all()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_baskets_on_the_monthly_grid():
     spreads, errors = simulated(threshold(0.7, scheme="grid"))

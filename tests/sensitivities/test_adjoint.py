@@ -169,6 +169,7 @@ def test_many_identical_names():
 HAZARDS, LOADINGS = np.array([0.02, 0.12, 0.05, 0.2]), [0.5, 0.9, -0.3, 0.7]
 
 
+@pytest.mark.thinned
 @pytest.mark.slow
 @pytest.mark.parametrize("rank", [1, 2, 3])
 @pytest.mark.parametrize("recoveries", [[0.4] * 4, [0.1, 0.4, 0.7, 0.55]], ids=["even", "uneven"])

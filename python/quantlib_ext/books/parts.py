@@ -101,10 +101,8 @@ def _maturity(fits: Fits, trade: Trade) -> int:
 def _fitted(fits: Fits, trade: Trade) -> tuple[Model | None, str]:
     """Base correlation for spot tranches. It is no law of defaults, so the rest need one."""
     maturity = _maturity(fits, trade)
-    if maturity <= fits.curves.today.date or (trade.product, trade.layer) == (
-        "tranche",
-        (0.0, 1.0),
-    ):
+    is_whole = trade.product == "tranche" and trade.layer == (0.0, 1.0)
+    if is_whole or maturity <= fits.curves.today.date:
         return None, "no correlation needed"
     index = fits.index_of(trade.pool)
     if trade.product != "tranche":

@@ -1,6 +1,7 @@
 """The page of a book's day, and its errors on the terminal."""
 
 import argparse
+import functools
 import math
 import sys
 from collections import defaultdict
@@ -69,6 +70,8 @@ def write(
         sections.append(_explained(gains))
     if scenarios is not None:
         sections += _scenarios(scenarios)
+    if not sections:
+        sections.append(_largest(values))
     for part in (_risks, _quotes) if options.quotes else ():
         try:
             sections += part(market, book, values)
@@ -101,6 +104,12 @@ def _explained(gains: pl.DataFrame) -> Section:
         "index quotes and correlation move in turn."
     )
     return Section("Profit explained", listings.of_frame(table, 0), draw, explanation, True)
+
+
+def _largest(values: pl.DataFrame) -> Section:
+    table = listings.with_total(values.select("id", NPV="npv").drop_nulls("NPV"), _LARGEST, "NPV")
+    draw = functools.partial(plot.risk, values, "npv", top=_LARGEST)
+    return Section("Largest values", listings.of_frame(table, 0), draw, is_summed=True)
 
 
 def _scenarios(values: pl.DataFrame) -> Iterator[Section]:

@@ -31,7 +31,7 @@ def isda_swap(terms: Terms, today: Today, discount: DiscountCurve) -> _core.Isda
     if legs is None or terms.maturity <= now:
         raise InputError(f"the schedule ended on {python_date(terms.maturity)}")
     periods = terms.owed(now)
-    factors = np.array(discount.factors(now, range(now, periods[-1].payment + 1)))
+    factors = discount.daily(now, periods[-1].payment)
     logs = np.log(factors)
     bends = now + 1 + np.flatnonzero(np.abs(np.diff(logs, 2)) > _FLAT)
 

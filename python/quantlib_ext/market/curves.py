@@ -71,9 +71,9 @@ class Days:
         return getattr(kind, method), source, self.dates
 
 
-@functools.lru_cache(maxsize=1)
-def _every_day(first: int, count: int) -> Days:
-    return Days(range(first, first + count))
+@functools.lru_cache(maxsize=8)
+def _every_day(first: int, last: int) -> Days:
+    return Days(range(first, last + 1))
 
 
 class _Watched(ABC):
@@ -277,15 +277,16 @@ class DiscountCurve(_Watched):
         """The date that values refer to: today, or the reference date if that is later."""
         return max(today, self._recall(self._what, today)[0])
 
-    def daily(self, today: int, first: int, count: int) -> Floats:
-        """`factors` of so many days from `first`, the value date. They are not remembered."""
-        read, curve, days = _every_day(first, count).reader(self.source, "discount")
+    def daily(self, today: int, last: int) -> Floats:
+        """`factors` of every day from today to `last`. So many are not worth remembering."""
+        first = self.value_date(today)
+        read, curve, days = _every_day(first, max(last, first)).reader(self.source, "discount")
         with _locks.reading, contextlib.suppress(RuntimeError):
-            factors: Floats = np.fromiter(map(read, itertools.repeat(curve), days), float)
+            factors = np.fromiter(map(read, itertools.repeat(curve), days), float)
             if np.isfinite(factors).all() and (factors > 0.0).all():
-                return factors / float(factors[0])
+                return np.append(np.ones(first - today), factors / factors[0])[: last - today + 1]
         # This says what is wrong, and where.
-        return np.array(self.factors(today, range(first, first + count)))
+        return np.array(self.factors(today, range(today, last + 1)))
 
     def factors(self, today: int, dates: Sequence[int]) -> list[float]:
         """Discount factors from `dates` to the value date."""

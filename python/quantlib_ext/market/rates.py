@@ -140,7 +140,8 @@ class Sampled(Portable):
             first = watched.value_date(today.date)
             last = min(watched.last_date(), today.date + 366 * _YEARS_SAMPLED)
             days = np.arange(first, max(last, first + 1) + 1)
-            factors, counter = watched.daily(today.date, first, len(days)), curve.dayCounter()
+            factors = watched.daily(today.date, int(days[-1]))[first - today.date :]
+            counter = curve.dayCounter()
         # Only the days on which the forward rate changes are needed.
         kept = np.ones(len(days), bool)
         if counter in (ql.Actual365Fixed(), ql.Actual360()):

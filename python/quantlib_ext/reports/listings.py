@@ -113,12 +113,10 @@ def of_fit(fit: pl.DataFrame) -> Listing:
         figures["standard\nerror"] = fit["model_error"]
     is_upfront = (fit["quoted_in"] == "upfront").to_list()
     units = ["% upfront" if own == "upfront" else f"bp {own}" for own in fit["quoted_in"]]
+    scales = pl.Series([100.0 if own else 1e4 for own in is_upfront], dtype=pl.Float64)
     columns = [
-        [
-            "-" if value is None else f"{value * 100:z,.3f}" if upfront else f"{value * 1e4:z,.2f}"
-            for value, upfront in zip(series.to_list(), is_upfront, strict=True)
-        ]
-        for series in figures.values()
+        _texts((series * scales).to_list(), "z,.4f" if name == "miss" else "z,.2f")
+        for name, series in figures.items()
     ]
     layers = list(map(_layer, fit["attachment"], fit["detachment"]))
     own = Listing(["tranche", "unit", *figures], [layers, units, *columns], range(2))
