@@ -124,8 +124,9 @@ def test_a_warning_names_its_trade():
         qx.value_book([TRADE | {"attachment": 0.3}], NAMES, RATES, as_of=DAY, model=skew)
 
 
-def test_a_company_may_be_called_total():
-    assert npv(spreads=[*NAMES[:2], NAMES[2] | {"name": "Total"}]) == npv()
+@pytest.mark.parametrize("name", ["Total", "SUM"])
+def test_a_company_may_have_a_summarys_name(name):
+    assert npv(spreads=[*NAMES[:2], NAMES[2] | {"name": name}]) == npv()
 
 
 def test_an_option_settles_a_currency_or_a_unit():

@@ -13,9 +13,9 @@ from ..market.dates import python_date
 from . import cells, dates, tables
 from .grid import Grid
 from .headers import DATES, NAMES, Layout, is_remark, joined, key
+from .plausible import summary_among, unit_fault
 from .quantities import fractions, shows_no_unit
 from .source import Source
-from .spreads import summary_among, unit_fault
 from .tables import Table
 
 _LAYOUT = Layout("history", {"date": (*DATES, "dates")}, label="date")

@@ -69,15 +69,8 @@ def read_rates(rates: Source | float | Any, today: Today) -> Rates:
 def _flat(source: TableSource) -> Rates:
     unit = source.rate_unit or "decimal"
     largest = _LARGEST_RATE * UNITS[unit]
-    rate = (
-        number(
-            f"the rate, {'a' if unit == 'decimal' else 'in'} {unit},",
-            source.data,
-            -largest,
-            largest,
-        )
-        / UNITS[unit]
-    )
+    what = "the rate, a decimal," if unit == "decimal" else f"the rate, in {unit},"
+    rate = number(what, source.data, -largest, largest) / UNITS[unit]
     if abs(rate) > _USUAL_RATE and not source.rate_unit:
         raise InputError(f"the rate, a decimal, would be {rate:.0%}; {_ASK}")
     return TenorRates("zero", ("1Y",), (rate,))
@@ -171,11 +164,8 @@ def _finished(
             date = pillar_date(pillar, today)
         except InputError as error:
             raise InputError(f"{table.place(row)}: {error}") from None
-        if (
-            date == today
-            and (kind == "zero" or (kind == "discount" and value == 1.0))
-            and len(pillars) > 1
-        ):
+        says_nothing = kind == "zero" or (kind == "discount" and value == 1.0)
+        if date == today and says_nothing and len(pillars) > 1:
             continue
         if date <= today or date in points:
             text = python_date(pillar) if isinstance(pillar, int) else pillar

@@ -1,7 +1,6 @@
 """Single names' quotes: wide, long, transposed, or in one of Markit's layouts."""
 
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,11 @@ from .._checks import Floats, shown
 from ..errors import InputError
 from . import cells, tables
 from .headers import CURRENCY, DATES, NAMES, Layout, is_harmless, spread_tenor, undecorated
+from .plausible import summary_among, unit_fault
 from .quantities import fractions, shows_no_unit
 from .records import PAR, QUOTED, UPFRONT, Spreads
 from .source import Source, option
-from .tables import Mask, Table
+from .tables import Table
 from .trades import COUPON
 
 #: The columns of a long table, and the prefixes of a wide one's tenors, the best first.
@@ -56,12 +56,6 @@ _STYLES = {
     "upfront %": (UPFRONT, _POINTS),
     "upfront": (UPFRONT, "decimal"),
 }
-_SUMMARY = re.compile(
-    r"((simple|weighted|wtd\.?|index|pool|portfolio) )?(average|avg|mean|median)s?( spreads?)?"
-    r"|sum|(grand|sub) ?totals?|totals|min(imum)?|max(imum)?|std\.? ?dev|count"
-)
-#: These may be real names, so they count only if their figures are the others' sum or mean.
-_PERHAPS_SUMMARY = re.compile(r".*\btotal\b.*|index|portfolio|pool|all( names)?|overall")
 
 
 class _Column(NamedTuple):
@@ -115,39 +109,6 @@ def read_spreads(source: Source, today: int) -> Spreads:
     return Spreads(table.name, names, places, tenors, *arrays, faults, fault, absent)
 
 
-def summary_among(names: Sequence[str], places: Sequence[str], values: Floats) -> str | None:
-    """An error, if one of these names is a total or an average of the rest."""
-    for row, name in enumerate(names if len(names) > 1 else ()):
-        word = name.lower().rstrip(":")
-        is_summary = bool(_SUMMARY.fullmatch(word))
-        if _PERHAPS_SUMMARY.fullmatch(word) and len(names) > 2:
-            others, own = np.nan_to_num(np.delete(values, row, 0)), np.nan_to_num(values[row])
-            is_summary |= np.ptp(others, axis=0).any() and np.allclose(own, others.mean(0), 0.01, 0)
-            is_summary |= np.allclose(own, others.sum(0), 0.01, 0)
-        if is_summary:
-            return (
-                f"{places[row]}: {shown(name)} sums up the other names and is not one of them; "
-                "remove it, or list the names to use"
-            )
-    return None
-
-
-def unit_fault(table: Table, spreads: Floats, bare: Mask, column: str) -> str | None:
-    """Spreads that show no unit are basis points. If most are below 1 they cannot be."""
-    read = spreads[bare & (spreads > 0.0)]
-    fix = f"give {option('spread_unit')}"
-    if 2 * np.count_nonzero(read < 1e-4) > read.size:
-        return (
-            f"{table.label(column)} shows no unit, so spreads must be in basis points, but most "
-            f"are below 1; {fix}"
-        )
-    if read.size and read.max() < 1e-3:
-        table.notes.append(
-            f"its spreads are read as basis points, and all are below 10; if that is wrong, {fix}"
-        )
-    return None
-
-
 def _recognised(table: Table) -> list[_Column]:
     if weights := [c for c in ("weight", "weights", "notional", "defaulted") if c in table]:
         raise InputError(f"{table.name} has a column {weights[0]}, which belongs in a pools table")
@@ -164,10 +125,8 @@ def _recognised(table: Table) -> list[_Column]:
         columns = _tenor_columns(table)
     used = {column.name for column in columns}
     others = [c for c in table.columns if c not in (*used, *_LAYOUT.columns)]
-    if (
-        "name" not in table
-        and len(labels := [c for c in others if not is_harmless(c)] or others) == 1
-    ):
+    labels = [column for column in others if not is_harmless(column)] or others
+    if "name" not in table and len(labels) == 1:
         table.rename(labels[0], "name")
     if "name" not in table or not columns:
         raise table.lacking(
@@ -248,17 +207,14 @@ def _quotes(
         free = table.is_quoted(column.name) & (places >= 0) & np.isnan(values[owners, places])
         own = [(column.kind, "decimal" if column.kind == UPFRONT else _SPREAD)]
         for kind, unit in set(map(tuple, styles)) if column.kind == PAR else own:
-            rows = free & (
-                (styles == np.array((kind, unit), object)).all(axis=1) | (column.kind != PAR)
-            )
+            is_own = (styles == np.array((kind, unit), object)).all(axis=1) | (column.kind != PAR)
+            rows = free & is_own
+            where = owners[rows], places[rows]
             if kind == UPFRONT:
                 read = fractions(table, column.name, unit, (-1, 1), rows)
             else:
                 read = fractions(table, column.name, unit, (0, np.inf), rows, setting="spread_unit")
-                bare[owners[rows], places[rows]] = shows_no_unit(table, column.name, "spread_unit")[
-                    rows
-                ]
-            where = owners[rows], places[rows]
+                bare[where] = shows_no_unit(table, column.name, "spread_unit")[rows]
             values[where], kinds[where], sources[where] = read[rows], kind, np.flatnonzero(rows)
 
     needs_coupon = np.zeros(len(table), bool)
@@ -284,8 +240,10 @@ def _recoveries(table: Table, column: str, owners: np.ndarray, firsts: np.ndarra
         return np.full(len(firsts), float(table.options.recovery))
     has = table.has(column)
     is_lacking = np.bincount(owners, has)[owners] == 0
-    settings = {"setting": "recovery_unit", "usual": (0.01, 1.0)}
-    given = fractions(table, column, "decimal", (0, 1), has | is_lacking, **settings)  # type: ignore[arg-type]
+    needed = has | is_lacking
+    given = fractions(
+        table, column, "decimal", (0, 1), needed, setting="recovery_unit", usual=(0.01, 1.0)
+    )
     result = np.full(len(firsts), np.nan)
     result[owners[has][::-1]] = given[has][::-1]
     table.refuse(
@@ -304,12 +262,10 @@ def _absent(whole: Table, chosen: Table, names: list[str]) -> tuple[list[str], s
     every = cells.of_series(whole.raw("name").unique(maintain_order=True)).drop_nulls()
     known = set(names)
     absent = [n for n in map(cells.tidied, every.str.strip_prefix(cells.NATIVE)) if n not in known]
-    others = (
-        whole.where(~whole.raw("date").is_in(chosen.raw("date").unique().to_list()))
-        if absent
-        else whole
-    )
-    if absent and others.raw("name").n_unique() == len(absent):
+    if not absent:
+        return [], None
+    others = whole.where(~whole.raw("date").is_in(chosen.raw("date").unique().to_list()))
+    if others.raw("name").n_unique() == len(absent):
         return absent, (
             f"{others.place(0)}: the {others.label('date')} of {shown(absent)} is stale, or later "
             "than the rest; update or remove those rows, or list the names to use"
