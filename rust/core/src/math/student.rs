@@ -63,7 +63,9 @@ impl Student {
         let log_cosh = |y: f64| {
             if y.abs() < 20.0 { 0.5 * y.sinh().powi(2).ln_1p() } else { y.abs() - LN_2 }
         };
-        let stretched = Table::new(|y| (-dof * log_cosh(y)).exp(), 0.0, dof.max(1.0).powf(-0.5))?;
+        // Pieces narrower than the peak needs keep the far tail's relative error below 1e-9.
+        let width = 0.25 * dof.max(1.0).powf(-0.5);
+        let stretched = Table::new(|y| (-dof * log_cosh(y)).exp(), 0.0, width)?;
         let shape = 0.5 * dof;
         let shift = (log_gamma_unit(shape) / shape).ln();
         Ok(Self { dof, stretched, mixing: log_gamma(shape)?, shift })
