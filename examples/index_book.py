@@ -18,8 +18,8 @@ DESK = Path(__file__).parent / "desk"
 
 
 def market(**options: Any) -> qx.Market:
-    tables = {name: DESK / f"{name}.csv" for name in ("spreads", "rates", "pools", "quotes")}
-    return qx.Market("2025-04-15", **tables | options)
+    options |= {name: DESK / f"{name}.csv" for name in ("spreads", "rates", "pools", "quotes")}
+    return qx.Market("2025-04-15", **options)
 
 
 def tranches() -> pl.DataFrame:
