@@ -3,7 +3,9 @@
 It imports little, so that it is in charge before the slow imports begin.
 """
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -17,10 +19,11 @@ _INTERRUPTED, _BROKEN_PIPE = 130, 141
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if the result is incomplete, or 2 if the run could not be made."""
     try:
-        with _starting():
-            from . import commands
         try:
-            return commands.run(arguments)
+            with _collecting_rarely():
+                with _starting():
+                    from . import commands
+                return commands.run(arguments)
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -49,6 +52,20 @@ def _starting() -> Iterator[None]:
                 signal.signal(signal.SIGINT, lambda *_: os._exit(_INTERRUPTED))
                 stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
         yield
+
+
+@contextlib.contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Imports and books make many objects that all live on. Scanning them took a fifth of a run."""
+    before = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+        # The collector would scan them once more as the interpreter exits.
+        atexit.unregister(gc.freeze)
+        atexit.register(gc.freeze)
 
 
 def _discard_output() -> None:

@@ -247,6 +247,8 @@ class DiscountCurve(_Watched):
     _kinds = (ql.YieldTermStructure, ql.YieldTermStructureHandle)
     _description = "a QuantLib yield curve or its handle"
     _what = "the discount curve"
+    #: What `still_holds` last checked, and the way to read it again.
+    _listed: tuple[dict[int, float], tuple[Any, Any, list[Any]]] | None = None
 
     @classmethod
     def of(cls, what: str, source: Any) -> Self:
@@ -261,8 +263,10 @@ class DiscountCurve(_Watched):
         (stamp, _), reference, known = self._memory
         if stamp != self.stamp.value:
             return True
-        remembered = known.copy()
-        read, curve, days = Days(list(remembered)).reader(self.source, "discount")
+        if self._listed is None or self._listed[0] != known:
+            remembered = known.copy()
+            self._listed = remembered, Days(list(remembered)).reader(self.source, "discount")
+        remembered, (read, curve, days) = self._listed
         try:
             values = list(map(read, itertools.repeat(curve), days))
             has_moved = self.source.referenceDate().serialNumber() != reference

@@ -1,14 +1,14 @@
 """Text for the terminal."""
 
+import itertools
 import sys
+from collections.abc import Callable
 
 from .listings import Listing
 
 
 def printable(text: str) -> str:
     """Spells out the characters that a terminal would obey or could not show."""
-    if text.isascii() and text.isprintable():
-        return text
     visible = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
     encoding = sys.stdout.encoding or "utf-8"
     return visible.encode(encoding, "backslashreplace").decode(encoding)
@@ -20,16 +20,20 @@ def show(listing: Listing, hidden: int = 0) -> None:
     columns = []
     for place, (heading, cells) in enumerate(zip(listing.headings, listing.columns, strict=True)):
         top = [*[""] * depth, *heading.split("\n")][-depth:]
-        texts = list(map(printable, (*top, *cells)))
-        width = max(widths := list(map(_width, texts)))
-        pad = str.ljust if place in listing.labels else str.rjust
-        padded = [
-            pad(text, width + len(text) - own) for text, own in zip(texts, widths, strict=True)
-        ]
-        columns.append([*padded[:depth], "-" * width, *padded[depth:]])
+        padded = _padded([*top, *cells], str.ljust if place in listing.labels else str.rjust)
+        columns.append([*padded[:depth], "-" * _width(padded[0]), *padded[depth:]])
     print("\n".join("   ".join(row).rstrip() for row in zip(*columns, strict=True)))
     if hidden > 0:
         print(f"... and {hidden} more rows in the output file")
+
+
+def _padded(texts: list[str], pad: Callable[[str, int], str]) -> list[str]:
+    """To one width on the screen, where a character may take two places."""
+    if (whole := "".join(texts)).isascii() and whole.isprintable():
+        return list(map(pad, texts, itertools.repeat(max(map(len, texts)))))
+    texts = list(map(printable, texts))
+    width = max(map(_width, texts))
+    return [pad(text, width + len(text) - _width(text)) for text in texts]
 
 
 def _width(text: str) -> int:
