@@ -1,4 +1,4 @@
-"""Tranches and baskets under copulas, against FinancePy."""
+"""Tranches and baskets under the Gaussian copula, against FinancePy."""
 
 import multiprocessing
 import resource
@@ -10,19 +10,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 import QuantLib as ql
-from scipy.special import ndtr
 
 import jobs
 import quantlib_ext as qx
 from harness import Timer, faster, prepared, row, slower
 from jobs import repricing
-
-
-class OwnGaussian(qx.OneFactorModel):
-    loading: float = qx.parameter(0, 0.99)
-
-    def conditional(self, threshold: Any, factor: Any) -> Any:
-        return ndtr((threshold - self.loading * factor) / np.sqrt(1 - self.loading**2))
 
 
 def first_price(market: tuple[list[Any], Any]) -> pl.DataFrame:
@@ -56,29 +48,6 @@ def baskets(reference: Callable[[str], Timer]) -> None:
     )
     ours = jobs.simulation(trades[:1], paths, units=paths)
     faster("One simulated path of that basket, against FinancePy", ours, reference("paths"), 100, 5)
-
-
-def other_copulas(reference: Callable[[str], Timer]) -> None:
-    """Every parameter is new each time, so tabulating the model's laws is part of the time."""
-    trades, new = jobs.tranches(jobs.curves(125)), jobs.fresh
-    models: dict[str, Callable[[], Any]] = {
-        "double t": lambda: qx.DoubleTCopula(
-            correlation=new(0.3), factor_dof=new(4), name_dof=new(4)
-        ),
-        "NIG": lambda: qx.NIGCopula(correlation=new(0.3), alpha=new(1), skew=new(-0.6)),
-        "Clayton": lambda: qx.ClaytonCopula(theta=new(0.2)),
-    }
-    for name, model in models.items():
-        job = f"Standard job under {name}, against Gaussian"
-        slower(job, repricing(trades, model), repricing(trades), 10)
-    student = repricing(trades, lambda: qx.StudentTCopula(correlation=new(0.3), dof=new(4)))
-    slower("Standard job under Student t, against Gaussian", student, repricing(trades), 30)
-    own = repricing(trades, lambda: OwnGaussian(loading=new(0.3**0.5)))
-    slower("Standard job under a model written in Python, likewise", own, repricing(trades), 20)
-    gamma = repricing(trades, lambda: qx.GammaCopula(shape=new(2), common_share=new(0.3)))
-    faster(
-        "Standard job under gamma, against FinancePy's Gaussian", gamma, reference("tranches"), 1
-    )
 
 
 def memory() -> None:

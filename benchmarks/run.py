@@ -7,6 +7,7 @@ import QuantLib as ql
 
 import books
 import calibration
+import copulas
 import day
 import desk
 import dynamic
@@ -31,7 +32,7 @@ def main() -> None:
     with financepy(options.financepy) as reference:
         pricing.gaussian_tranches(reference)
         pricing.baskets(reference)
-        pricing.other_copulas(reference)
+        copulas.report(reference)
         books.report(reference)
         calibration.report(reference)
     risk.report()
