@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import QuantLib as ql
 
 import quantlib_ext as qx
 
-DESK = Path(__file__).parent / "desk"
+DESK = qx.example_desk()
 CLOCK = ql.Actual365Fixed()
 
 

@@ -2,19 +2,18 @@
 
     python examples/index_book.py
 
-The files in examples/desk are invented, but as untidy as a real index: some names have recoveries
+The example desk's files are invented, but as untidy as a real index: some names have recoveries
 such as 0.3217, one has defaulted, and most trades are seasoned and end between the quoted dates.
 """
 
 import time
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 import quantlib_ext as qx
 
-DESK = Path(__file__).parent / "desk"
+DESK = qx.example_desk()
 
 
 def market(**options: Any) -> qx.Market:

@@ -26,6 +26,7 @@ from .instruments.index_option import IndexOption
 from .instruments.option import TrancheOption
 from .instruments.quotes import IndexStructure, quote
 from .instruments.tranche import Tranche
+from .io.example import example_desk
 from .io.model_file import load_model, save_model
 from .io.output import write_table
 from .io.source import TableSource
@@ -112,6 +113,7 @@ __all__ = [
     "compound_correlations",
     "consistency",
     "default_probability_risk",
+    "example_desk",
     "explain",
     "fit_first_passage",
     "implied_factor",

@@ -151,6 +151,7 @@ CALLS = {
     qx.fit_first_passage: {"spreads": {"1Y": 0.004, "3Y": 0.007}, "discount": RATE},
     qx.intrinsic_spread: {"pool": POOL, "schedule": DATES, "discount": RATE},
     qx.load_model: {"path": "model.json"},
+    qx.example_desk: {},
     qx.explain: {"trades": BOOK["trades"], "before": MARKET, "after": MARKET},
     qx.implied_factor: QUOTED,
     qx.spread_from_upfront: SWAP | {"upfront": 0.01},

@@ -1,6 +1,5 @@
 import datetime
 import itertools
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -12,7 +11,7 @@ import quantlib_ext as qx
 from quantlib_ext import break_even as be
 from support import BUYER, close, priced
 
-DESK = Path(__file__).parents[2] / "examples" / "desk"
+DESK = qx.example_desk()
 DATES = [datetime.date(2025, 5, 27) + datetime.timedelta(weeks=k) for k in range(6)]
 END, NAMES, NOTIONALS = datetime.date(2027, 6, 20), list("ABCD"), np.array([1.0, 1.5, 2.0, 1.3])
 LEVELS = [90, 160, 250, 700] * np.exp(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..reports.display import printable
-from . import break_even, calibrate, explain, risk, value
+from . import break_even, calibrate, example, explain, risk, value
 
 _MOST_WARNINGS_SHOWN = 20
 
@@ -31,8 +31,9 @@ def run(arguments: Sequence[str] | None) -> int:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.set_defaults(column=None)
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for command in (value, risk, explain, calibrate, break_even):
+    for command in (value, risk, explain, calibrate, break_even, example):
         command.add_to(commands)
     options = parser.parse_args(arguments)
     # In order, and each once.
