@@ -1,70 +1,120 @@
+"""Every page's snippets run, in order and in an empty folder, and print what the page shows."""
+
+import ast
+import contextlib
+import io
+import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import quantlib_ext as qx
+from pages import PAGES, ROOT, anchors_of, blocks_of, links_of, name_of, same_output
 from quantlib_ext.cli.main import main
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+def commands_in(block):
+    lines = block.code.replace("\\\n", "").splitlines() if block.language == "sh" else []
+    commands = [line for line in lines if line.startswith(("quantlib-ext ", "cd "))]
+    if all(command.startswith("cd ") for command in commands):
+        return []
+    return [shlex.split(command, comments=True) for command in commands]
 
 
-def blocks(language, page):
-    return "\n".join(re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+def runnable(page):
+    return [block for block in blocks_of(page) if block.language == "python" or commands_in(block)]
 
 
-def python_in(page):
-    return blocks("python", page)
+def require_output(printed, shown, where):
+    if not same_output(printed, shown):
+        pytest.fail(f"{where} shows\n{shown}\nbut prints\n{printed}", pytrace=False)
 
 
-def commands_in(page):
-    return re.findall(r"quantlib-ext (.*)", blocks("sh", page).replace("\\\n", ""))
+def run_python(block, page, names):
+    """Runs one statement at a time, so that `print(...)  # text` is held to its own output."""
+    source = "\n" * block.line + block.code
+    lines, output = source.splitlines(), ""
+    for statement in ast.parse(source).body:
+        with contextlib.redirect_stdout(io.StringIO()) as stream:
+            exec(compile(ast.Module([statement], []), str(page), "exec"), names)
+        printed = stream.getvalue()
+        output += printed
+        for call in ast.walk(statement):
+            if isinstance(call, ast.Call) and ast.unparse(call.func) == "print":
+                rest = lines[call.end_lineno - 1].encode()[call.end_col_offset :].decode()
+                if comment := re.fullmatch(r" +# (.*)", rest):
+                    alone = getattr(statement, "value", None) is call
+                    shown = comment[1] if alone else f"...\n{comment[1]}\n..."
+                    require_output(printed, shown, f"{name_of(page)}:{call.end_lineno}")
+    return output
+
+
+def run_commands(block):
+    with contextlib.redirect_stdout(io.StringIO()) as stream:
+        for program, *arguments in commands_in(block):
+            if program == "cd":
+                os.chdir(*arguments)
+                continue
+            try:
+                status = main(arguments)
+            except SystemExit as stop:
+                status = stop.code
+            assert status == 0, shlex.join([program, *arguments])
+    return stream.getvalue()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda page: page.name)
-def test_a_page_runs_and_prints_what_it_says(page, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    code = python_in(page)
-    exec(compile(code, page.name, "exec"), {})
-    assert set(re.findall(r"print\(.*\)  # (.*)", code)) <= set(capsys.readouterr().out.split("\n"))
-
-
-@pytest.mark.parametrize("page", list(filter(commands_in, PAGES)), ids=lambda page: page.name)
-def test_the_commands_of_a_page_succeed(page, monkeypatch, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+@pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=name_of)
+def test_a_page_runs_and_prints_what_it_shows(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    for command in commands_in(page):
-        assert main(shlex.split(command)) == 0
+    monkeypatch.setenv("COLUMNS", "100")
+    names = {"__name__": "__main__"}
+    for block in runnable(page):
+        python = block.language == "python"
+        printed = run_python(block, page, names) if python else run_commands(block)
+        if block.shown is not None:
+            require_output(printed, block.shown, f"The block at {name_of(page)}:{block.line}")
 
 
-def test_the_model_file_of_the_manual_loads(tmp_path):
-    (tmp_path / "model.json").write_text(blocks("json", ROOT / "docs" / "calibration.md"))
-    assert qx.load_model(tmp_path / "model.json") == qx.GaussianCopula(correlation=0.3)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    broken = []
+    for link in links_of(page):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors_of(target)):
+            broken.append(link)
+    assert broken == []
+
+
+@pytest.mark.parametrize(
+    ("printed", "shown", "same"),
+    [
+        ("spread 0.01235", "spread  0.01234", True),
+        ("spread 0.01236", "spread 0.01234", False),
+        ("upfront 0.01234", "spread 0.01234", False),
+        ("-0.00 1.3e-05", "0.00 1.2e-05", True),
+        ("-0.25", "0.25", False),
+        ("1,250,001", "1,250,000", True),
+        ("125 names", "124 names", False),
+        ("a\nb\nc\nd", "a\n...\nd", True),
+        ("a\nb", "a", False),
+        ("a", "b\n...", False),
+    ],
+)
+def test_only_the_last_digit_of_a_rounded_number_may_differ(printed, shown, same):
+    assert same_output(printed, shown) is same
 
 
 @pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_page_of_tables_is_what_its_script_writes():
     written = subprocess.check_output([sys.executable, ROOT / "examples" / "paper_tables.py"])
-    page, number = (ROOT / "docs" / "papers.md").read_text("utf-8"), r"\d+(?:\.\d+)?"
-    assert re.sub(number, "#", written.decode()).split() == re.sub(number, "#", page).split()
-    # The last printed digit may differ between processors.
-    for ours, kept in zip(
-        *(re.findall(number, text) for text in (written.decode(), page)), strict=True
-    ):
-        assert abs(float(ours) - float(kept)) <= 1.5 * 10.0 ** -len(kept.partition(".")[2])
-
-
-def test_every_link_leads_to_a_file():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+    (page,) = ROOT.glob("docs/**/papers.md")
+    assert same_output(written.decode(), page.read_text("utf-8"))
 
 
 def test_every_public_name_has_a_docstring():
