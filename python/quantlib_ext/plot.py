@@ -1,6 +1,6 @@
-"""Pictures of results. They need matplotlib: pip install "quantlib-ext[plot]".
+"""Charts of results. They need matplotlib: `pip install "quantlib-ext[plot]"`.
 
-Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
+Each function draws on the axes that you give it, or on a new pyplot figure, and returns the axes.
 """
 
 from collections.abc import Iterable
@@ -31,7 +31,12 @@ __all__ = [
 
 
 def loss_distribution(distribution: pl.DataFrame, ax: Any = None) -> Any:
-    """The chance of exceeding each loss, by date, from an engine's `loss_distribution`."""
+    """Draw the probability of exceeding each loss, with a line for each date.
+
+    Args:
+        distribution: A frame from an engine's `loss_distribution`.
+        ax: The matplotlib axes to draw on. None makes a new pyplot figure.
+    """
     frame, ax = _frame(distribution, "date", "loss_fraction", "probability"), _axes(ax)
     for (date,), law in frame.sort("date", "loss_fraction").group_by("date", maintain_order=True):
         above = law["probability"].cum_sum(reverse=True).shift(-1, fill_value=0.0)
@@ -46,7 +51,12 @@ def loss_distribution(distribution: pl.DataFrame, ax: Any = None) -> Any:
 
 
 def expected_loss(trades: Iterable[Instrument[Any]] | Instrument[Any], ax: Any = None) -> Any:
-    """Each trade's expected loss on its coupon dates, under its own engine."""
+    """Draw each trade's expected loss on its coupon dates, in percent of its notional.
+
+    Args:
+        trades: Tranches and baskets, or one of them. Each uses its own engine.
+        ax: The matplotlib axes to draw on. None makes a new pyplot figure.
+    """
     today, ax = Today.read().date, _axes(ax)
     for trade in [trades] if isinstance(trades, Instrument) else items("trades", trades):
         instance("each of trades", trade, Instrument, "a tranche or basket")
@@ -62,7 +72,12 @@ def expected_loss(trades: Iterable[Instrument[Any]] | Instrument[Any], ax: Any =
 
 
 def base_correlation(skew: BaseCorrelation, ax: Any = None) -> Any:
-    """Correlation against detachment, for each maturity."""
+    """Draw base correlation against detachment, with a line for each maturity.
+
+    Args:
+        skew: A `BaseCorrelation`.
+        ax: The matplotlib axes to draw on. None makes a new pyplot figure.
+    """
     instance("skew", skew, BaseCorrelation, "a BaseCorrelation")
     ax, rows = _axes(ax), np.atleast_2d(skew.correlations)
     for maturity, row in zip(skew.maturities or [""], rows, strict=True):
@@ -71,7 +86,12 @@ def base_correlation(skew: BaseCorrelation, ax: Any = None) -> Any:
 
 
 def fit(result: Fit[Any] | pl.DataFrame, ax: Any = None) -> Any:
-    """Market against model, from a `Fit` or its table. Upfronts too are shown in basis points."""
+    """Draw each quote's market and model values. Spreads and upfronts are both in basis points.
+
+    Args:
+        result: A `Fit`, or its `table`.
+        ax: The matplotlib axes to draw on. None makes a new pyplot figure.
+    """
     table, ax = (
         _frame(result.table if isinstance(result, Fit) else result, "maturity", "market", "model"),
         _axes(ax),
@@ -90,7 +110,14 @@ def fit(result: Fit[Any] | pl.DataFrame, ax: Any = None) -> Any:
 
 
 def risk(by_name: pl.DataFrame, column: str = "cs01", ax: Any = None, *, top: int = 20) -> Any:
-    """The `top` largest of one column of `qx.risk`, by the labels in its first column."""
+    """Draw the largest risks in size as horizontal bars.
+
+    Args:
+        by_name: A frame such as `qx.risk` returns. Its first column labels the bars.
+        column: The column to draw.
+        ax: The matplotlib axes to draw on. None makes a new pyplot figure.
+        top: The number of bars, from 1 to 1,000.
+    """
     frame, ax = _frame(by_name, column).drop_nulls(column), _axes(ax)
     frame = frame.sort(pl.col(column).abs()).tail(whole("top", top, 1, 1000))
     ax.barh(range(len(frame)), frame[column])
@@ -99,7 +126,12 @@ def risk(by_name: pl.DataFrame, column: str = "cs01", ax: Any = None, *, top: in
 
 
 def break_even(windows: pl.DataFrame, ax: Any = None) -> Any:
-    """Rolling break-even correlation against time, from `qx.break_even.rolling`."""
+    """Draw the rolling break-even correlation against time, raw and smoothed.
+
+    Args:
+        windows: A frame from `qx.break_even.rolling` or `qx.break_even.market_study`.
+        ax: The matplotlib axes to draw on. None makes a new pyplot figure.
+    """
     frame, ax = _frame(windows, "end", "break_even", "smoothed"), _axes(ax)
     ax.plot(frame["end"], frame["break_even"].to_numpy(), ".", label="each window")
     ax.plot(frame["end"], frame["smoothed"].to_numpy(), label="smoothed")
@@ -112,7 +144,12 @@ def break_even(windows: pl.DataFrame, ax: Any = None) -> Any:
 
 
 def default_rates(paths: pl.DataFrame, ax: Any = None) -> Any:
-    """A large pool's cumulative default rate on each path of a model's `sample_paths`."""
+    """Draw a large pool's cumulative default rate against time, with a line for each path.
+
+    Args:
+        paths: A frame from a first-passage model's `sample_paths`.
+        ax: The matplotlib axes to draw on. None makes a new pyplot figure.
+    """
     frame, ax = _frame(paths, "path", "time", "default_rate"), _axes(ax)
     for _, path in frame.group_by("path", maintain_order=True):
         ax.plot(path["time"], 100 * path["default_rate"], linewidth=1)

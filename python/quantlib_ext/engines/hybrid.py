@@ -16,15 +16,17 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, kw_only=True)
 class HybridMethod:
-    """The approximation in Zhang's thesis, for reproducing it: the default method is exact.
+    """The approximation for forward baskets in Zhang (2010), chapter 3.
 
-    The coupon leg needs the correlation between the notional alive at the start and the survival
-    of the contract, which is simulated. Conditional intensities are held constant in each period.
+    Give it to `RecursionEngine` as `forward_basket` to reproduce the thesis; the default method is
+    exact. Its coupon leg needs the correlation between the notional alive at the start and the
+    survival of the contract. Conditional intensities are held constant in each period.
 
     Args:
-        paths: For that simulation.
-        seed: Likewise.
-        correlation: From -1 to 1. If given, it is used at every date and nothing is simulated.
+        paths: The number of paths on which that correlation is simulated.
+        seed: The seed of those paths.
+        correlation: A value from -1 to 1 to use at every date, with no simulation. None simulates
+            it.
     """
 
     paths: int = 10_000

@@ -11,20 +11,31 @@ from .contracts import BasketContract
 
 
 class NthToDefault(Instrument[BasketContract]):
-    """Protection on the n-th default of a pool. Past defaults count towards the rank.
+    """A default basket: protection on the n-th default in a pool.
+
+    Past defaults count towards the rank. It has the methods of `Tranche`, with `rank` in place of
+    the strikes.
 
     Args:
         side: `ql.Protection.Buyer` or `ql.Protection.Seller`.
         pool: The reference pool.
-        rank: Which default ends the contract: 1 for the first.
-        schedule: A `ql.Schedule`, such as `standard_schedule` makes.
-        coupon: A decimal a year, on the notional, until that default.
-        upfront: The clean fraction of the notional that the buyer pays.
-        notional: The default pays this times (1 - the defaulter's recovery). With None it pays
-            the defaulter's own loss, and the coupon runs on the whole pool's notional.
-        conventions: None means `Conventions()`, the standard index contract.
-        trade_date: Fixes when the upfront and accrual rebate settle. None means that the trade is
-            struck on the evaluation date, whichever that is.
+        rank: The default that triggers the payment and ends the contract: 1 for the first.
+        schedule: The coupon dates, as a `ql.Schedule` such as `standard_schedule` makes.
+        coupon: The running coupon until that default, as a decimal a year: 0.01 is 100 bp.
+        upfront: The clean upfront that the buyer pays, as a fraction of the notional.
+        notional: The amount on which the coupon runs, in currency. The default pays it times one
+            minus the defaulter's recovery. With None, the default pays the defaulter's own loss,
+            and the coupon runs on the whole pool's notional.
+        conventions: The contract's terms. None means `Conventions()`, the standard index contract.
+        trade_date: The date on which the trade was struck, which fixes when its upfront and accrual
+            rebate settle. None means the evaluation date, whichever that is at the time.
+
+    Examples:
+        >>> five = qx.Pool.homogeneous(5, curve)
+        >>> first = qx.NthToDefault(ql.Protection.Buyer, five, 1, schedule, 0.01, notional=1e7)
+        >>> first.setPricingEngine(engine)
+        >>> print(f"{first.fairSpread():.2%}")
+        2.50%
     """
 
     def __init__(
@@ -46,5 +57,5 @@ class NthToDefault(Instrument[BasketContract]):
         super().__init__(pool, BasketContract(rank=rank, size=size, **common))
 
     def rank(self) -> int:
-        """Which default ends the contract."""
+        """Return which default triggers the payment: 1 for the first."""
         return self._contract.rank

@@ -23,24 +23,34 @@ class IndexOption(Priced[IndexOptionContract]):
     """The right to buy or sell protection on a standard index at expiry, in Pedersen's model.
 
     Exercise also settles every default since the trade date. Any engine will do, since only its
-    discount curve is used. Adjust the pool to the index's quote first,
-    with `adjust_to_index`. Give exactly one of `strike_spread` and `strike_price`.
+    discount curve is used. The forward comes from the names' curves, so adjust the pool to the
+    index quote first, with `adjust_to_index`. Give exactly one of `strike_spread` and
+    `strike_price`.
 
     Args:
         side: `ql.Protection.Buyer` for a payer, or `ql.Protection.Seller` for a receiver.
-        pool: The index's names.
+        pool: The names in the index.
         expiry: The exercise date.
-        maturity: The index's: a date, or a tenor such as "5Y" from the trade date.
-        coupon: The index's, as a decimal a year.
-        volatility: Of the quoted spread, lognormal, as a decimal from 0 to 10.
-        strike_spread: A quoted spread, as a decimal.
-        strike_price: In points, as high yield trades: 96.5 is an upfront of 0.035.
-        notional: The original notional, before any default. None means the pool's.
-        recovery: The one at which the index's spread is quoted.
-        trade_date: None means the evaluation date, whichever that is.
-        premium: What the holder pays, as a fraction of the trade date's outstanding notional. Like
-            an upfront, it is part of `NPV` until it settles.
-        sold: Whether the results are to the option's writer, and not to its holder.
+        maturity: The index's maturity: a date, or a tenor such as "5Y" from the trade date.
+        coupon: The index's coupon, as a decimal a year.
+        volatility: The annual lognormal volatility of the quoted spread, as a decimal from 0 to 10.
+        strike_spread: The strike as a quoted spread, as a decimal: 0.0065 is 65 bp.
+        strike_price: The strike as a price in points, as high yield trades: 96.5 is an upfront of
+            0.035.
+        notional: The original notional in currency, before any default. None means the pool's.
+        recovery: The recovery at which the index's spread is quoted, as a decimal.
+        trade_date: The date on which the option was struck. None means the evaluation date,
+            whichever that is at the time.
+        premium: What the holder pays, as a fraction of the notional outstanding on the trade date.
+            Like an upfront, it is part of `NPV` until it settles.
+        sold: Whether results are for the option's writer. Otherwise they are for its holder.
+
+    Examples:
+        >>> terms = {"coupon": 0.01, "strike_spread": 0.0065, "volatility": 0.5}
+        >>> payer = qx.IndexOption(ql.Protection.Buyer, pool, "2025-07-16", "5Y", **terms)
+        >>> payer.setPricingEngine(engine)
+        >>> print(f"value {payer.NPV():,.0f}, delta {payer.delta():.2f}")
+        value 303,179, delta 0.49
     """
 
     def __init__(
@@ -91,35 +101,41 @@ class IndexOption(Priced[IndexOptionContract]):
         super().__init__(contract)
 
     def pool(self) -> Pool:
-        """The index's names."""
+        """Return the names in the index."""
         return self._pool
 
     def notional(self) -> float:
-        """The original notional, before any default."""
+        """Return the original notional in currency, before any default."""
         return self._contract.notional
 
     def outstandingNotional(self) -> float:
-        """The notional of the surviving names, or zero once it has expired."""
+        """Return the notional of the surviving names in currency, or zero after expiry."""
         return self._contract.outstanding(Today.read().date)
 
     def isExpired(self) -> bool:
-        """Whether the expiry date has passed."""
+        """Return whether the expiry date has passed."""
         return self._contract.option.expiry < Today.read().date
 
     def forwardValue(self) -> float:
-        """The value today of having to exercise. A payer less a receiver is the payer's."""
+        """Return the value today of having to exercise, in currency.
+
+        A payer less a receiver equals the payer's forward value.
+        """
         own = self._live()
         gain = own.scale * (float(own.parts.sum()) - own.strike)
         return gain if self._contract.option.is_payer else -gain
 
     def frontEndProtection(self) -> float:
-        """The value today of the losses from the trade date to expiry, past ones included."""
+        """Return the value today of the losses from the trade date to expiry, in currency.
+
+        Losses that have already occurred since the trade date are included.
+        """
         own = self._live()
         past = self._contract.since_trade(own.today.date)[1]
         return abs(own.scale) * (past + float(own.names.losses @ own.probabilities[:, 0]))
 
     def forwardSpread(self) -> float:
-        """The `strike_spread` at which a payer and a receiver are worth the same."""
+        """Return the `strike_spread` at which a payer and a receiver are worth the same."""
         own = self._live()
         notional, lost = self._contract.since_trade(own.today.date)
         spread = own.spread.spread((own.parts.sum() + lost) / notional) if notional else math.nan
@@ -128,18 +144,25 @@ class IndexOption(Priced[IndexOptionContract]):
         return spread
 
     def delta(self) -> float:
-        """The index protection to sell against it, as a share of its outstanding notional.
+        """Return the index protection to sell as a hedge, as a fraction of outstanding notional.
 
         Every name's spread moves in parallel, and the index has the option's coupon and maturity.
         """
         return self._live().delta()
 
     def vega(self) -> float:
-        """The gain for one more point of volatility, in currency."""
+        """Return the gain when the volatility rises by 0.01, in currency."""
         return self._resolved().vega()
 
     def impliedVolatility(self, value: float) -> float:
-        """The `volatility` at which its holder has the amount `value`, `premium` aside."""
+        """Return the `volatility` at which the option has a given value, as a decimal.
+
+        Args:
+            value: The value to the option's holder in currency, without any `premium`.
+
+        Raises:
+            InputError: If no volatility from 0 to 10 gives that value.
+        """
         own, target = self._live(), number("value", value)
         sign = self._contract.sign
         from scipy.optimize import brentq  # Slow to import, and rarely needed.

@@ -10,15 +10,26 @@ from .valuation import Valuation
 
 
 class TrancheOption(Priced[OptionContract]):
-    """The right to enter a tranche, on its terms, on the first date of its schedule.
+    """The right to enter a tranche, at its coupon and upfront, on the first date of its schedule.
 
-    A buyer's tranche makes a payer option, and a seller's a receiver, struck at its coupon and
-    upfront. With a `Tranche` the strikes are fixed: losses before expiry erode it, and are not
-    paid. With a `ForwardTranche` they are reset. `NPV` is the value to the option's holder.
-    The upfront is paid at expiry, so parity holds with `forwardValue`, not the tranche's `NPV`.
+    `NPV` is the value to the option's holder. It needs a `RecursionEngine` with a `ChainedCopula`
+    or a loading tree, a pool of identical names, and an expiry that is one of the model's period
+    ends.
 
-    It needs `RecursionEngine` with a `ChainedCopula` or a loading tree, identical names, and an
-    expiry that is one of the model's period ends.
+    Args:
+        tranche: The underlying. A buyer's tranche makes a payer option, and a seller's makes a
+            receiver. A `Tranche` has fixed strikes, so losses before expiry erode it and are not
+            paid. A `ForwardTranche` has its strikes reset at expiry.
+
+    Examples:
+        >>> ends = [f"{year}-06-20" for year in range(2029, 2032)]
+        >>> chain = qx.ChainedCopula(period_ends=ends, copulas=qx.GaussianCopula(correlation=0.4))
+        >>> later = qx.standard_schedule(today, "2031-06-20", start="2029-06-20")
+        >>> underlying = qx.Tranche(ql.Protection.Buyer, pool, 0.03, 0.07, later, coupon=0.04)
+        >>> payer = qx.TrancheOption(underlying)
+        >>> payer.setPricingEngine(qx.RecursionEngine(chain, discount))
+        >>> print(f"{payer.NPV():,.0f}")
+        110,924
     """
 
     def __init__(self, tranche: Tranche) -> None:
@@ -26,23 +37,24 @@ class TrancheOption(Priced[OptionContract]):
         super().__init__(OptionContract(contract_of(tranche)))
 
     def tranche(self) -> Tranche:
-        """The underlying."""
+        """Return the underlying tranche."""
         return self._tranche
 
     def forwardValue(self) -> float:
-        """The value today of having to enter the tranche at expiry, to the tranche's own side.
+        """Return the value today of having to enter the tranche at expiry, in currency.
 
-        A payer less a receiver is the payer's forward value. The upfront is paid at expiry, on the
-        notional then outstanding, whereas the tranche's own `NPV` pays it now. Any engine will do.
+        It is the value to the tranche's own side, and a payer less a receiver equals the payer's
+        forward value. The upfront is paid at expiry, on the notional then outstanding, whereas the
+        tranche's own `NPV` pays it now. Any engine that prices the tranche will do.
         """
         return self._forward().npv
 
     def forwardValueError(self) -> float:
-        """The standard error of `forwardValue`. An error if nothing is sampled."""
+        """Return the standard error of `forwardValue`. It raises an error if nothing was sampled."""
         return available(self._forward().npv_error, NOT_SAMPLED)
 
     def isExpired(self) -> bool:
-        """Whether the expiry date has passed."""
+        """Return whether the expiry date has passed."""
         return self._contract.is_expired(Today.read().date)
 
     def __repr__(self) -> str:

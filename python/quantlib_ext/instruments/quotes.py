@@ -29,16 +29,28 @@ def quote(
     notional: float | None = None,
     conventions: Conventions | None = None,
 ) -> Tranche:
-    """The bought protection that a quote says is worth zero. From 0 to 1 it is the index.
+    """Return a market quote as a `Tranche` of bought protection that should be worth zero.
 
-    Give `spread` alone, or `coupon` with `upfront` or `price`. The rest is as for `Tranche`.
+    Give `spread` alone, or `coupon` with one of `upfront` and `price`. A quote from 0 to 1 is a
+    quote of the index.
 
     Args:
-        spread: A running spread with no upfront, as a decimal.
-        upfront: The clean fraction of the outstanding notional that the buyer pays.
-        price: In points, as high yield trades: 96.5 is an upfront of 0.035.
-        coupon: The running coupon beside either, as a decimal.
-        conventions: None means `Conventions.market()`.
+        pool: The reference pool.
+        attachment: The lower strike, as a fraction of the pool's original notional.
+        detachment: The upper strike, in the same unit.
+        schedule: The coupon dates, as a `ql.Schedule` such as `standard_schedule` makes.
+        spread: A par spread with no upfront, as a decimal. To give an index's quoted spread,
+            convert it with `upfront_from_spread`.
+        upfront: The clean upfront that the buyer pays, as a fraction of the outstanding notional.
+        price: A price in points, as high yield trades: 96.5 is an upfront of 0.035.
+        coupon: The running coupon that goes with `upfront` or `price`, as a decimal.
+        notional: The original notional, in currency. None means the tranche's share of the pool's.
+        conventions: The contract's terms. None means `Conventions.market()`.
+
+    Examples:
+        >>> equity = qx.quote(pool, 0, 0.03, schedule, upfront=0.38, coupon=0.01)
+        >>> equity.upfront(), equity.runningSpread()
+        (0.38, 0.01)
     """
     given = sum(value is not None for value in (spread, upfront, price))
     if given != 1 or (spread is None) == (coupon is None):
@@ -60,15 +72,22 @@ def quote(
 
 @dataclass(frozen=True, kw_only=True)
 class IndexStructure:
-    """The standard tranches of an index. Each preset takes any of these fields as an override.
+    """The standard tranches of an index, and the way in which each is quoted.
 
-    docs/calibration.md says which of the presets' terms are unconfirmed.
+    The presets come from public example data, not from a rulebook, so check the terms that each one
+    lists as unconfirmed.
 
-    Attributes:
-        names: How many a pool must have, defaulted ones included.
-        detachments: Ascending. Each tranche attaches where the one before detaches.
-        coupons: The running coupon as a decimal: one for all tranches, or one each.
-        quoted_in: "upfront", "spread" or "price": likewise.
+    Args:
+        names: The number of names that a pool must have, defaulted ones included.
+        detachments: The tranches' upper strikes, ascending, as fractions of the pool's notional.
+            Each tranche attaches where the one before it detaches.
+        coupons: The running coupon as a decimal: one for all tranches, or one for each.
+        quoted_in: "upfront", "spread" or "price": one for all tranches, or one for each.
+
+    Examples:
+        >>> quotes = qx.IndexStructure.cdx_ig().quotes(pool, schedule, [0.38, 0.09, 0.01, None])
+        >>> [(quote.attachment(), quote.detachment()) for quote in quotes]
+        [(0.0, 0.03), (0.03, 0.07), (0.07, 0.15)]
     """
 
     names: int
@@ -92,7 +111,13 @@ class IndexStructure:
 
     @classmethod
     def cdx_ig(cls, **overrides: Any) -> Self:
-        """125 names, 0-3-7-15-100%, upfront plus 100 bp."""
+        """Return CDX IG: 125 names, strikes at 3, 7, 15 and 100%, quoted in upfront plus 100 bp.
+
+        The coupon of the tranches above 7% is unconfirmed.
+
+        Args:
+            **overrides: Any arguments of `IndexStructure` to replace, such as `coupons=0.05`.
+        """
         terms: dict[str, Any] = {
             "names": 125,
             "detachments": (0.03, 0.07, 0.15, 1),
@@ -102,7 +127,13 @@ class IndexStructure:
 
     @classmethod
     def cdx_hy(cls, **overrides: Any) -> Self:
-        """100 names, 0-15-25-35-100%, in price with 500 bp."""
+        """Return CDX HY: 100 names, strikes at 15, 25, 35 and 100%, quoted in price plus 500 bp.
+
+        The coupon is unconfirmed.
+
+        Args:
+            **overrides: Any arguments of `IndexStructure` to replace.
+        """
         terms: dict[str, Any] = {
             "names": 100,
             "detachments": (0.15, 0.25, 0.35, 1),
@@ -113,7 +144,13 @@ class IndexStructure:
 
     @classmethod
     def itraxx_main(cls, **overrides: Any) -> Self:
-        """125 names, 0-3-6-12-100%, upfront plus 100 bp."""
+        """Return iTraxx Main: 125 names, strikes at 3, 6, 12 and 100%, in upfront plus 100 bp.
+
+        How the top tranche is quoted is unconfirmed: it often trades in spread.
+
+        Args:
+            **overrides: Any arguments of `IndexStructure` to replace.
+        """
         terms: dict[str, Any] = {
             "names": 125,
             "detachments": (0.03, 0.06, 0.12, 1),
@@ -123,7 +160,13 @@ class IndexStructure:
 
     @classmethod
     def itraxx_crossover(cls, **overrides: Any) -> Self:
-        """75 names, 0-10-20-35-100%, upfront plus 500 bp."""
+        """Return Crossover: 75 names, strikes at 10, 20, 35 and 100%, in upfront plus 500 bp.
+
+        The strikes, the coupon and the way of quoting are all unconfirmed.
+
+        Args:
+            **overrides: Any arguments of `IndexStructure` to replace.
+        """
         terms: dict[str, Any] = {"names": 75, "detachments": (0.1, 0.2, 0.35, 1), "coupons": 0.05}
         return cls(**(terms | overrides))
 
@@ -135,7 +178,15 @@ class IndexStructure:
         *,
         conventions: Conventions | None = None,
     ) -> list[Tranche]:
-        """A `quote` for each of `values`, from equity up. None leaves a tranche out."""
+        """Return one maturity's quotes, as a list of tranches such as `qx.quote` makes.
+
+        Args:
+            pool: The index's names, defaulted ones included.
+            schedule: The coupon dates, as a `ql.Schedule` such as `standard_schedule` makes.
+            values: One quote for each tranche, from the equity up. Upfronts and spreads are
+                decimals, and prices are in points. None leaves a tranche out.
+            conventions: The contract's terms. None means `Conventions.market()`.
+        """
         if len(instance("pool", pool, Pool, "a Pool")) != self.names:
             raise InputError(
                 f"the index has {self.names} names, but the pool has {len(pool)}; keep defaulted "

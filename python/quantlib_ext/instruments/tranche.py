@@ -11,20 +11,34 @@ from .contracts import TrancheContract
 
 
 class Tranche(Instrument[TrancheContract]):
-    """Protection on the pool's losses between two strikes, past losses included.
+    """A synthetic CDO tranche: protection on a pool's losses between two strikes.
+
+    The pool's past losses count towards the strikes. Amounts are in the pool's currency, and signs
+    follow `ql.CreditDefaultSwap`. Results are recalculated after a quote, a curve or the evaluation
+    date changes. A result that does not exist raises `qx.Error`.
 
     Args:
         side: `ql.Protection.Buyer` or `ql.Protection.Seller`.
         pool: The reference pool.
-        attachment: The lower strike, as a fraction of the pool's original notional.
-        detachment: The upper strike, likewise.
-        schedule: A `ql.Schedule`, such as `standard_schedule` makes.
-        coupon: A decimal a year, on the outstanding notional.
-        upfront: The clean fraction of the outstanding notional that the buyer pays.
-        notional: The tranche's original notional. None means its share of the pool's.
-        conventions: None means `Conventions()`, the standard index contract.
-        trade_date: Fixes when the upfront and accrual rebate settle. None means that the trade is
-            struck on the evaluation date, whichever that is.
+        attachment: The lower strike, as a fraction of the pool's original notional, such as 0.03.
+        detachment: The upper strike, in the same unit.
+        schedule: The coupon dates, as a `ql.Schedule` such as `standard_schedule` makes.
+        coupon: The running coupon on the outstanding notional, as a decimal a year: 0.01 is 100 bp.
+        upfront: The clean upfront that the buyer pays, as a fraction of the outstanding notional.
+        notional: The tranche's original notional, in currency. None means its share of the pool's
+            notional.
+        conventions: The contract's terms. None means `Conventions()`, the standard index contract.
+        trade_date: The date on which the trade was struck, which fixes when its upfront and accrual
+            rebate settle. None means the evaluation date, whichever that is at the time.
+
+    Examples:
+        >>> buyer = ql.Protection.Buyer
+        >>> mezzanine = qx.Tranche(buyer, pool, 0.03, 0.07, schedule, coupon=0.01, notional=1e7)
+        >>> mezzanine.setPricingEngine(engine)
+        >>> print(f"{mezzanine.NPV():,.0f}")
+        1,423,771
+        >>> print(f"{mezzanine.fairSpread():.2%} running, or {mezzanine.fairUpfront():.2%} upfront")
+        4.22% running, or 14.24% upfront
     """
 
     def __init__(
@@ -50,9 +64,9 @@ class Tranche(Instrument[TrancheContract]):
         )
 
     def attachment(self) -> float:
-        """The lower strike, as a fraction of the pool's original notional."""
+        """Return the lower strike, as a fraction of the pool's original notional."""
         return self._contract.attachment
 
     def detachment(self) -> float:
-        """The upper strike, as a fraction of the pool's original notional."""
+        """Return the upper strike, as a fraction of the pool's original notional."""
         return self._contract.detachment

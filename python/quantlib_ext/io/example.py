@@ -8,7 +8,7 @@ from .output import write_bytes
 
 
 def example_desk() -> Path:
-    """The folder of an invented desk's files for 15 and 16 April 2025, which the tutorial uses.
+    """Return the folder of an invented desk's files for 15 and 16 April 2025.
 
     It holds `trades.csv`, `spreads.csv`, `rates.csv`, `pools.csv` and `quotes.csv`. The folder is
     part of the installed package, so edit a copy: `quantlib-ext example FOLDER` makes one.

@@ -23,14 +23,31 @@ _FORMAT, _VERSION = "quantlib-ext model", 1
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Writes `model` as JSON, replacing `path` in one step. A quote is saved as its value now."""
+    """Write a model to a JSON file, in the format of docs/reference/model-files.md.
+
+    Args:
+        model: Any of the package's own models. A parameter that is a QuantLib quote is saved as its
+            current value. A `OneFactorModel` of your own is refused, since a file holds no code.
+        path: The file to write. It is replaced in one step.
+
+    Examples:
+        >>> qx.save_model(qx.GaussianCopula(correlation=0.3), "model.json")
+        >>> qx.load_model("model.json")
+        GaussianCopula(correlation=0.3)
+    """
     instance("model", model, Model, "a quantlib_ext model")
     document = {"format": _FORMAT, "version": _VERSION, "model": encoded(model)}
     write_bytes(f"{json.dumps(document, indent=2, allow_nan=False)}\n".encode(), file_path(path))
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
-    """The model that `save_model` wrote, checked as a new one is. Nothing in the file is run."""
+    """Return the model in a file that `save_model` wrote.
+
+    Its parameters are checked as a new model's are. Nothing in the file is run.
+
+    Args:
+        path: The JSON file to read.
+    """
     file = file_path(path)
     content = read_bytes("model", file)
     try:

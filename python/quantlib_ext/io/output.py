@@ -56,7 +56,15 @@ def _writing(path: Path) -> Iterator[None]:
 
 
 def write_table(table: pl.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Writes a .csv, .parquet or .xlsx file in one step. Text never becomes a formula."""
+    """Write a frame to a CSV, Parquet or Excel file.
+
+    The file is replaced in one step, so a failure leaves the old one whole. Text never becomes a
+    formula: in a CSV file, text that a spreadsheet would run gets a leading apostrophe.
+
+    Args:
+        table: A polars frame.
+        path: The file to write. Its name must end in `.csv`, `.parquet` or `.xlsx`.
+    """
     instance("table", table, pl.DataFrame, "a polars frame")
     require_polars_threads("writing a table")
     target, buffer = file_path(path), io.BytesIO()

@@ -22,25 +22,38 @@ TEXTS = ("encoding", "sheet", "tier", "currency", "doc_clause")
 
 @dataclass(frozen=True, eq=False)
 class TableSource:
-    """A table with options for reading it. docs/files.md says when each is needed.
+    """A table, with the options that settle what it leaves ambiguous.
+
+    Use one wherever a table is expected. docs/reference/tables.md says when each option is needed.
+    An option that is None is taken from the table itself, or has the default given here.
 
     Args:
-        data: The path of a CSV, Parquet or Excel file, a polars or pandas frame, a NumPy record
+        data: The path of a CSV, Parquet or `.xlsx` file, a polars or pandas frame, a NumPy record
             array, a dict of columns, or a list of dicts.
-        columns: Other names for its headers, as {old: new}. A new name of None leaves one out.
-        encoding: Of a text file that is neither Unicode nor Windows-1252.
-        sheet: Of a workbook with several.
+        columns: New names for its headers, as `{old: new}`. A new name of None leaves that column
+            out, with no warning.
+        encoding: The encoding of a text file that is neither Unicode nor Windows-1252.
+        sheet: The sheet to read, in a workbook with several.
         decimal: The decimal mark, "." or ",".
         date_order: "dmy" or "mdy", for a date like 06/07/2029.
-        spread_unit: "bp", "percent" or "decimal", for spreads that show no unit.
-        recovery_unit: Likewise, for recoveries.
-        rate_unit: Likewise, for interest rates.
-        rate_kind: "zero" or "par", for rates that do not say.
-        tier: Keeps the spreads of this seniority.
-        currency: Keeps the spreads, rates or trades in this currency.
-        doc_clause: Keeps the spreads with this restructuring clause.
-        quote_date: Keeps the rows of this date rather than the valuation date's.
-        recovery: Every name's, as a decimal, in place of a spreads table's column.
+        spread_unit: "bp", "percent" or "decimal", for spreads that show no unit. Single names'
+            spreads are in basis points by default.
+        recovery_unit: The same choice, for recoveries. The default is "decimal".
+        rate_unit: The same choice, for interest rates. The default is "decimal".
+        rate_kind: "zero" or "par", for rates that do not say which they are. The default is "zero".
+        tier: Keeps only the spreads of this seniority, such as "SNRFOR".
+        currency: Keeps only the spreads or rates in this currency. A trade in another currency gets
+            an error in its row.
+        doc_clause: Keeps only the spreads with this restructuring clause.
+        quote_date: Keeps the rows of this date, in place of those of the valuation date.
+        recovery: One recovery for every name, as a decimal, in place of a spreads table's column.
+
+    Examples:
+        >>> rates = {"Pillar": ["1Y", "5Y"], "OIS": [4.1, 3.8]}
+        >>> source = qx.TableSource(rates, columns={"OIS": "par_rate"}, rate_unit="percent")
+        >>> market = qx.Market("2025-04-15", spreads=tables["spreads"], rates=source)
+        >>> print(f"{market.discount.discount(ql.Date(15, 4, 2026)):.4f}")
+        0.9601
     """
 
     data: Any

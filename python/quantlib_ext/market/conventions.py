@@ -19,27 +19,37 @@ _FLAGS = (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Conventions(Portable):
-    """Contract terms. The defaults are the standard index contract, as QuantLib values it.
+    """The terms that turn a contract's schedule into cash flows.
+
+    The defaults are the standard index contract, as `ql.MidPointCdsEngine` values it.
+    docs/reference/conventions.md compares them with `Conventions.market()` and
+    `Conventions.plain()`.
 
     Args:
-        day_counter: For coupons.
-        last_period_day_counter: For the last coupon. None means `day_counter`, with maturity day
-            included if that is Actual/360.
-        payment_convention: How coupon dates move to business days of the schedule's calendar.
-        settlement_days: Business days from the trade date to the upfront and the rebate.
-        rebates_accrual: The buyer is refunded the coupon accrued through the trade date.
-        settles_accrual: Notional that is written down earns its coupon until the default.
-        pays_at_default_time: Losses are paid when they occur, not on the next coupon date.
-        amortizes_recovery: Recovered amounts reduce the pool's most senior notional.
-        deferred_accrual: What written-down notional earns when accrual is settled on the next
-            coupon date: the "full" coupon, as in `ql.MidPointCdsEngine`, or only "to_default".
-        pays_eve_coupon: A trade struck the day before a coupon date pays that coupon with no
-            rebate, as in `ql.MidPointCdsEngine`. If False it does not pay it, as in the market and
-            `ql.IsdaCdsEngine`.
-        steps_per_period: Defaults fall in the middle of one of this many parts of a period.
-        last_period: How maturity day is counted. In the "market" it is the last day to accrue.
-            In "quantlib" it has accrued from the start of the last period, but is left out if that
-            is the schedule's only one. None means "quantlib" if `pays_eve_coupon`, else "market".
+        day_counter: The `ql.DayCounter` of the coupons. The default is Actual/360.
+        last_period_day_counter: The day counter of the last coupon. None means `day_counter`, with
+            maturity day included if that is Actual/360.
+        payment_convention: How coupon dates move to business days of the schedule's calendar. The
+            default is `ql.Following`.
+        settlement_days: The business days from the trade date until the upfront and the accrual
+            rebate are paid.
+        rebates_accrual: Whether the buyer is refunded the coupon accrued through the trade date.
+        settles_accrual: Whether notional that is written down earns its coupon until the default.
+        pays_at_default_time: Whether losses are paid when they occur. If False, they are paid on
+            the next coupon date.
+        amortizes_recovery: Whether recovered amounts reduce the pool's most senior notional.
+        deferred_accrual: What written-down notional earns if accrual is settled on the next coupon
+            date. "full" is the whole coupon, as in `ql.MidPointCdsEngine`, and "to_default" is the
+            part up to the default.
+        pays_eve_coupon: Whether a trade struck the day before a coupon date pays that coupon with
+            no rebate, as in `ql.MidPointCdsEngine`. If False it does not pay it, as in the market
+            and `ql.IsdaCdsEngine`.
+        steps_per_period: The number of equal parts of a coupon period, from 1 to 366. A default is
+            taken to fall in the middle of its part.
+        last_period: How maturity day is counted. With "market" it is the last day to accrue. With
+            "quantlib" it has accrued from the start of the last period, but is left out if the
+            schedule has only one period. None means "quantlib" if `pays_eve_coupon` is True, and
+            otherwise "market".
     """
 
     day_counter: Any = field(default_factory=ql.Actual360)
@@ -75,9 +85,10 @@ class Conventions(Portable):
 
     @classmethod
     def market(cls) -> "Conventions":
-        """The standard index contract as the market trades it. Quotes and books use this.
+        """Return the standard index contract as the market trades it.
 
-        It differs from `Conventions()` only on the eve of a coupon and in the last period.
+        Quotes and books use these terms. They differ from `Conventions()` only on the day before a
+        coupon date and in a trade's last period.
         """
         return cls(pays_eve_coupon=False)
 
@@ -91,7 +102,18 @@ class Conventions(Portable):
         amortizes_recovery: bool = False,
         steps_per_period: int = 1,
     ) -> "Conventions":
-        """The textbook contract: the schedule's dates as they are, no rebate, no settlement lag."""
+        """Return the textbook contract, with unadjusted dates, no rebate and no settlement lag.
+
+        Args:
+            day_counter: The `ql.DayCounter` of every coupon.
+            settles_accrual: Whether notional that is written down earns its coupon until the
+                default.
+            pays_at_default_time: Whether losses are paid when they occur. If False, they are paid
+                on the next coupon date.
+            amortizes_recovery: Whether recovered amounts reduce the pool's most senior notional.
+            steps_per_period: The number of equal parts of a coupon period. A default is taken to
+                fall in the middle of its part.
+        """
         return cls(
             day_counter=day_counter,
             last_period_day_counter=day_counter,

@@ -12,18 +12,20 @@ from .pickling.portable import Portable
 
 @dataclass(frozen=True)
 class Obligor(Portable):
-    """One name of a pool.
+    """One name in a pool, with its default curve, recovery and notional.
 
     Args:
-        name: Identifies it in errors and results.
-        curve: A QuantLib default probability curve or its handle. May be None once defaulted.
-        recovery: The fraction of notional recovered on default, from 0 to 1.
-        notional: An amount of currency, above zero.
-        defaulted: True if it has already defaulted, with this `recovery`.
-        default_date: When that happened. It implies `defaulted`, and is needed only with an
+        name: The text that identifies it in results and errors.
+        curve: A QuantLib default probability curve, or a handle to one. It may be None if the name
+            has defaulted.
+        recovery: The fraction of the notional that is recovered on default, from 0 to 1.
+        notional: The name's size, as an amount of currency above zero.
+        defaulted: Whether the name has already defaulted, with this `recovery`.
+        default_date: The date of that default. It implies `defaulted`. It is needed only with an
             `auction_date`, or where the order of past defaults matters.
-        auction_date: When its loss is paid. Until then `recovery` is the one expected, and a
-            trade's value includes the payment. None means that the loss has been settled.
+        auction_date: The date on which the loss is paid. Until then `recovery` is the one that you
+            expect, and a trade's value includes the payment. None means that the loss has been
+            settled.
     """
 
     name: str

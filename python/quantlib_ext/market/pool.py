@@ -16,7 +16,22 @@ _MOST_NAMES = 1_000_000
 
 
 class Pool:
-    """An immutable sequence of obligors with distinct names."""
+    """The names that a tranche or basket refers to, as an immutable sequence of obligors.
+
+    You can iterate over a pool, index it by position and take its `len`.
+
+    Args:
+        obligors: One `Obligor` for each name, defaulted names included. No name may appear twice.
+
+    Examples:
+        >>> alder = qx.Obligor("Alder", curve, recovery=0.4, notional=3e6)
+        >>> birch = qx.Obligor("Birch", curve, recovery=0.25, notional=1e6)
+        >>> two = qx.Pool([alder, birch])
+        >>> two.notional
+        4000000.0
+        >>> two.with_default("Birch").factor
+        0.75
+    """
 
     def __init__(self, obligors: Iterable[Obligor]) -> None:
         members = tuple(items("obligors", obligors))
@@ -34,7 +49,14 @@ class Pool:
     def homogeneous(
         cls, size: int, curve: Any, *, recovery: float = 0.4, notional: float = 1.0
     ) -> "Pool":
-        """`size` identical names called "1", "2" and so on, each with this `notional`."""
+        """Return a pool of identical names, which are called "1", "2" and so on.
+
+        Args:
+            size: The number of names, up to 1,000,000.
+            curve: The default probability curve that they share, or a handle to it.
+            recovery: The fraction of a name's notional that is recovered on default.
+            notional: The notional of each name, in currency.
+        """
         names = map(str, range(1, whole("size", size, 1, _MOST_NAMES) + 1))
         return cls(Obligor(name, curve, recovery=recovery, notional=notional) for name in names)
 
@@ -45,7 +67,7 @@ class Pool:
 
     @property
     def notional(self) -> float:
-        """The original notional: that of every name, defaulted or not."""
+        """The original notional in currency, which includes the defaulted names."""
         return self._names.original
 
     @property
@@ -54,7 +76,11 @@ class Pool:
         return self._names.notional / self._names.original
 
     def subset(self, names: Iterable[str]) -> "Pool":
-        """The pool of just these names, in the order given."""
+        """Return a new pool of some of these names.
+
+        Args:
+            names: The names to keep, in the order that the new pool will have.
+        """
         return Pool(self._named("each of names", name) for name in items("names", names))
 
     def with_default(
@@ -65,9 +91,13 @@ class Pool:
         default_date: DateLike | None = None,
         auction_date: DateLike | None = None,
     ) -> "Pool":
-        """The same pool once `name` has defaulted. The arguments are those of `Obligor`.
+        """Return a new pool in which one more name has defaulted.
 
-        By default it fails on the evaluation date at its own recovery, and the loss is settled.
+        Args:
+            name: The name that defaults.
+            recovery: The fraction of its notional that is recovered. None keeps the name's own.
+            default_date: The date of the default. None means the evaluation date.
+            auction_date: The date on which the loss is paid. None means that it has been settled.
         """
         if (old := self._named("name", name)).defaulted:
             raise InputError(f"obligor {name!r} has already defaulted")

@@ -39,15 +39,21 @@ def single_name_maturity(trade_date: int, tenor: Any) -> int:
 
 
 def standard_schedule(trade_date: DateLike, maturity: Any, *, start: DateLike | None = None) -> Any:
-    """The `ql.Schedule` of a standard index contract.
+    """Return the coupon dates of a standard index contract, as a `ql.Schedule`.
 
-    Coupons fall on 20 March, June, September and December, or the next weekday.
+    Coupons fall on 20 March, June, September and December, or on the next weekday.
 
     Args:
-        trade_date: A `ql.Date`, a `datetime.date` or an ISO string.
-        maturity: A date, which is kept as it is, or a tenor such as "5Y" or a `ql.Period`, which
-            follows the half-yearly roll.
-        start: The first accrual date. By default the last coupon date on or before `trade_date`.
+        trade_date: The date from which a tenor is counted.
+        maturity: A date, which is kept as it is, or a tenor such as "5Y" or a `ql.Period`. A tenor
+            rolls on 20 March and 20 September.
+        start: The first accrual date. None means the last coupon date on or before `trade_date`.
+            Give a later date for a forward contract.
+
+    Examples:
+        >>> five_years = qx.standard_schedule("2025-04-15", "5Y")
+        >>> five_years.startDate().ISO(), five_years.endDate().ISO()
+        ('2025-03-20', '2030-06-20')
     """
     traded = serial("trade_date", trade_date)
     tenor = parse_tenor(maturity) if isinstance(maturity, str) else maturity
