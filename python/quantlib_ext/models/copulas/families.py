@@ -12,14 +12,23 @@ from .static import CommonCopula, LoadedCopula
 
 
 class DoubleTCopula(Loaded):
-    """Hull and White's copula: the factor and each name's own part are unit-variance Student t.
+    """Hull and White's double t copula, with a Student t factor and Student t noise.
+
+    Both variables are scaled to unit variance. Give exactly one of `correlation` and `loadings`.
 
     Args:
-        correlation: From 0 to 1. Give this or `loadings`.
-        loadings: One for each name, from -1 to 1: by label, or else in the pool's order.
-        labels: The names that a plain list of `loadings` belongs to.
-        factor_dof: The factor's degrees of freedom, any real above 2. None makes it normal.
-        name_dof: Likewise, for each name's own part.
+        correlation: The correlation of any two names' latent variables, from 0 to 1.
+        loadings: Each name's loading on the factor, from -1 to 1.
+        factor_dof: The factor's degrees of freedom, any real number above 2. None makes it normal.
+        name_dof: The degrees of freedom of each name's own noise, with the same range.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
+
+    Examples:
+        >>> model = qx.DoubleTCopula(correlation=0.3, factor_dof=4, name_dof=4)
+        >>> tranche.setPricingEngine(qx.RecursionEngine(model, discount))
+        >>> print(f"{tranche.fairSpread():.2%}")
+        2.90%
     """
 
     factor_dof: Parameter | None = parameter(
@@ -38,9 +47,10 @@ class NIGCopula(Model):
     """The normal inverse Gaussian copula of Kalemanova, Schmid and Werner, with unit variances.
 
     Args:
-        correlation: From 0 to 1: the square of the loading.
-        alpha: From 0.001 to 1e6. The smaller, the heavier the factor's tails.
-        skew: Below `alpha` in size. A negative one makes joint defaults likelier.
+        correlation: The square of the factor loading, from 0 to 1.
+        alpha: The tail parameter, from 0.001 to 1e6. A smaller one gives the factor heavier tails.
+        skew: The asymmetry, which must be smaller than `alpha` in size. A negative one makes joint
+            defaults likelier.
     """
 
     correlation: Parameter = parameter(0, 1)
@@ -61,10 +71,11 @@ class NIGCopula(Model):
 
 
 class GammaCopula(Model):
-    """A name defaults when a common gamma variable plus its own exceeds a barrier.
+    """A copula in which a name defaults when a common gamma variable plus its own passes a barrier.
 
     Args:
-        shape: Of their sum, from 1e-6 to 1e6. The smaller, the more defaults come all at once.
+        shape: The shape of that sum, from 1e-6 to 1e6. With a smaller one, more defaults come all
+            at once.
         common_share: The common variable's share of the shape, from 0 to 1. It is also the
             correlation of two names' sums.
     """
@@ -78,10 +89,13 @@ class GammaCopula(Model):
 
 
 class ClaytonCopula(Model):
-    """Names with default probabilities p and q both default with (p^-θ + q^-θ - 1)^(-1/θ).
+    """Clayton's copula, in which dependence is strongest among early defaults.
+
+    Two names with default probabilities p and q both default with probability
+    `(p**-theta + q**-theta - 1) ** (-1 / theta)`.
 
     Args:
-        theta: From 0, which is independence, to 1e6.
+        theta: The strength of dependence, from 0, which is independence, to 1e6.
     """
 
     theta: Parameter = parameter(0, 1e6, search=(1e-3, 20), logarithmic=True)

@@ -22,18 +22,30 @@ _FULL_MATRIX = (
 
 
 class GaussianCopula(Correlated):
-    """The market's standard model. Give exactly one of `correlation` and `loadings`.
+    """The Gaussian copula, which is the market's standard model of joint default.
 
-    Rows follow their labels, if they come in a frame, a pandas series or a mapping. Otherwise they
-    follow the pool's order, defaulted names included.
+    Give exactly one of `correlation` and `loadings`.
 
     Args:
-        correlation: Of any two names' latent variables, from 0 to 1; it may be a QuantLib quote.
-            Or a full matrix, which only `MonteCarloEngine` can use.
-        loadings: Of shape (names,) or (names, factors). Two names' correlation is the dot product
-            of their rows, and a row's squares must sum to at most 1.
-        recovery: A `StochasticRecovery`, for tranches only. None keeps each name's own fixed.
-        labels: The names of the rows of a plain array.
+        correlation: The correlation of any two names' latent variables, from 0 to 1. It may also be
+            a full matrix, which only `MonteCarloEngine` can use.
+        loadings: Each name's factor loadings, of shape (names,) or (names, factors). Two names'
+            correlation is the dot product of their rows, and the squares in a row must sum to at
+            most 1.
+        recovery: A `StochasticRecovery`, which serves spot tranches only. None keeps each name's
+            recovery fixed.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
+
+    Examples:
+        >>> correlation = ql.SimpleQuote(0.3)
+        >>> model = qx.GaussianCopula(correlation=correlation)
+        >>> tranche.setPricingEngine(qx.RecursionEngine(model, discount))
+        >>> print(f"{tranche.fairSpread():.2%}")
+        4.22%
+        >>> _ = correlation.setValue(0.6)
+        >>> print(f"{tranche.fairSpread():.2%}")
+        3.47%
     """
 
     recovery: StochasticRecovery | None = None

@@ -24,27 +24,38 @@ _ROUNDING, _MISSED = 1e-12, 1e-9
 
 
 class OneFactorModel(Model):
-    """The base of a copula of your own, which needs only its parameters and `conditional`.
+    """The base class for a one-factor copula of your own.
 
-    Given one standard normal factor, names default independently. The library finds the thresholds
-    that keep each name's curve, so the model works with every engine, tranche and basket.
+    Declare its numbers with `qx.parameter`, and write `conditional`. Names default independently
+    given one standard normal factor. The library finds the thresholds that keep each name's curve,
+    so the model works with every engine, tranche and basket. See docs/how-to/own-model.md.
 
-    Example:
-        class Mine(qx.OneFactorModel):
-            loading: float = qx.parameter(0, 0.99)
-
-            def conditional(self, threshold, factor):
-                return ndtr((threshold - self.loading * factor) / np.sqrt(1 - self.loading**2))
+    Examples:
+        >>> from scipy.special import expit
+        >>> class Logistic(qx.OneFactorModel):
+        ...     slope: float = qx.parameter(0, 5)
+        ...
+        ...     def conditional(self, threshold, factor):
+        ...         return expit(threshold - self.slope * factor)
+        >>> tranche.setPricingEngine(qx.RecursionEngine(Logistic(slope=1.5), discount))
+        >>> print(f"{tranche.fairSpread():.2%}")
+        3.77%
     """
 
     @abstractmethod
     def conditional(self, threshold: Floats, factor: Floats) -> Floats:
-        """A name's default probability, given its threshold and the factor.
+        """Return a name's default probability, given its threshold and the common factor.
 
-        The arguments are NumPy arrays of one shape, which the result must have too. As the
-        threshold runs over all real numbers, the result must rise from 0 to 1 without a jump. It
-        may jump in the factor. It is tabulated, so it must depend on nothing but its arguments and
-        the model's fields.
+        As the threshold runs over all real numbers, the result must rise from 0 to 1 without a
+        jump. It may jump in the factor. The library tabulates it, so it must depend only on its
+        arguments and the model's fields.
+
+        Args:
+            threshold: A NumPy array of thresholds, on a scale of your choice.
+            factor: Values of the standard normal factor, in an array of the same shape.
+
+        Returns:
+            Probabilities from 0 to 1, in an array of that shape.
         """
 
     def _dependence(self) -> Dependence:

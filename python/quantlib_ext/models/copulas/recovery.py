@@ -16,15 +16,19 @@ _MOST_LEVELS = 16
 @savable
 @dataclass(frozen=True, kw_only=True)
 class StochasticRecovery:
-    """A random recovery, which is lower the further a name's variable is past its threshold.
+    """Krekel's random recovery: the further a name is past its threshold, the less it recovers.
 
-    Each name keeps its expected loss. If its recovery is not the mean of this law, its own
-    probabilities are these times exp(θ level), normalised, with the θ that gives that mean.
+    It lets losses reach senior tranches, as stressed quotes need. Give it as `recovery` to
+    `GaussianCopula`, `BaseCorrelation`, `qx.base_correlation` or `Market`.
+
+    Each name keeps its expected loss. If its own recovery is not the mean of these levels, the
+    probabilities are tilted exponentially until it is.
 
     Args:
-        levels: Distinct recovery rates, which must span those of the surviving names. The default
-            suits investment grade, and (0.5, 0.3, 0.1) high yield.
-        probabilities: One for each level, summing to 1.
+        levels: From 2 to 16 distinct recoveries, as decimals. They must span the recoveries of the
+            surviving names. The default suits investment grade, and (0.5, 0.3, 0.1) suits high
+            yield.
+        probabilities: The probability of each level. They must sum to 1.
     """
 
     levels: Any = (0.7, 0.4, 0.1)

@@ -15,18 +15,29 @@ from ..protocols import Dependence, Grid, HasDefaultTimes, HasFactors
 
 
 class StudentTCopula(Correlated):
-    """The Gaussian copula's latent variables, all divided by one sqrt(chi-square / dof).
+    """The Student t copula, in which one chi-square variable scales every name.
 
-    Extreme defaults then come together even at a correlation of zero. Give exactly one of
-    `correlation` and `loadings`, whose rows follow their labels as in `GaussianCopula`.
+    Each latent variable of the Gaussian copula is divided by the same `sqrt(chi_square / dof)`, so
+    extreme defaults come together even at a correlation of zero. Give exactly one of `correlation`
+    and `loadings`.
 
     Args:
-        correlation: From 0 to 1; it may be a QuantLib quote. Or a full matrix, which only
-            `MonteCarloEngine` can use.
-        loadings: One for each name, from -1 to 1. `MonteCarloEngine` also takes the shape
-            (names, factors).
-        dof: The degrees of freedom, any real above 0, or a quote. Many give the Gaussian copula.
-        labels: The names of the rows of a plain array.
+        correlation: The correlation of any two names' normal variables, from 0 to 1. It may also be
+            a full matrix, which only `MonteCarloEngine` can use.
+        loadings: Each name's loading on the normal factor, from -1 to 1. `MonteCarloEngine` also
+            takes the shape (names, factors).
+        dof: The degrees of freedom, any real number above 0. A large number gives the Gaussian
+            copula.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
+
+    Examples:
+        >>> five = qx.Pool.homogeneous(5, curve)
+        >>> first = qx.NthToDefault(ql.Protection.Buyer, five, 1, schedule, 0.01, notional=1e7)
+        >>> model = qx.StudentTCopula(correlation=0.3, dof=4)
+        >>> first.setPricingEngine(qx.RecursionEngine(model, discount))
+        >>> print(f"{first.fairSpread():.2%}")
+        2.12%
     """
 
     dof: Parameter = parameter(0, above=True, search=(1, 200), logarithmic=True)

@@ -88,12 +88,15 @@ def average(probabilities: Floats, weights: Floats) -> Floats:
 
 
 class ChainedCopula(Chained):
-    """Each period draws a new factor, and applies a copula to the names still alive.
+    """A model that draws a new factor in each period, and applies a copula to the survivors.
+
+    Each name keeps its own curve, while the copula may change with time (Zhang 2010, chapter 4).
 
     Args:
-        period_ends: Ascending dates that reach the contracts' maturity. They are part of the model:
-            shorter periods mean less dependence. Payment dates need not be among them.
-        copulas: A one-factor copula, or a list of one for each period.
+        period_ends: The last date of each period, ascending. They must reach the contracts'
+            maturity, and need not be coupon dates. They are part of the model: shorter periods give
+            less dependence.
+        copulas: One one-factor copula for all periods, or a list with one for each.
     """
 
     copulas: Any

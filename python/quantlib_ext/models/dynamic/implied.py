@@ -25,19 +25,22 @@ _LATER_PERIOD = 365
 
 
 class ImpliedFactor(Model):
-    """A law of default times and recoveries that `implied_factor` fits to a whole tranche market.
+    """A model of default times and recoveries that fits all of an index's tranche quotes.
 
-    The world is in one of some states, given which names are independent. Each name keeps its own
-    curve and mean recovery, so the model serves any pool. Beyond the last period, its levels and
-    tilts repeat each year.
+    `qx.implied_factor` builds one, so you rarely give these arguments yourself. The world is in one
+    of several states, and names are independent given the state. Each name keeps its own curve and
+    mean recovery, so the model serves any pool. After the last period, its levels and tilts repeat
+    each year.
 
     Args:
-        weights: The probability of each state.
-        period_ends: Ascending dates. The first period starts on the evaluation date.
-        levels: Of shape (periods, states), above zero. Within a period, a name's hazards in the
-            states are in proportion to these.
-        tilts: Of the same shape. A default recovers either 2/3 or nothing, and these add to the log
-            odds of nothing. A name whose mean is above 2/3 recovers either all or 2/3.
+        weights: The probability of each state. They must sum to 1.
+        period_ends: The last date of each period, ascending. The first period starts on the
+            evaluation date.
+        levels: Positive numbers of shape (periods, states). Within a period, a name's hazard rates
+            in the states are in proportion to these.
+        tilts: Numbers of the same shape. A default recovers either 2/3 or nothing, and a tilt adds
+            to the log odds of nothing. A name whose mean recovery is above 2/3 recovers either
+            everything or 2/3.
     """
 
     weights: Any

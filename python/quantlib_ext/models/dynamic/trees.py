@@ -79,14 +79,18 @@ class _Branching(Chained):
 class GeneralLoadingTree(_Branching):
     """A chain of Gaussian copulas on a binary tree, with a loading and a probability at each node.
 
-    Nodes count from 0, level by level, as in the thesis's Figure 4.1. At a branch date, node j
+    Nodes count from 0, level by level, as in Figure 4.1 of Zhang (2010). At a branch date, node j
     leads to node 2j + 1 with `probabilities[j]`, and otherwise to node 2j + 2.
 
     Args:
-        period_ends: As for `ChainedCopula`.
-        branch_dates: Up to ten of the period ends.
-        loadings: From 0 to 1, for every node: 3 for one branch date, 7 for two, 15 for three.
-        probabilities: For every node that branches: 1 for one branch date, 3 for two, 7 for three.
+        period_ends: The last date of each period, ascending. They must reach the contracts'
+            maturity, and need not be coupon dates. They are part of the model: shorter periods give
+            less dependence.
+        branch_dates: The dates on which the tree branches: up to ten of the period ends.
+        loadings: The factor loading at every node, from 0 to 1. Give 3 for one branch date, 7 for
+            two and 15 for three.
+        probabilities: A probability for every node that branches. Give 1 for one branch date, 3 for
+            two and 7 for three.
     """
 
     loadings: Any = Declaration(0, 1, search=Search(0, 1), form=each).field()
@@ -102,15 +106,19 @@ class GeneralLoadingTree(_Branching):
 
 
 class LoadingTree(_Branching):
-    """A chain of Gaussian copulas whose common loading moves on a binary tree.
+    """A chain of Gaussian copulas whose common loading moves up or down on a binary tree.
+
+    At each branch date, the state is multiplied by that date's growth with that date's probability,
+    and is otherwise divided by it. The loading is the state, capped at 1.
 
     Args:
-        period_ends: As for `ChainedCopula`.
-        branch_dates: Up to ten of the period ends. At each, the state is multiplied by its growth
-            with its probability, and otherwise divided by it.
-        loading: The first state, from 0 to 1. The loading is the state, or 1 if that is less.
-        growths: One for each branch date, above 0.
-        probabilities: One for each branch date.
+        period_ends: The last date of each period, ascending. They must reach the contracts'
+            maturity, and need not be coupon dates. They are part of the model: shorter periods give
+            less dependence.
+        branch_dates: The dates on which the tree branches: up to ten of the period ends.
+        loading: The first state, from 0 to 1.
+        growths: A positive factor for each branch date.
+        probabilities: A probability for each branch date.
     """
 
     loading: Parameter = parameter(0, 1)
@@ -118,7 +126,7 @@ class LoadingTree(_Branching):
     probabilities: Any = Declaration(0, 1, search=Search(0, 1), form=each).field()
 
     def general(self) -> GeneralLoadingTree:
-        """The same model with every node set out, from which a calibration can free them all."""
+        """Return the same model as a `GeneralLoadingTree`, whose nodes can be fitted one by one."""
         loadings, probabilities = self._nodes()
         return GeneralLoadingTree(
             period_ends=self.period_ends,

@@ -18,20 +18,23 @@ from .pairwise import Correlated
 
 
 class BlackCox(KnownStart, Correlated):
-    """A name defaults when x0 + drift t + volatility W(t) reaches zero. Only the W are correlated.
+    """The Black-Cox first-passage model, with correlated Wiener processes.
 
-    Default times are simulated exactly, by `MonteCarloEngine`. `x0`, `drift` and `volatility` are
-    each one number, or one for each name, which follow their labels or else the pool's order.
-    Scaling all three alike changes nothing.
+    A name defaults when `x0 + drift * t + volatility * W(t)` first reaches zero. Scaling all three
+    parameters alike changes nothing. Each of them is one number, or one for each name. The model
+    needs `MonteCarloEngine`, which simulates its default times exactly.
 
     Args:
-        correlation: Of the Wiener processes: a number from -1 to 1, a quote, or a matrix.
-        x0: Above 0. The model then sets every name's default law, and ignores the pool's curves.
-            Or "fit": each name gets the x0 that matches its curve at `fit_horizon`.
-        drift: A year. Below zero it leads towards default.
-        volatility: From 0.001 to 1,000.
-        fit_horizon: In years. One x0 matches one date; `consistency` shows the gap at others.
-        labels: The names of the entries of plain lists, and of the rows of a plain matrix.
+        correlation: The correlation of the Wiener processes: a number from -1 to 1, or a matrix.
+        x0: The starting distance from default, above 0. With numbers, the model sets the names'
+            default probabilities and ignores the pool's curves. With "fit", each name gets the
+            start that matches its curve at `fit_horizon`.
+        fit_horizon: The time at which `x0="fit"` matches each curve, in years. One start matches
+            only one date; `consistency` shows the gap at others.
+        drift: The change in distance a year. A negative drift leads towards default.
+        volatility: The annual volatility of the distance, from 0.001 to 1,000.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
     """
 
     drift: Parameter = Declaration(-100, 100, form=or_each_name, default=0.0).field()

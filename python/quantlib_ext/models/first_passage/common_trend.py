@@ -26,8 +26,13 @@ _MOTION: dict[str, float | None] = {"trend_shift": 0.0, "trend_scale": 1.0, "vol
 @savable
 @dataclass(frozen=True)
 class Laplace:
-    """A density that falls exponentially from `location`: on the scale `right` above it, and
-    `left` below."""
+    """An asymmetric Laplace distribution, whose density falls exponentially on each side of a peak.
+
+    Args:
+        location: The peak, from -100 to 100.
+        right: The scale above the peak: the distance over which the density falls by a factor of e.
+        left: The scale below the peak.
+    """
 
     location: float
     right: float
@@ -60,11 +65,19 @@ class CommonTrend(KnownStart):
         super().__post_init__()
 
     def sample_paths(self, times: Any, count: int = 10, *, seed: int = 0) -> pl.DataFrame:
-        """Paths to plot, at ascending `times` in years.
+        """Return simulated paths of the common factors and of a large pool's default rate.
+
+        Args:
+            times: The times, in years from now, ascending.
+            count: The number of paths, up to 100,000.
+            seed: The seed of the random numbers.
 
         Returns:
-            `path`, `time`, the common `trend` and `variance`, and a large pool's cumulative
-            `default_rate`.
+            A frame with a row for each path and time, which `qx.plot.default_rates` can draw.
+
+            - `path`, `time`: the path's number from 0, and the time in years.
+            - `trend`, `variance`: the common factors M and V.
+            - `default_rate`: the fraction of the names that have defaulted by then.
         """
         grid, count = checked_times(times), whole("count", count, 1, 100_000)
         values = self._built(self._alone(), 0, 1).paths(grid, count, check_seed(seed))

@@ -31,18 +31,25 @@ class _GammaProcess(Model):
 
 
 class ProxyGamma(_GammaProcess):
-    """A name counts as defaulted at a date if its gamma process is above a barrier on that date.
+    """Vrins's proxy: a name counts as defaulted on a date if its gamma process is above a barrier.
 
-    Names can come back to life, so this is a law of loss at each date and nothing more. It prices
-    tranches, and baskets whose names pay alike. Times `t` are in years, by the curve's day counter.
+    The barrier rises with time, so names can come back to life. The model therefore gives a loss
+    distribution at each date, but no default times. It prices spot tranches, and spot baskets whose
+    names all pay the same amount.
 
     Args:
-        gamma: The process's shape a year. Its scale cancels, and is taken as 1.
-        common_share: The part of that shape which all names have in common, from 0 to 1.
+        gamma: The shape that each process gains in a year, from 0.001 to 1,000. Its scale cancels,
+            and is taken as 1.
+        common_share: The fraction of that shape which all names have in common, from 0 to 1.
     """
 
     def barrier(self, curve: Any, t: float) -> float:
-        """The level that this name's process exceeds at `t` with its default probability."""
+        """Return the level that a name's process exceeds at a time with its default probability.
+
+        Args:
+            curve: The name's QuantLib default probability curve, or a handle to one.
+            t: The time, in years by the curve's day counter.
+        """
         from scipy import special  # Slow to import, and rarely needed.
 
         time = number("t", t, 0, above=True)
@@ -50,16 +57,28 @@ class ProxyGamma(_GammaProcess):
         return float(special.gammainccinv(self._read("gamma") * time, probability))
 
     def conditional_density(self, curve: Any, t: float, z: float) -> float:
-        """Equation 16: the default density at `t`, given that the common process is then at `z`.
+        """Return a name's default density a year, given the common process (Vrins's equation 16).
 
         It is negative where the rising barrier overtakes the name.
+
+        Args:
+            curve: The name's QuantLib default probability curve, or a handle to one.
+            t: The time, in years by the curve's day counter.
+            z: The value of the common process at `t`, which is at least 0.
         """
         time, watched = number("t", t, 0, above=True), CreditCurve.of("curve", curve)
         law = watched.default_by("curve", time), watched.density_at("curve", time)
         return _core.GammaProcess(*self._parameters()).proxy_density(time, *law, number("z", z, 0))
 
     def conditional_increment(self, curve: Any, t: float, z: float, dt: float) -> float:
-        """Equation 15: given the same, the change in default probability over the next `dt`."""
+        """Return the change in a name's conditional default probability (Vrins's equation 15).
+
+        Args:
+            curve: The name's QuantLib default probability curve, or a handle to one.
+            t: The time, in years by the curve's day counter.
+            z: The value of the common process at `t`, which is at least 0.
+            dt: The length of the step after `t`, in years.
+        """
         time, step = number("t", t, 0, above=True), number("dt", dt, 0, above=True)
         barriers = self.barrier(curve, time), self.barrier(curve, time + step)
         return float(_increment(self._parameters(), (time, step), barriers, number("z", z, 0)))
@@ -130,14 +149,29 @@ class Proxy(HasFactors, HasLossLaw):
 
 
 class FirstPassageGamma(_GammaProcess):
-    """A name defaults when its gamma process first exceeds a barrier fitted to its curve.
+    """A model in which a name defaults when its gamma process first exceeds a barrier.
 
-    One jump of the common process can carry several names over. They then default at the same
-    instant, and a basket takes them in random order. The arguments are those of `ProxyGamma`.
+    The barrier is fitted to the name's curve. One jump of the common process can take several names
+    over at the same instant, and a basket then takes them in random order. The model needs
+    `MonteCarloEngine`.
+
+    Args:
+        gamma: The shape that each process gains in a year, from 0.001 to 1,000. Its scale cancels,
+            and is taken as 1.
+        common_share: The fraction of that shape which all names have in common, from 0 to 1.
     """
 
     def barriers(self, curve: Any, years: float) -> pl.DataFrame:
-        """The barrier in each step of 0.01 years: its middle `time`, and the `barrier`."""
+        """Return the barrier that is fitted to one name's curve, in steps of 0.01 years.
+
+        Args:
+            curve: The name's QuantLib default probability curve, or a handle to one.
+            years: How far to fit it, in years, up to 100.
+
+        Returns:
+            A frame with a row for each step. `time` is the middle of the step in years, and
+            `barrier` is the level.
+        """
         watched, steps = CreditCurve.of("curve", curve), _core.GammaProcess.STEPS_A_YEAR
         times = np.arange(round(number("years", years, 0.01, 100) * steps) + 1) / steps
         probabilities = np.maximum.accumulate([watched.default_by("curve", t) for t in times])

@@ -30,18 +30,20 @@ class JointDefault(NamedTuple):
 
 
 class HullWhiteThreshold(Correlated):
-    """A name defaults on the first of `dates` that finds its Wiener process under a barrier.
+    """Hull and White's threshold model, in which barriers are observed on given dates.
 
-    Barriers are fitted to each curve date by date. Within the step that ends on that date the
-    default is placed by the name's own curve, so the curve holds between the dates too.
+    A name defaults in the step that ends on the first date on which its Wiener process is below its
+    barrier. Barriers are fitted to each curve, date by date. Within that step the default is placed
+    by the name's own curve, so the curve holds between the dates too. The model needs
+    `MonteCarloEngine`.
 
     Args:
-        correlation: Of the Wiener processes: a number from -1 to 1, a quote, or a matrix, which
-            follows its labels or else the pool's order.
-        dates: Ascending, and reaching the contracts' maturity. Those past are left out. They are
-            part of the model: other dates give another joint law.
+        correlation: The correlation of the Wiener processes: a number from -1 to 1, or a matrix.
+        dates: The observation dates, ascending. They must reach the contracts' maturity, and past
+            ones are left out. They are part of the model: other dates give other joint defaults.
         correlation_error: The standard errors of a calibrated matrix. It affects no result.
-        labels: The names of the rows of a plain matrix.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
     """
 
     dates: Any
@@ -67,10 +69,20 @@ class HullWhiteThreshold(Correlated):
         repair: bool = False,
         threads: int | None = None,
     ) -> Self:
-        """The model in which pairs both default by the last date with these probabilities.
+        """Return the model with given probabilities that two names both default by the last date.
 
-        Each pair is solved alone, on `paths` simulated paths on which one of them defaults. If the
-        results are not a correlation matrix that is an error, unless `repair` asks for the nearest.
+        Each pair is solved alone, by simulation. The standard errors of the solved correlations are
+        in the model's `correlation_error`.
+
+        Args:
+            pool: The pool, which supplies the names' curves.
+            joint_default: The probability for every pair: one number, or a matrix.
+            dates: The observation dates, ascending.
+            paths: The number of paths for each pair. On all of them, one of the two names defaults.
+            seed: The seed of those paths.
+            repair: What to do if the solved pairs do not form a valid correlation matrix. True
+                takes the nearest valid one, and False raises an `InputError`.
+            threads: The number of threads. None uses every core. No result depends on it.
         """
         what, sampling = "joint_default", (paths, seed, threads)
         return cls._calibrate(pool, what, joint_default, dates, sampling, repair)
@@ -87,14 +99,34 @@ class HullWhiteThreshold(Correlated):
         repair: bool = False,
         threads: int | None = None,
     ) -> Self:
-        """Like `from_joint_default`, from the correlation of defaults by the last date."""
+        """Return the model in which defaults by the last date have a given correlation.
+
+        It works as `from_joint_default` does.
+
+        Args:
+            pool: The pool, which supplies the names' curves.
+            event_correlation: The correlation of two names' default indicators: one number, or a
+                matrix.
+            dates: The observation dates, ascending.
+            paths: The number of paths for each pair.
+            seed: The seed of those paths.
+            repair: What to do if the solved pairs do not form a valid correlation matrix. True
+                takes the nearest valid one, and False raises an `InputError`.
+            threads: The number of threads. None uses every core. No result depends on it.
+        """
         what, sampling = "event_correlation", (paths, seed, threads)
         return cls._calibrate(pool, what, event_correlation, dates, sampling, repair)
 
     def barriers(self, curve: Any) -> pl.DataFrame:
-        """A row for each future date: `date`, `time` in the curve's years, and `barrier`.
+        """Return the barriers that are fitted to one name's curve. The process starts at 0 today.
 
-        The process starts at zero today. A step with no hazard has a barrier of minus infinity.
+        Args:
+            curve: The name's QuantLib default probability curve, or a handle to one.
+
+        Returns:
+            A frame with a row for each future observation. It has the `date`, the `time` in years
+            by the curve's day counter, and the `barrier`. A step with no hazard has a barrier of
+            minus infinity.
         """
         today = Today.read().date
         dates = _observed(self.dates, today)
@@ -113,7 +145,19 @@ class HullWhiteThreshold(Correlated):
         paths: int = 2**16,
         seed: int = 0,
     ) -> JointDefault:
-        """The simulated probability that both default by the last date, and its standard error."""
+        """Return the simulated probability that two names both default by the last date.
+
+        Args:
+            curve_a: The first name's default probability curve.
+            curve_b: The second name's default probability curve.
+            pair: The two names' row numbers or labels in the correlation matrix. It is needed only
+                if the matrix has more than two names.
+            paths: The number of paths.
+            seed: The seed of those paths.
+
+        Returns:
+            A named tuple of the `value` and its `standard_error`.
+        """
         names = Names([Obligor("curve_a", curve_a), Obligor("curve_b", curve_b)])
         today = Today.read().date
         probabilities = names.probabilities(today, dates := _observed(self.dates, today))

@@ -60,9 +60,15 @@ class KnownStart(PerName):
             raise InputError(f"parameters must cover the same names, but {counts}")
 
     def starts(self, pool: Pool, day_counter: Any = None) -> pl.DataFrame:
-        """A row for each surviving name: `name` and its `x0`.
+        """Return each surviving name's starting distance from default.
 
-        `day_counter` is that of model time: the discount curve's. None means Actual/365.
+        Args:
+            pool: The pool, whose curves are matched if `x0="fit"`.
+            day_counter: The day counter of model time, which in pricing is the discount curve's.
+                None means Actual/365.
+
+        Returns:
+            A frame with a row for each surviving name, and the columns `name` and `x0`.
         """
         names = names_of(pool)
         counter = ql.Actual365Fixed() if day_counter is None else day_counter
@@ -77,9 +83,12 @@ class KnownStart(PerName):
         return pl.DataFrame({"name": names.labels, "x0": np.broadcast_to(starts, count)})
 
     def for_name(self, name: int | str) -> Self:
-        """The model in which all names are like this one, which is given by its label or its row.
+        """Return the model in which every name has one name's parameters.
 
         Its `default_probabilities` and `default_curve` are then that name's.
+
+        Args:
+            name: The name's label, or its row number from 0.
         """
         given = self._by_name()
         if not given:
@@ -95,9 +104,19 @@ class KnownStart(PerName):
     def default_probabilities(
         self, times: Any, *, paths: int = CURVE_PATHS, seed: int = 0
     ) -> pl.DataFrame:
-        """One name's law at ascending `times` in years: `time`, `probability`, `probability_error`.
+        """Return one name's probability of default by each of some times.
 
-        The error is null, and `paths` and `seed` are unused, if nothing is sampled.
+        The model must have one number for `x0` and for each other parameter. If they differ by
+        name, call `for_name` first.
+
+        Args:
+            times: The times, in years from now, ascending.
+            paths: The number of paths, if the model is sampled. Otherwise it has no effect.
+            seed: The seed of those paths.
+
+        Returns:
+            A frame with the columns `time`, `probability` and `probability_error`. The last is a
+            standard error, or null if nothing is sampled.
         """
         grid = checked_times(times)
         rates = self._rates(self._alone(), grid, check_paths(paths), check_seed(seed), cores(None))[
@@ -119,7 +138,15 @@ class KnownStart(PerName):
         paths: int = CURVE_PATHS,
         seed: int = 0,
     ) -> Any:
-        """That law as a `ql.HazardRateCurve`, with flat hazards between its nodes."""
+        """Return one name's default probabilities as a `ql.HazardRateCurve`.
+
+        Args:
+            reference_date: The date on which the curve starts.
+            day_counter: The curve's `ql.DayCounter`, which turns dates into model time.
+            years: The length of the curve, in years.
+            paths: The number of paths, if the model is sampled. Otherwise it has no effect.
+            seed: The seed of those paths.
+        """
 
         def survival(times: Floats) -> Floats:
             rates = self._rates(

@@ -26,24 +26,34 @@ _RUN_IN = 5.0
 
 
 class LinearFirstPassage(CommonTrend):
-    """A name defaults when x0 + M t + sqrt(V) W(t) reaches zero. M and V are common and constant.
+    """A first-passage model in which all names share a random but constant trend and variance.
 
-    Scaling x0, M and sqrt(V) alike changes nothing, so one parameter is redundant.
-
-    `x0`, `trend_shift`, `trend_scale` and `volatility_scale` are each one number, or one for each
-    name, which follow their labels or else the pool's order (equation 2.1).
+    A name defaults when `x0 + M * t + sqrt(V) * W(t)` first reaches zero (McLeish and Metzler 2009,
+    equation 2.1). Scaling `x0`, M and the root of V alike changes nothing, so one parameter is
+    redundant. `x0`, `trend_shift`, `trend_scale` and `volatility_scale` are each one number, or one
+    for each name.
 
     Args:
-        x0: Above 0. The model then sets every name's default law, and ignores the pool's curves.
-            Or "fit": each name gets the x0 that matches its curve at `fit_horizon`.
-        trend: The law of M.
-        log_variance: The law of the logarithm of V.
-        rho: Of the Gaussian copula that joins them.
-        fit_horizon: In years. One x0 matches one date; `consistency` shows the gap at others.
-        trend_shift: A name's trend is `trend_shift` + `trend_scale` M. None means 0.
-        trend_scale: From 0.001 to 1,000. None means 1.
-        volatility_scale: A name's volatility is this times sqrt(V). Likewise.
-        labels: The names of the entries of plain lists.
+        x0: The starting distance from default, above 0. With numbers, the model sets the names'
+            default probabilities and ignores the pool's curves. With "fit", each name gets the
+            start that matches its curve at `fit_horizon`.
+        fit_horizon: The time at which `x0="fit"` matches each curve, in years. One start matches
+            only one date; `consistency` shows the gap at others.
+        trend: The `Laplace` law of the common trend M, in distance a year.
+        log_variance: The `Laplace` law of the logarithm of the common variance V.
+        rho: The correlation of the Gaussian copula that joins M and V, from -0.9999 to 0.9999.
+        trend_shift: A name's trend is `trend_shift + trend_scale * M`. None means 0.
+        trend_scale: The multiple of M in a name's trend, from 0.001 to 1,000. None means 1.
+        volatility_scale: A name's volatility is this times the square root of V. It runs from 0.001
+            to 1,000, and None means 1.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
+
+    Examples:
+        >>> trend, log_variance = qx.Laplace(0.08, 0.05, 0.07), qx.Laplace(-1.5, 0.3, 0.6)
+        >>> model = qx.LinearFirstPassage(x0=1.8, trend=trend, log_variance=log_variance, rho=0.9)
+        >>> model.default_probabilities([1, 5])["probability"].round(4).to_list()
+        [0.0006, 0.0384]
     """
 
     def _dependence(self) -> Dependence:
@@ -77,19 +87,37 @@ class _Linear(TrendAndVariance, HasLargePoolFormula):
 
 
 class DiffusionFirstPassage(CommonTrend):
-    """As `LinearFirstPassage`, but M and V are mean-reverting diffusions with those laws in the
-    long run, and `rho` correlates their shocks. Results are sampled.
+    """A first-passage model in which the common trend and variance are mean-reverting diffusions.
+
+    It extends `LinearFirstPassage`, and has the same methods. `trend` and `log_variance` are now
+    the long-run laws of M and V. Results are sampled, so they carry a standard error.
 
     Args:
-        trend_reversion: M's rate of mean reversion, a year.
-        variance_reversion: V's.
-        run_in: Years before today at which M and V start from their means. It is part of the
-            model, since slow factors take decades to settle. Five, if `initial` is not given.
-        initial: In place of a run-in: today's (M, V).
-        scheme: "chord" solves for the default rate to second order. "paper" is the authors' first
-            order scheme, with plain Euler steps; it is cut off at 0 and 1, which it can pass.
+        x0: The starting distance from default, above 0. With numbers, the model sets the names'
+            default probabilities and ignores the pool's curves. With "fit", each name gets the
+            start that matches its curve at `fit_horizon`.
+        fit_horizon: The time at which `x0="fit"` matches each curve, in years. One start matches
+            only one date; `consistency` shows the gap at others.
+        trend: The `Laplace` law of the common trend M, in distance a year.
+        log_variance: The `Laplace` law of the logarithm of the common variance V.
+        rho: The correlation of the shocks to M and V, from -0.9999 to 0.9999.
+        trend_reversion: The annual rate of mean reversion of M, from 0 to 50.
+        variance_reversion: The annual rate of mean reversion of V, from 0 to 50.
+        run_in: The number of years before today at which M and V start from their means. It is part
+            of the model, since slow factors take decades to settle. None means 5, unless `initial`
+            is given.
+        initial: Today's (M, V), in place of a run-in.
+        scheme: How the default rate is solved for. "chord" is of second order. "paper" is the
+            authors' first-order scheme with plain Euler steps; it can pass 0 and 1, and is cut off
+            there.
         step: The longest step of that solver, in years.
-        euler_step: The longest step of M and V.
+        euler_step: The longest step in the simulation of M and V, in years.
+        trend_shift: A name's trend is `trend_shift + trend_scale * M`. None means 0.
+        trend_scale: The multiple of M in a name's trend, from 0.001 to 1,000. None means 1.
+        volatility_scale: A name's volatility is this times the square root of V. It runs from 0.001
+            to 1,000, and None means 1.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
     """
 
     trend_reversion: Parameter = parameter(0, 50, search=(0.01, 10), logarithmic=True)

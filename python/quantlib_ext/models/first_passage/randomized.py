@@ -31,22 +31,28 @@ def _components(name: str, value: Any, declared: Declaration) -> Any:
 
 
 class RandomizedFirstPassage(Loaded):
-    """A name defaults when a + W(t) - drift * t reaches zero, the start a being random.
+    """A first-passage model in which each name's starting distance from default is random.
 
-    The law of a is the one that makes the default time gamma, or a mixture of gammas. The model
-    sets each name's default law, from the evaluation date, and ignores the pool's curves.
+    A name defaults when `a + W(t) - drift * t` first reaches zero. The start a has the distribution
+    that makes the default time gamma, or a mixture of gammas (Zhang 2010, chapter 5). The model
+    sets each name's default probabilities from the evaluation date, and ignores the pool's curves.
+    To price a pool of several names, give `correlation` or `loadings`.
 
     Args:
-        shape: Of the default time, from 0.01 to 200; or one for each component of a mixture.
-        rate: Likewise, a year.
-        drift: At least the square root of twice the largest rate. None means just that.
-        weights: Of a mixture's components, summing to 1.
-        family: "zero_drift" is set by the method of that name.
-        names: In place of all those: a model for each name of the pool, by label or in its order.
-        correlation: Of the Gaussian copula that joins the names' starts, from 0 to 1. Their
-            Wiener processes are independent, so even 1 leaves defaults far from simultaneous.
-        loadings: In place of `correlation`: one for each name.
-        labels: The names that plain lists of `names` and `loadings` belong to.
+        shape: The shape of the default time's gamma distribution, from 0.01 to 200. For a mixture,
+            give one for each component.
+        rate: The rate of that distribution, a year. For a mixture, give one for each component.
+        drift: The fall in distance a year. It must be at least the square root of twice the largest
+            rate, and None means exactly that.
+        weights: The weights of a mixture's components. They must sum to 1.
+        family: "gamma", or "zero_drift" for a model that `zero_drift` made.
+        names: One model for each name of the pool, in place of all the arguments above.
+        correlation: The correlation of the Gaussian copula that joins the names' starts, from 0 to
+            1. The Wiener processes are independent, so defaults are far from simultaneous even at
+            1.
+        loadings: Each name's loading in that copula, in place of `correlation`.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
     """
 
     shape: Any = Declaration(
@@ -77,24 +83,43 @@ class RandomizedFirstPassage(Loaded):
 
     @classmethod
     def zero_drift(cls, *, shape: Any, rate: Any, **others: Any) -> Self:
-        """Proposition 4: there is no drift, and the start itself is gamma or a mixture.
+        """Return the model with no drift, whose start is itself gamma or a mixture of gammas.
 
-        The default time then has no finite mean. `others` are `weights`, `correlation`, `loadings`.
+        This is Proposition 4 of the thesis. The default time then has no finite mean.
+
+        Args:
+            shape: The shape of the start's gamma distribution, or one for each component.
+            rate: The rate of that distribution, or one for each component.
+            **others: Any of `weights`, `correlation` and `loadings`.
         """
         return cls(shape=shape, rate=rate, family="zero_drift", **others)
 
     def default_probability(self, t: Any) -> Any:
-        """By `t` years: a number, or an array for an array."""
+        """Return the probability of default by a time.
+
+        Args:
+            t: The time in years. An array of times gives an array of probabilities.
+        """
         return _each(lambda times: _start(_law(self)).tails(times)[:, 0], "t", t)
 
     def start_density(self, distance: Any) -> Any:
-        """The density of the starting distance: a number, or an array for an array."""
+        """Return the probability density of the starting distance from default.
+
+        Args:
+            distance: The distance, at least 0. An array of distances gives an array of densities.
+        """
         return _each(_start(_law(self)).density, "distance", distance)
 
     def default_curve(
         self, reference_date: DateLike, day_counter: Any, *, years: float = 50
     ) -> Any:
-        """This law as a `ql.HazardRateCurve`, exact on each of the days that it covers."""
+        """Return the default probabilities as a `ql.HazardRateCurve` that is exact on every day.
+
+        Args:
+            reference_date: The date on which the curve starts.
+            day_counter: The curve's `ql.DayCounter`, which turns dates into model time.
+            years: The length of the curve, in years.
+        """
         start = _start(_law(self))
         return hazard_curve_from(lambda t: start.tails(t)[:, 1], reference_date, day_counter, years)
 

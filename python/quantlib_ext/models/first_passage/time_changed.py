@@ -22,20 +22,26 @@ from .pairwise import Correlated, Pair, Pairs
 
 
 class TimeChangedThreshold(Correlated):
-    """A name defaults when a Wiener process, on a clock fitted to its curve, reaches a threshold.
+    """Overbeck and Schmidt's threshold model, in which each name has its own clock.
 
-    Times `t` are dates, or years from the evaluation date by each curve's own day counter. With a
-    matrix of more than two names, `pair=(i, j)` says which rows or labels two curves belong to.
+    A name defaults when its Wiener process first reaches a threshold. The process runs on a clock
+    that makes this default time follow the name's curve exactly. Pricing needs `MonteCarloEngine`.
 
     Args:
-        correlation: Of the Wiener processes in their own clocks: a number from -1 to 1, a quote,
-            or a matrix, which follows its labels or else the pool's order.
-        horizon: In years: when every clock reads calendar time. It leaves each name's own law
-            alone, but changes the joint law.
+        correlation: The correlation of the Wiener processes in their own clocks: a number from -1
+            to 1, or a matrix.
+        horizon: The time at which every clock reads calendar time, in years. It changes joint
+            defaults, but no name's own default probabilities.
         scheme: "bisection" samples exact default times. "grid" is the authors' scheme, which
             correlates steps in calendar time and understates joint default at short horizons.
-        steps_per_year: Of that grid.
-        labels: The names of the rows of a plain matrix.
+        steps_per_year: The number of steps a year of the "grid" scheme.
+        labels: The obligors' names that the rows of a plain list or array belong to. With None,
+            rows follow their own labels if they have any, and otherwise the pool's order.
+
+    Examples:
+        >>> model = qx.TimeChangedThreshold(correlation=0.7, horizon=5)
+        >>> print(f"{model.joint_default(curve, curve, 5):.4f}")
+        0.0186
     """
 
     horizon: Parameter = parameter(0, 200, above=True, search=False)
@@ -57,10 +63,19 @@ class TimeChangedThreshold(Correlated):
         repair: bool = False,
         threads: int | None = None,
     ) -> Self:
-        """The model in which defaults by `horizon` have this correlation: a number or a matrix.
+        """Return the model in which defaults by the horizon have a given correlation.
 
-        Each pair is solved alone. If the results are not a correlation matrix that is an error,
-        unless `repair` asks for the nearest that is.
+        Each pair is solved alone. A target that a pair cannot reach raises an `InputError` that
+        gives the reachable range.
+
+        Args:
+            pool: The pool, which supplies the names' curves.
+            event_correlation: The correlation of two names' default indicators: one number, or a
+                matrix.
+            horizon: The model's horizon, in years.
+            repair: What to do if the solved pairs do not form a valid correlation matrix. True
+                takes the nearest valid one, and False raises an `InputError`.
+            threads: The number of threads. None uses every core. No result depends on it.
         """
         return cls._calibrate(
             pool, "event_correlation", event_correlation, horizon, repair, threads
@@ -76,20 +91,45 @@ class TimeChangedThreshold(Correlated):
         repair: bool = False,
         threads: int | None = None,
     ) -> Self:
-        """Like `from_event_correlation`, from the probabilities that two names both default."""
+        """Return the model with given probabilities that two names both default by the horizon.
+
+        It works as `from_event_correlation` does.
+
+        Args:
+            pool: The pool, which supplies the names' curves.
+            joint_default: The probability for every pair: one number, or a matrix.
+            horizon: The model's horizon, in years.
+            repair: What to do if the solved pairs do not form a valid correlation matrix. True
+                takes the nearest valid one, and False raises an `InputError`.
+            threads: The number of threads. None uses every core. No result depends on it.
+        """
         return cls._calibrate(pool, "joint_default", joint_default, horizon, repair, threads)
 
     def threshold(self, curve: Any) -> float:
-        """The level, below zero, at which this name defaults (equation 12)."""
+        """Return the level, below zero, at which a name defaults (equation 12).
+
+        Args:
+            curve: The name's QuantLib default probability curve, or a handle to one.
+        """
         return -self._distance("curve", CreditCurve.of("curve", curve))
 
     def clock(self, curve: Any, t: float | DateLike) -> float:
-        """The variance that this name's process has accumulated by `t` (equation 7)."""
+        """Return the variance that a name's process has accumulated by a time (equation 7).
+
+        Args:
+            curve: The name's QuantLib default probability curve, or a handle to one.
+            t: A date, or a number of years from the evaluation date by the curve's own day counter.
+        """
         probability = CreditCurve.of("curve", curve).default_by("curve", t)
         return _core.threshold_clock(-self.threshold(curve), probability)
 
     def default_speed(self, curve: Any, t: float | DateLike) -> float:
-        """The volatility of this name's process at `t` (equation 8). It is infinite today."""
+        """Return the volatility of a name's process at a time (equation 8). It is infinite today.
+
+        Args:
+            curve: The name's QuantLib default probability curve, or a handle to one.
+            t: A date, or a number of years from the evaluation date by the curve's own day counter.
+        """
         watched = CreditCurve.of("curve", curve)
         probability, density = watched.default_by("curve", t), watched.density_at("curve", t)
         return _core.threshold_speed(-self.threshold(curve), probability, density)
@@ -97,19 +137,45 @@ class TimeChangedThreshold(Correlated):
     def joint_default(
         self, curve_a: Any, curve_b: Any, t: float | DateLike, *, pair: Pair = None
     ) -> float:
-        """The probability that both default by `t`, to about 1e-11 of itself however small."""
+        """Return the probability that two names both default by a time.
+
+        Its relative error is about 1e-11, however small the probability is.
+
+        Args:
+            curve_a: The first name's default probability curve.
+            curve_b: The second name's default probability curve.
+            t: A date, or a number of years from the evaluation date by the curve's own day counter.
+            pair: The two names' row numbers or labels in the correlation matrix. It is needed only
+                if the matrix has more than two names.
+        """
         return self._joint(curve_a, curve_b, t, pair, survival=False)[0]
 
     def joint_survival(
         self, curve_a: Any, curve_b: Any, t: float | DateLike, *, pair: Pair = None
     ) -> float:
-        """The probability that neither defaults by `t` (Proposition 2)."""
+        """Return the probability that neither of two names defaults by a time (Proposition 2).
+
+        Args:
+            curve_a: The first name's default probability curve.
+            curve_b: The second name's default probability curve.
+            t: A date, or a number of years from the evaluation date by the curve's own day counter.
+            pair: The two names' row numbers or labels in the correlation matrix. It is needed only
+                if the matrix has more than two names.
+        """
         return self._joint(curve_a, curve_b, t, pair, survival=True)[0]
 
     def event_correlation(
         self, curve_a: Any, curve_b: Any, t: float | DateLike | None = None, *, pair: Pair = None
     ) -> float:
-        """The correlation of the two events of default by `t`, or by the horizon."""
+        """Return the correlation of two names' default indicators at a time.
+
+        Args:
+            curve_a: The first name's default probability curve.
+            curve_b: The second name's default probability curve.
+            t: A date, or a number of years from the evaluation date. None means the horizon.
+            pair: The two names' row numbers or labels in the correlation matrix. It is needed only
+                if the matrix has more than two names.
+        """
         when = self._read("horizon") if t is None else t
         joint, a, b = self._joint(curve_a, curve_b, when, pair, survival=False)
         if not (0.0 < a < 1.0 and 0.0 < b < 1.0):
@@ -117,12 +183,26 @@ class TimeChangedThreshold(Correlated):
         return (joint - a * b) / math.sqrt(a * (1.0 - a)) / math.sqrt(b * (1.0 - b))
 
     def event_correlations(self, pool: Pool) -> Floats:
-        """Their matrix at the horizon. It is zero for a name whose fate by then is certain."""
+        """Return the correlations of all a pool's default indicators at the horizon.
+
+        Args:
+            pool: The pool.
+
+        Returns:
+            A matrix in the pool's order. A name that is certain to have defaulted, or to have
+            survived, has a correlation of zero with every other.
+        """
         pairs, joint = self._joint_matrix(pool)
         return pairs.whole(pairs.event_correlations(joint))
 
     def matched_copula(self, pool: Pool, *, repair: bool = False) -> GaussianCopula:
-        """The Gaussian copula with the same pairwise joint defaults at the horizon."""
+        """Return the `GaussianCopula` with the same joint default of each pair at the horizon.
+
+        Args:
+            pool: The pool.
+            repair: What to do if the solved pairs do not form a valid correlation matrix. True
+                takes the nearest valid one, and False raises an `InputError`.
+        """
         pairs, joint = self._joint_matrix(pool)
         solved = _core.threshold_pairs(pairs.probabilities, joint, True, True, cores(None))
         matrix = calibrated(pairs.whole(solved), flag("repair", repair))
