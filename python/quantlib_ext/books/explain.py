@@ -19,23 +19,42 @@ STEPS = ("time", "rates", "names", "index", "correlation")
 def explain(
     trades: Source, before: Market, after: Market, *, progress: bool | None = None
 ) -> pl.DataFrame:
-    """Each trade's profit between two markets, by its cause.
+    """Split each trade's profit between two markets by its cause.
 
     The market moves from `before` to `after` in five steps, each of which keeps the earlier ones.
-    `time` moves the date, with every quote the same by tenor, and has the coupons and upfronts that
-    were paid. `rates` moves the discount curve. `names` moves their spreads, recoveries and pools,
-    with the index quotes held, and has what defaults paid. `index` moves the index quotes. Only
-    `correlation` fits the tranche quotes again.
+    Cash earns no interest.
 
     Args:
-        trades: A table. A trade with no `trade_date` is struck on the first day. One that was
-            struck later starts from zero, so `time` has its value on the first day's quotes.
-        progress: Whether to show it on standard error. None means if that is a terminal.
+        trades: The table of trades. A trade with no `trade_date` is struck on the first day. One
+            that was struck later starts from zero, so `time` has its value on the first day's
+            quotes.
+        before: The `Market` of the earlier day.
+        after: The `Market` of the later day.
+        progress: Whether to show progress on standard error. None shows it if that is a terminal.
 
     Returns:
-        A row for each trade: `id`, the five gains in currency, and their sum `total`, which is the
-        change in NPV plus the cash received. A figure that cannot be had is null, and `error`
-        then gives the reason.
+        A frame with a row for each trade, and gains in currency. A gain that cannot be calculated
+        is null.
+
+        - `id`: the trade.
+        - `time`: the date moves, with every quote the same by tenor. This includes the coupons and
+          upfronts that were paid.
+        - `rates`: the discount curve moves.
+        - `names`: the names' spreads and recoveries and the pools move, with the index quotes held.
+          This includes what defaults paid.
+        - `index`: the index quotes move.
+        - `correlation`: the tranche quotes are fitted again. The earlier steps use the first day's
+          correlations.
+        - `total`: the sum of the five, which is the change in NPV plus the cash received.
+        - `error`: why a gain is null, if one is.
+
+    Examples:
+        >>> before, after = qx.Market("2025-04-15", **tables), qx.Market("2025-04-16", **tables)
+        >>> index = {"id": "H1", "product": "index", "side": "seller", "pool": "INDEX"}
+        >>> index |= {"maturity": "5Y", "coupon_bp": 100, "notional": 1e7}
+        >>> gains = qx.explain([index], before, after)
+        >>> print(f"{gains['index'][0]:,.0f} of {gains['total'][0]:,.0f}")
+        -5,892 of -5,555
     """
     (first, old), (last, new) = fitted(before, "before"), fitted(after, "after")
     if last.curves.today.date < first.curves.today.date:

@@ -24,26 +24,30 @@ def value_book(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """Values a table of trades on standard terms. `Market` does more, from the day's quotes.
+    """Value a table of trades under one given model, in one call.
 
-    A table is a polars or pandas frame, the path of a CSV, Parquet or Excel file, or a
-    `TableSource`; docs/files.md lists the columns. QuantLib's evaluation date is left alone.
+    This is a short form of `Market.value` for a market with no index or tranche quotes.
+    docs/reference/tables.md lists each table's columns. QuantLib's evaluation date is left alone.
 
     Args:
-        trades: One to a row. One with no `trade_date` is struck on `as_of`.
-        spreads: Each name's quotes and recovery.
-        rates: A table, one continuous Actual/365 rate as a decimal, or a QuantLib yield curve.
-        as_of: A `ql.Date`, a `datetime.date` or an ISO string.
-        model: Such as `GaussianCopula`. Loadings with no labels follow the order of a pool's rows.
-            It runs on `RecursionEngine`, or on `MonteCarloEngine` if it has no common factors.
-        pools: The members of the pools that trades name.
-        scheduler: A Dask client, cluster or scheduler address. None works in this process.
-        threads: None means every core, or one for each task on a cluster.
-        progress: Whether to show it on standard error. None means if that is a terminal.
+        trades: The table of trades. A trade with no `trade_date` is struck on `as_of`.
+        spreads: The table of single names' quotes and recoveries.
+        rates: A table of interest rates, one continuously compounded Actual/365 rate as a decimal,
+            or a QuantLib yield curve.
+        as_of: The valuation date.
+        model: The model for every tranche and basket. It runs on `RecursionEngine`, or on
+            `MonteCarloEngine` if it has no common factors. Parameters by name with no labels follow
+            the order of a pool's rows.
+        pools: The table of the pools that trades name. With None, every trade is on all the names
+            of `spreads`, equally weighted.
+        scheduler: A Dask client, cluster or scheduler address to work on. None works in this
+            process.
+        threads: The number of threads. None uses every core, or one for each task on a cluster.
+        progress: Whether to show progress on standard error. None shows it if that is a terminal.
 
     Returns:
-        A row for each trade, in order: `id`, the columns of `price`, and `error`. A trade that
-        cannot be valued has nulls and the reason in `error`.
+        A frame with a row for each trade, in order. It has `id`, the columns of `qx.price`, and
+        `error`. A trade that cannot be valued has null figures, and the reason in `error`.
     """
     instance("model", model, Model, "a quantlib_ext model")
     market = Market(as_of, spreads=spreads, rates=rates, pools=pools, model=model, threads=threads)
@@ -63,11 +67,30 @@ def value_scenarios(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """`value_book` under each row of `scenarios`, with the curves bootstrapped again.
+    """Value a table of trades under one given model and each of several shocks, in one call.
+
+    This is a short form of `Market.value_scenarios` for a market with no index or tranche quotes.
+
+    Args:
+        trades: The table of trades. A trade with no `trade_date` is struck on `as_of`.
+        spreads: The table of single names' quotes and recoveries.
+        rates: A table of interest rates, one continuously compounded Actual/365 rate as a decimal,
+            or a QuantLib yield curve.
+        scenarios: The table of shocks, with one scenario in each row.
+        as_of: The valuation date.
+        model: The model for every tranche and basket. It runs on `RecursionEngine`, or on
+            `MonteCarloEngine` if it has no common factors. Parameters by name with no labels follow
+            the order of a pool's rows.
+        pools: The table of the pools that trades name. With None, every trade is on all the names
+            of `spreads`, equally weighted.
+        scheduler: A Dask client, cluster or scheduler address to work on. None works in this
+            process.
+        threads: The number of threads. None uses every core, or one for each task on a cluster.
+        progress: Whether to show progress on standard error. None shows it if that is a terminal.
 
     Returns:
-        A row for each scenario and trade: `scenario`, the columns of `value_book`, and before
-        `error` the `gain` in `npv` from the unshocked market, null if either has no value.
+        A frame with a row for each scenario and trade. It has `scenario`, `id`, the columns of
+        `qx.price`, the `gain` in `npv` from the unshocked market, and `error`.
     """
     instance("model", model, Model, "a quantlib_ext model")
     market = Market(as_of, spreads=spreads, rates=rates, pools=pools, model=model, threads=threads)

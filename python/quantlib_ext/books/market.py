@@ -35,26 +35,40 @@ from .valuation import Run
 
 
 class Market:
-    """One day's curves, pools and quotes, and the models that a desk fits to them.
+    """One day's curves, pools and quotes, with the models that a desk fits to them.
 
-    The tables are read at once, and everything else is built when it is first needed, and kept.
-    No method changes QuantLib's evaluation date. Inside `with market:` that is the market's date,
-    which is what the QuantLib objects that it gives need.
+    A market values a table of trades and gives its risk. A quoted pool's curves are adjusted to its
+    index quotes. Tranches are valued on base correlation, which is mapped to pools that have no
+    quotes. Baskets and forward contracts are valued on the implied factor.
 
-    A quoted pool's curves are adjusted to its index, and its tranches are valued on base
-    correlation, which is mapped to other pools. Baskets and forwards use the implied factor.
+    The tables are read at once. Curves and models are built when they are first needed, and are
+    kept. docs/reference/tables.md lists each table's columns.
+
+    No method changes QuantLib's evaluation date. Use the QuantLib objects and instruments that a
+    market returns inside `with market:`, where the evaluation date is the market's.
 
     Args:
-        as_of: A `ql.Date`, a `datetime.date` or an ISO string.
-        spreads: Single names' quotes and recoveries. Each table is a path, a polars or pandas
-            frame, or a `TableSource`; docs/files.md lists the columns.
-        rates: A table, one continuous Actual/365 rate as a decimal, or a QuantLib yield curve.
-        pools: The members of the pools that trades name.
-        quotes: Index and tranche quotes.
-        recovery: A decimal replaces every surviving name's recovery. A `StochasticRecovery` is
-            used by base correlation.
-        model: Values every tranche and basket, in place of the fitted models.
-        threads: None means every core.
+        as_of: The valuation date.
+        spreads: The table of single names' quotes and recoveries.
+        rates: A table of interest rates, one continuously compounded Actual/365 rate as a decimal,
+            or a QuantLib yield curve.
+        pools: The table of the pools that trades name. With None, there is only the pool of every
+            name, equally weighted.
+        quotes: The table of index and tranche quotes. Without it, tranches and baskets need a
+            `model`.
+        recovery: A decimal replaces every surviving name's recovery. A `StochasticRecovery` is used
+            in base correlation. None keeps the table's recoveries.
+        model: A model for every tranche and basket, in place of the fitted ones. Quoted pools are
+            still adjusted to their index.
+        threads: The number of threads. None uses every core, or one for each task on a cluster.
+
+    Examples:
+        >>> market = qx.Market("2025-04-15", **tables)
+        >>> terms = {"id": "T1", "product": "tranche", "side": "buyer", "pool": "INDEX"}
+        >>> terms |= {"attachment": 0.03, "detachment": 0.07, "maturity": "5Y"}
+        >>> values = market.value([terms | {"coupon_bp": 100, "notional": 1e7}])
+        >>> print(f"{values['clean_upfront'][0]:.2%} under {values['model'][0]}")
+        6.87% under base correlation
     """
 
     def __init__(
@@ -85,25 +99,32 @@ class Market:
 
     @property
     def as_of(self) -> Any:
-        """The market's `datetime.date`."""
+        """The market's date, as a `datetime.date`."""
         return python_date(self._fits.curves.today.date)
 
     @property
     def discount(self) -> Any:
-        """A handle of the QuantLib discount curve."""
+        """A handle to the market's QuantLib discount curve."""
         return self._fits.curves.discount.source
 
     def curve(self, name: str) -> Any:
-        """The `ql.HazardRateCurve` that reprices one name's own quotes."""
+        """Return the `ql.HazardRateCurve` that reprices one name's own quotes.
+
+        Args:
+            name: The name, as the spreads table spells it.
+        """
         (obligor,) = self._pool(Underlying(name=instance("name", name, str, "text")), False)
         if obligor.defaulted:
             raise InputError(f"{name} has defaulted, so it has no curve")
         return obligor.curve
 
     def pool(self, name: str | None = None, *, adjusted: bool = True) -> Pool:
-        """A pool of the pools table, or with None, every name equally weighted.
+        """Return one of the market's pools as a `Pool`.
 
-        If it has index quotes and is `adjusted`, its curves reprice them.
+        Args:
+            name: The pool's name in the pools table. None means every name of the spreads table,
+                equally weighted.
+            adjusted: Whether its curves are adjusted to reprice its index quotes, if it has any.
         """
         underlying = Underlying(instance("name", name, str | None, "text or None"))
         with self._day():
@@ -112,19 +133,28 @@ class Market:
             return self._pool(underlying, instance("adjusted", adjusted, bool, "True or False"))
 
     def quotes(self, pool: str | None = None, *, adjusted: bool = True) -> list[Tranche]:
-        """A pool's index and tranche quotes, in the table's order, as trades that are worth zero.
+        """Return a pool's index and tranche quotes, as tranches that should be worth zero.
 
-        With one quoted pool, its name may be left out. They are on `pool(name, adjusted=adjusted)`.
+        They are in the order of the quotes table.
+
+        Args:
+            pool: The pool's name. It may be left out if only one pool has quotes.
+            adjusted: Whether the tranches are on the pool's curves as adjusted to the index.
         """
         with self._day():
             key = self._quoted(pool)
             return [own.trade for own in self._fits.quoted(key, self.pool(key, adjusted=adjusted))]
 
     def calibrate(self, pool: str | None = None, maturity: DateLike | None = None) -> Model:
-        """The model that `value` uses for a pool's tranches.
+        """Return the model that `value` uses for a pool's tranches.
 
-        A bespoke pool's skew is mapped for one `maturity`. With none, it has a row for each
-        quoted maturity, between which it only comes near to that.
+        This is a `BaseCorrelation`, unless the market was given a `model`.
+
+        Args:
+            pool: The pool's name. None means the one pool that has quotes.
+            maturity: The date for which a bespoke pool's skew is mapped. With None, the skew has a
+                row for each quoted maturity, and between them it is close to the one that `value`
+                uses, but not the same.
         """
         if self._model is not None:
             return self._model
@@ -135,31 +165,50 @@ class Market:
             )
 
     def implied_factor(self, pool: str | None = None) -> Model:
-        """The `ImpliedFactor` that `value` uses for a pool's baskets and forward contracts."""
+        """Return the `ImpliedFactor` that is fitted for a pool's baskets and forward contracts.
+
+        Args:
+            pool: The pool's name. None means the one pool that has quotes.
+        """
         with self._day():
             key = self._quoted(pool) if pool is None else instance("pool", pool, str, "text")
             return self._fits.factor(self._fits.index_of(key))
 
     def base_correlations(self) -> pl.DataFrame:
-        """Those that were solved: `pool`, `maturity`, `detachment` and `correlation`."""
+        """Return the base correlations that were solved from the quotes.
+
+        Returns:
+            A frame with the columns `pool`, `maturity`, `detachment` and `correlation`. The last
+            two are decimals.
+        """
         with self._day():
             return valuation.correlation_frame(self._fits)
 
     def repriced_quotes(self) -> pl.DataFrame:
-        """Every quote beside its value in this market.
+        """Return every quote beside its value in this market.
 
         Returns:
-            `pool`, `maturity`, `attachment`, `detachment`, `quoted_in` ("upfront", "spread" or
-            "quoted spread"), then as decimals `market`, `model` and their difference `miss`, and
-            the `error` of a quote that could not be valued.
+            A frame with a row for each quote.
+
+            - `pool`, `maturity`, `attachment`, `detachment`: what is quoted.
+            - `quoted_in`: "upfront", "spread" or "quoted spread". A price is shown as an upfront.
+            - `market`, `model`: the quote and the model's value of it, as decimals.
+            - `miss`: `model` less `market`.
+            - `error`: why the quote could not be valued, or null.
         """
         with self._day():
             return valuation.quote_frame(self._fits, self._model)
 
     def trades(self, trades: Source) -> list[Traded]:
-        """A table's trades as instruments, each with the engine that `value` uses.
+        """Return a table's trades as instruments, each with the engine that `value` uses.
 
-        An index or a single name's swap is a `Tranche` from 0 to 1. One bad row raises its error.
+        An index or a single name's swap becomes a `Tranche` from 0 to 1.
+
+        Args:
+            trades: The table of trades, with one trade in each row.
+
+        Raises:
+            InputError: If any row is bad.
         """
         with self._day():
             _, own = self._planned(trades, None)
@@ -173,20 +222,30 @@ class Market:
         scheduler: Any = None,
         progress: bool | None = None,
     ) -> pl.DataFrame:
-        """Values a table of trades.
+        """Value a table of trades.
 
         Args:
-            trades: One to a row.
-            model: Replaces the market's own for every tranche and basket.
-            scheduler: A Dask client, cluster or scheduler address. None works in this process.
-            progress: Whether to show it on standard error. None means if that is a terminal.
+            trades: The table of trades, with one trade in each row.
+            model: A model for every tranche and basket. None uses the market's own.
+            scheduler: A Dask client, cluster or scheduler address to work on. None works in this
+                process.
+            progress: Whether to show progress on standard error. None shows it if that is a
+                terminal.
 
         Returns:
-            A row for each trade, in order: `id` and the columns of `price`. Then `dirty_value`
-            and `clean_value`, which leave out any unsettled upfront; `par_spread` and
-            `clean_upfront`, of the same protection struck today; the `quoted_spread` of an index
-            or a single name; the `model` that was used; and `error`. A trade that cannot be
-            valued has nulls, and the reason in `error`.
+            A frame with a row for each trade, in order. A trade that cannot be valued keeps its
+            row, with null figures.
+
+            - `id`, and the columns of `qx.price`.
+            - `dirty_value`: the value of the two legs in currency, without any unsettled upfront or
+              rebate.
+            - `clean_value`: that value without the accrued coupon.
+            - `par_spread`, `clean_upfront`: the fair spread and fair upfront of the same protection
+              struck today, as decimals.
+            - `quoted_spread`: for an index or a single name, that upfront as the ISDA standard
+              model's spread.
+            - `model`: the model that valued the trade, in words.
+            - `error`: why the trade could not be valued, or null.
         """
         with self._day():
             book, own = self._planned(trades, model, progress)
@@ -202,13 +261,27 @@ class Market:
         scheduler: Any = None,
         progress: bool | None = None,
     ) -> pl.DataFrame:
-        """A table of trades under each row of `scenarios`, with the curves bootstrapped again.
+        """Value a table of trades under each of several shocks to the market.
 
-        The index basis and the correlations are held. The other arguments are those of `value`.
+        The curves are bootstrapped again for each scenario. The index basis and the fitted
+        correlations are held, apart from a scenario's own `correlation_shift`.
+
+        Args:
+            trades: The table of trades, with one trade in each row.
+            scenarios: The table of shocks, with one scenario in each row.
+            model: A model for every tranche and basket. None uses the market's own.
+            scheduler: A Dask client, cluster or scheduler address to work on. None works in this
+                process.
+            progress: Whether to show progress on standard error. None shows it if that is a
+                terminal.
 
         Returns:
-            A row for each scenario and trade: `scenario`, `id`, the columns of `price`, the `gain`
-            in `npv` from the unshocked market, null if either has no value, and `error`.
+            A frame with a row for each scenario and trade.
+
+            - `scenario`, `id`, and the columns of `qx.price`.
+            - `gain`: the change in `npv` from the unshocked market in currency, or null if either
+              has no value.
+            - `error`: why the trade could not be valued, or null.
         """
         with self._day():
             shocks, (book, own) = read_scenarios(scenarios), self._planned(trades, model, progress)
@@ -225,18 +298,42 @@ class Market:
         tenors: Iterable[object] = TENORS,
         progress: bool | None = None,
     ) -> pl.DataFrame:
-        """A book's risk, as gains in currency. docs/market.md says what each figure holds fixed.
+        """Return a book's risk by name, by trade or by market quote, as gains in currency.
 
-        A trade that cannot be valued raises its error, since a total without it would mislead.
+        docs/methods/risk.md says what each figure holds fixed.
 
         Args:
-            by: "name" gives the columns of `qx.risk`, netted over the whole book. "trade" gives
-                `id`, the columns of `qx.trade_risk`, and `index01`, `index_delta`, `theta_1d`
-                and `vega`.
-                "quote" gives a row for each index quote, tranche quote and base correlation.
-            model: As for `value`.
-            tenors: Of `cs01` by name.
-            progress: As for `value`.
+            trades: The table of trades, with one trade in each row.
+            by: "name", "trade" or "quote". Risk by quote values the book once for each row, so it
+                is by far the slowest.
+            model: A model for every tranche and basket. None uses the market's own.
+            tenors: The tenors into which `cs01` by name is split, ascending.
+            progress: Whether to show progress on standard error. None shows it if that is a
+                terminal.
+
+        Returns:
+            By name, a frame with the columns of `qx.risk`, netted over the whole book.
+
+            By trade, a frame with `id`, the columns of `qx.trade_risk`, and four more.
+
+            - `index01`: the gain when every index quote widens by 1 bp of spread.
+            - `index_delta`: `index01` over that of bought index protection with the trade's
+              maturity and outstanding notional.
+            - `theta_1d`: the gain over one calendar day, with the cash received.
+            - `vega`: the gain when an index option's volatility rises by 0.01. It is zero for other
+              trades.
+
+            By quote, a frame with a row for each index quote, tranche quote and base correlation.
+
+            - `kind`: "index", "tranche" or "base correlation".
+            - `pool`, `maturity`, `attachment`, `detachment`, `quoted_in`: what is moved.
+            - `move`: the size of the move, which is 0.0001 for a quote and 0.01 for a correlation.
+            - `gain`: the book's gain for that move.
+            - `hedge_notional`: the protection to sell on the quoted trade to cancel that gain, or
+              null where there is no such hedge.
+
+        Raises:
+            InputError: If any trade cannot be valued, since a total without it would mislead.
         """
         choice("by", by, ("name", "trade", "quote"))
         with self._day():

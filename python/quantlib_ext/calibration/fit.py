@@ -15,17 +15,18 @@ M = TypeVar("M", bound=Model)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit(Generic[M]):
-    """A calibrated model.
+    """The result of a calibration: the model, and how well it fits each quote.
 
     Attributes:
-        model: The best found.
-        error: The value of the objective there.
-        table: A row for each quote, with its `market` and `model` values. From `calibrate` it also
-            has `attachment` and `detachment` (null for a basket), `maturity`, `quoted_in`
-            ("upfront" or "spread") and `model_error`, a standard error or null. From
-            `implied_factor` it has those and the quote's `error`.
+        model: The best model that was found.
+        error: The value of the fit's objective for that model. Each fitting function defines its
+            own.
+        table: A frame with a row for each quote. It has the `maturity`, and the quote's `market`
+            and `model` values as decimals. For tranches and baskets it also has `attachment` and
+            `detachment` (null for a basket), `quoted_in` ("upfront" or "spread") and `model_error`
+            (a standard error, or null). From `implied_factor` it has each quote's `error` too.
         converged: Whether the optimiser met its own stopping rule.
-        on_bounds: The parameters that ended on a bound of the search, as `BoundWarning` says.
+        on_bounds: The names of the parameters that ended on a bound of the search.
     """
 
     model: M

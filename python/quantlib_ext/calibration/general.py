@@ -43,26 +43,42 @@ def calibrate(
     seed: int = 0,
     progress: bool | None = None,
 ) -> Fit[Any]:
-    """Searches globally for the parameters of the engine's model, then polishes the best found.
+    """Fit the parameters of an engine's model to tranche or basket quotes.
+
+    It searches globally, and then polishes the best points that it found. No search proves that its
+    fit is the best: try another `seed` or more `effort`. docs/methods/calibration.md describes the
+    search.
 
     Args:
-        engine: Its model is one starting point. It is left as it is.
-        quotes: Tranches or baskets that are worth zero. One with an upfront is compared in
+        engine: The engine to price with. Its model is one of the starting points, and supplies
+            whatever is not fitted. The engine is not changed.
+        quotes: Tranches or baskets that should be worth zero. One with an upfront is compared in
             upfront, and any other in spread.
-        objective: The mean of |model - market| / |market|, or the root of the summed squares of
-            model - market, or of that over market.
-        fixed: Parameters that keep their values, such as "rho", "trend.left" or all of "trend".
-        bounds: (low, high) by parameter, in place of the model's own. This also frees one that is
-            fixed by default, such as "x0".
-        effort: Scales the number of starting points, from 0.01 to 100. Zero only polishes.
-        seed: The same seed gives the same fit.
-        progress: Whether to show it on standard error. None means if that is a terminal.
+        objective: The error to minimise. "mean_relative" is the mean of |model - market| /
+            |market|. "absolute_least_squares" is the root of the summed squares of model - market,
+            in decimals, so a point of upfront weighs as much as 100 bp of spread.
+            "relative_least_squares" is the same of (model - market) / market.
+        fixed: The parameters that keep their values, such as "rho", "trend.left" or all of "trend".
+        bounds: A range (low, high) by parameter name, in place of the model's own. This also frees
+            a parameter that is fixed by default.
+        effort: A factor on the number of starting points, up to 100. Zero only polishes the
+            engine's own model.
+        seed: The seed of the search. The same seed gives the same fit.
+        progress: Whether to show progress on standard error. None shows it if that is a terminal.
 
     Returns:
-        The `error` and `table` come from a check at a 30 times tighter tolerance, or on four times
-        as many fresh paths. The fit has `converged` if the polish stopped by its own rule and the
-        check agrees with it. Neither proves that no better fit exists. A parameter that ends on a
-        bound is in `on_bounds`, and is named by a `BoundWarning`.
+        A `Fit`. Its `error` and `table` come from a final check at a tolerance 30 times tighter, or
+        on four times as many fresh paths. It has `converged` if the polish stopped by its own rule
+        and that check agrees with it.
+
+    Warns:
+        BoundWarning: If a parameter ends on a bound of the search.
+
+    Examples:
+        >>> equity = qx.quote(pool, 0, 0.03, schedule, upfront=0.38, coupon=0.01)
+        >>> fit = qx.calibrate(engine, [equity])
+        >>> fit.converged, round(fit.model.correlation, 3)
+        (True, 0.418)
     """
     calibration = Calibration(engine, quotes, objective, fixed, bounds)
     effort, seed = number("effort", effort, 0, 100), check_seed(seed)

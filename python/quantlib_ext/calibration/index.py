@@ -38,8 +38,16 @@ _YEARS = 30
 def intrinsic_spread(
     pool: Pool, schedule: Any, discount: Any, *, conventions: Conventions | None = None
 ) -> float:
-    """The index's par spread from its names' curves, as a decimal. Wide names earn their coupons
-    for less time, so it is below their mean spread. No `conventions` means the market's."""
+    """Return the par spread of an index from its names' curves, as a decimal.
+
+    Wide names earn their coupons for less time, so it is below the names' mean spread.
+
+    Args:
+        pool: The names in the index.
+        schedule: The coupon dates, as a `ql.Schedule` such as `standard_schedule` makes.
+        discount: A QuantLib yield curve, or a handle to one.
+        conventions: The contract's terms. None means `Conventions.market()`.
+    """
     terms = MARKET if conventions is None else conventions
     index = Tranche(ql.Protection.Buyer, pool, 0, 1, schedule, 0.0, conventions=terms)
     index.setPricingEngine(RecursionEngine(GaussianCopula(correlation=0.0), discount))
@@ -69,15 +77,25 @@ def independent_pricer(discount: DiscountCurve) -> Pricer:
 
 
 def adjust_to_index(quotes: Iterable[Tranche] | Tranche, discount: Any) -> Pool:
-    """The quotes' pool, with every hazard rate multiplied by the factor that reprices the index.
+    """Return the quotes' pool with its hazard rates scaled so that it reprices the index.
 
-    With several maturities, each has a factor from the one before, and the last continues. The new
-    curves are a snapshot for up to 30 years, with flat hazards between monthly nodes, the quotes'
-    coupon dates and the dates on which the old curve bends.
+    Every name's hazard rate is multiplied by the same factor. With several maturities, each has its
+    own factor from the maturity before it, and the last factor continues.
+
+    The new curves are a snapshot for up to 30 years, so they do not follow later changes in your
+    quotes. Their hazard rates are flat between monthly nodes, the quotes' coupon dates, and the
+    dates on which the old curve bends.
 
     Args:
-        quotes: One quote from 0 to 100%, or one for each maturity.
-        discount: A QuantLib yield curve or its handle.
+        quotes: An index quote, which is a `qx.quote` from 0 to 1, or one for each maturity.
+        discount: A QuantLib yield curve, or a handle to one.
+
+    Examples:
+        >>> print(f"{qx.intrinsic_spread(pool, schedule, discount):.4f}")
+        0.0059
+        >>> adjusted = qx.adjust_to_index(qx.quote(pool, 0, 1, schedule, spread=0.0065), discount)
+        >>> print(f"{qx.intrinsic_spread(adjusted, schedule, discount):.4f}")
+        0.0065
     """
     trades = sorted(quoted.checked(quotes), key=lambda trade: trade.terms.maturity)
     quoted.one_pool(trades)

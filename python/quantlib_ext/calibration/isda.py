@@ -16,16 +16,27 @@ from ..market.dates import Today
 def upfront_from_spread(
     spread: float, coupon: float, schedule: Any, discount: Any, recovery: float = 0.4
 ) -> float:
-    """The clean upfront of a standard swap struck today, as a decimal that the buyer pays.
+    """Convert a quoted spread to an upfront, by the ISDA standard model.
 
-    The ISDA standard model takes the flat hazard rate at which `spread` is the par spread.
+    The model uses the flat hazard rate at which `spread` is the par spread of a standard swap
+    struck on the evaluation date.
 
     Args:
         spread: The quoted spread, as a decimal.
         coupon: The running coupon, as a decimal.
-        schedule: A `ql.Schedule`, such as `standard_schedule` makes.
-        discount: A QuantLib yield curve or its handle.
-        recovery: The one that the market assumes for this quote.
+        schedule: The coupon dates, as a `ql.Schedule` such as `standard_schedule` makes.
+        discount: A QuantLib yield curve, or a handle to one.
+        recovery: The recovery that the market assumes for this quote, as a decimal.
+
+    Returns:
+        The clean upfront that the buyer pays, as a fraction of the notional.
+
+    Examples:
+        >>> upfront = qx.upfront_from_spread(0.0125, 0.01, schedule, discount)
+        >>> print(f"{upfront:.4%}")
+        1.1503%
+        >>> print(f"{qx.spread_from_upfront(upfront, 0.01, schedule, discount):.4%}")
+        1.2500%
     """
     spread, swap = number("spread", spread, 0), _of_user(schedule, discount)
     return upfront(swap, spread, number("coupon", coupon, 0), number("recovery", recovery, 0, 1))
@@ -34,7 +45,18 @@ def upfront_from_spread(
 def spread_from_upfront(
     upfront: float, coupon: float, schedule: Any, discount: Any, recovery: float = 0.4
 ) -> float:
-    """The quoted spread, as a decimal, of a clean `upfront`. It undoes `upfront_from_spread`."""
+    """Convert an upfront to a quoted spread. This is the inverse of `upfront_from_spread`.
+
+    Args:
+        upfront: The clean upfront that the buyer pays, as a fraction of the notional.
+        coupon: The running coupon, as a decimal.
+        schedule: The coupon dates, as a `ql.Schedule` such as `standard_schedule` makes.
+        discount: A QuantLib yield curve, or a handle to one.
+        recovery: The recovery that the market assumes for this quote, as a decimal.
+
+    Returns:
+        The quoted spread, as a decimal.
+    """
     upfront, coupon = number("upfront, a decimal,", upfront), number("coupon", coupon, 0)
     recovery = number("recovery", recovery, 0, 1)
     (spread,) = _of_user(schedule, discount).spreads([(upfront, coupon, recovery)])

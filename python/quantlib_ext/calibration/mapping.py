@@ -31,17 +31,31 @@ def map_base_correlation(
     ] = "tranche_loss_proportion",
     threads: int | None = None,
 ) -> BaseCorrelation:
-    """The skew for tranches on `bespoke` that end at `maturity`.
+    """Map an index's base correlations to a bespoke pool, for one maturity.
 
-    Each of the index's detachments moves to the bespoke strike that is equivalent at its
-    correlation. Only future losses count, undiscounted, at `maturity`.
+    Each of the index's detachments moves to the equivalent bespoke strike, and keeps its
+    correlation. Only future losses at `maturity` count, undiscounted.
 
     Args:
-        method: What equivalent strikes share. "at_the_money": their ratio to the pool's expected
-            loss. "probability_matching": the chance of being exceeded, linear between the levels
-            that the loss can take. "tranche_loss_proportion": the base tranche's share of the
-            pool's expected loss.
-        threads: None means every core.
+        skew: The index's `BaseCorrelation`.
+        index: The pool on which the skew was fitted.
+        bespoke: The pool to map it to.
+        maturity: The maturity date of the bespoke tranches.
+        method: What equivalent strikes have in common. With "tranche_loss_proportion" it is the
+            base tranche's share of the pool's expected loss. With "probability_matching" it is the
+            probability of being exceeded, which is taken as linear between the possible losses.
+            With "at_the_money" it is the ratio of the strike to the pool's expected loss.
+        threads: The number of threads. None uses every core. No result depends on it.
+
+    Returns:
+        The `BaseCorrelation` for tranches on `bespoke` that end at `maturity`.
+
+    Examples:
+        >>> skew = qx.BaseCorrelation(detachments=[0.03, 0.07], correlations=[0.45, 0.55])
+        >>> wide = ql.FlatHazardRate(today, ql.makeQuoteHandle(0.02), ql.Actual365Fixed())
+        >>> mapped = qx.map_base_correlation(skew, pool, qx.Pool.homogeneous(50, wide), "2030-06-20")
+        >>> [round(strike, 3) for strike in mapped.detachments]
+        [0.047, 0.098]
     """
     instance("skew", skew, BaseCorrelation, "a BaseCorrelation")
     choice("method", method, _METHODS)

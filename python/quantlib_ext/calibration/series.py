@@ -29,13 +29,14 @@ _COLUMNS = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FitSeries:
-    """A model calibrated on each of several dates.
+    """The result of `calibrate_series`: a model that was fitted on each of several dates.
 
     Attributes:
         fits: Each date's `Fit`, by `datetime.date`.
-        table: A row for each date: `date`, `error`, `converged`, `on_bounds` (names with commas
-            between, or null), and a column for each free parameter, such as `growths.0`.
-        quotes: The rows of every fit's own table, after their `date`.
+        table: A frame with a row for each date. It has `date`, `error`, `converged`, `on_bounds`
+            (names separated by commas, or null), and a column for each free parameter, such as
+            `growths.0`.
+        quotes: A frame with the rows of every fit's own `table`, after a `date` column.
     """
 
     fits: dict[datetime.date, Fit[Any]]
@@ -55,26 +56,31 @@ def calibrate_series(
     seed: int = 0,
     progress: bool | None = None,
 ) -> FitSeries:
-    """Runs `calibrate` on each date, starting from the parameters found on the date before.
+    """Run `calibrate` on each of several dates, starting from the parameters of the date before.
 
-    QuantLib's evaluation date is each date in turn, and is put back afterwards.
+    QuantLib's evaluation date is set to each date in turn, and is put back afterwards. If a date
+    cannot be fitted, the error names it.
 
     Args:
-        dates: Ascending.
-        setup: A function from a `datetime.date` to that day's engine and quotes. The engine's model
-            gives the first starting point, and on every date all that is not fitted, so a tree's
-            dates may roll. It must have the same free parameters on every date.
-        objective: As for `calibrate`.
-        fixed: Likewise.
-        bounds: Likewise.
-        effort: Of the search on the first date.
-        later_effort: On the others. Zero only polishes, which is quick and keeps the parameters
-            from jumping between like fits, but can stay in a poor one after a large move.
-        seed: The same seed gives the same fits.
-        progress: Whether to show it on standard error. None means if that is a terminal.
+        dates: The dates, ascending.
+        setup: A function that takes a `datetime.date` and returns that day's engine and quotes. The
+            engine's model gives the first starting point. On every date it supplies whatever is not
+            fitted, so a tree's dates may roll. It must have the same free parameters on every date.
+        objective: The error to minimise, as for `calibrate`.
+        fixed: The parameters that keep their values.
+        bounds: A range (low, high) by parameter name, in place of the model's own.
+        effort: A factor on the number of starting points on the first date.
+        later_effort: The same on later dates. Zero only polishes. That is quick, and keeps the
+            parameters from jumping between similar fits, but it can stay in a poor fit after a
+            large market move.
+        seed: The seed of the search. The same seed gives the same fits.
+        progress: Whether to show progress on standard error. None shows it if that is a terminal.
 
     Returns:
-        The fits and their tables. An error names its date, and one `BoundWarning` covers all dates.
+        A `FitSeries`.
+
+    Warns:
+        BoundWarning: Once, if any date's fit ends on a bound of the search.
     """
     days = rising_dates("dates", dates)
     if not callable(setup):

@@ -35,20 +35,25 @@ def fit_first_passage(
     components: int = 1,
     drift: float | None = None,
 ) -> Fit[RandomizedFirstPassage]:
-    """Fits a gamma default time, or a mixture, to standard swaps struck on the evaluation date.
+    """Fit a `RandomizedFirstPassage` model to one name's swap spreads.
+
+    The swaps are standard ones, struck on the evaluation date.
 
     Args:
-        spreads: Maps tenors such as "5Y", or maturity dates, to par spreads as decimals.
-        discount: A QuantLib yield curve or its handle.
-        recovery: Below 1.
-        components: Of the mixture. Each after the first needs three more quotes.
-        drift: Spreads say nothing of it. None takes the smallest that works; a number limits the
-            rates to those that it allows.
+        spreads: Par spreads as decimals, by tenor such as "5Y" or by maturity date.
+        discount: A QuantLib yield curve, or a handle to one.
+        recovery: The name's recovery, as a decimal below 1.
+        components: The number of gamma distributions in the mixture, up to 10. The first needs two
+            quotes, and each further one needs three more.
+        drift: The model's drift, which spreads do not determine. None takes the smallest that
+            works. A number limits the rates to those that it allows.
 
     Returns:
-        The `error` is the root mean square of the relative misses. The `table` has `maturity`,
-        `market` and `model`. A parameter that ends on a bound is in `on_bounds`, and is named by a
-        `BoundWarning`.
+        A `Fit`. Its `error` is the root mean square of the relative misses, and its `table` has
+        `maturity`, `market` and `model`.
+
+    Warns:
+        BoundWarning: If a parameter ends on a bound of the search.
     """
     from scipy.optimize import least_squares  # Slow to import, and rarely needed.
 

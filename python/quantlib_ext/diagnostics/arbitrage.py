@@ -28,15 +28,25 @@ def base_correlation_arbitrage(
     strikes: Any = None,
     threads: int | None = None,
 ) -> pl.DataFrame:
-    """Looks at the thin tranches between `strikes` that mature on each of `dates`.
+    """List the places where a skew implies expected losses that no distribution could give.
+
+    It looks at the thin tranches between neighbouring strikes that mature on each date.
 
     Args:
-        strikes: Ascending. None means the skew's detachments and every 1% up to 1% past the last.
+        skew: The `BaseCorrelation` to check.
+        pool: The pool that it is used on.
+        dates: The maturities to check, ascending and after the evaluation date.
+        strikes: The strikes, ascending, as fractions of the pool's original notional. None means
+            the skew's detachments, and every 1% from zero to 1% past the last.
+        threads: The number of threads. None uses every core. No result depends on it.
 
     Returns:
-        A row for each fault, so none for a sound skew: `attachment`, `detachment`, `date`,
-        `expected_loss_fraction`, and the `problem`, which is "negative", "above_notional",
-        "above_junior" (a negative probability) or "falls_in_time".
+        A frame with a row for each fault, so a sound skew gives an empty one.
+
+        - `attachment`, `detachment`, `date`: the thin tranche and its maturity.
+        - `expected_loss_fraction`: its expected loss, as a fraction of its notional.
+        - `problem`: "negative", "above_notional", "above_junior" (which implies a negative
+          probability) or "falls_in_time".
     """
     instance("skew", skew, BaseCorrelation, "a BaseCorrelation")
     today, days = Today.read().date, rising_dates("dates", dates)

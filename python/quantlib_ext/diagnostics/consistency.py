@@ -32,17 +32,20 @@ _NOTICED, _DEVIATIONS = 1e-7, 5.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Consistency:
-    """What `consistency` found. Standard errors are null or None where nothing is sampled.
+    """The result of `consistency`. A standard error is null or None if nothing was sampled.
 
     Attributes:
-        curves: By surviving `name` and `date`: the default probability of its `curve` and of the
-            `model`, their `gap`, its `gap_error`, and whether the curve is `met`.
-        falls: The `name`, `start` and `end` of each period in which a default probability given
-            the factors can fall, and the `expected_fall`. Empty for a consistent model.
-        tail_falls: The `start`, `end` and `defaults` at which the chance of at least so many
-            defaults falls, and the `fall`. Empty for a consistent model.
-        premium_side: The chance of any default by the last date.
-        protection_side: The sum of each name's chance of being first.
+        curves: A frame with a row for each surviving `name` and `date`. It has the default
+            probability by the name's `curve` and by the `model`, their `gap`, its standard error
+            `gap_error`, and whether the curve is `met`.
+        falls: A frame with the `name`, `start` and `end` of each period in which a default
+            probability given the factors can fall, and the `expected_fall`. It is empty for a
+            consistent model.
+        tail_falls: A frame with the `start` and `end` of each period in which the probability of at
+            least so many `defaults` falls, and the size of the `fall`. It is empty for a consistent
+            model.
+        premium_side: The probability of any default by the last date.
+        protection_side: The sum over names of the probability of being the first to default.
         gap_error: The standard error of `gap`.
     """
 
@@ -55,13 +58,16 @@ class Consistency:
 
     @property
     def gap(self) -> float:
-        """Protection side less premium side. It counts the extra names of a simultaneous first
-        default, so a sound model with common jumps has one too."""
+        """The protection side less the premium side.
+
+        It counts the extra names in a simultaneous first default. A sound model with common jumps
+        has a gap too, so it does not decide `passed`.
+        """
         return self.protection_side - self.premium_side
 
     @property
     def passed(self) -> bool:
-        """Whether every curve is met and nothing falls."""
+        """Whether every curve is met, and no probability falls in time."""
         return (
             bool(self.curves["met"].to_numpy().all())
             and self.falls.is_empty()
@@ -90,17 +96,28 @@ def consistency(
     paths: int = 2**16,
     seed: int = 0,
 ) -> Consistency:
-    """Checks that a model meets each curve, and that defaults under it stay defaults.
+    """Check that a model matches each name's curve, and that no name comes back from default.
 
     Args:
-        model: Any model, or a one-factor model of your own as a function `f(t, p, x)`. It gets the
-            time in years, the names' default probabilities by then with shape (names,), and values
-            of a standard normal factor with shape (values, 1). It returns the default
-            probabilities given the factor, with shape (values, names).
-        pool: Its surviving names are checked.
-        dates: Ascending, after the evaluation date. Model time here is Actual/365.
-        paths: For a model that must be sampled.
-        seed: Likewise.
+        model: Any model but `BaseCorrelation`, or a one-factor model written as a function
+            `f(t, p, x)`. The function gets the time in years, the names' default probabilities by
+            then with shape (names,), and values of a standard normal factor with shape (values, 1).
+            It returns the default probabilities given the factor, with shape (values, names).
+        pool: The pool whose surviving names are checked.
+        dates: The dates to check, ascending and after the evaluation date. Model time here is
+            Actual/365.
+        paths: The number of paths, if the model must be sampled.
+        seed: The seed of those paths.
+
+    Returns:
+        A `Consistency`, whose `passed` sums it up.
+
+    Examples:
+        >>> five, dates = qx.Pool.homogeneous(5, curve), ["2026-06-20", "2030-06-20"]
+        >>> qx.consistency(qx.GaussianCopula(correlation=0.3), five, dates).passed
+        True
+        >>> qx.consistency(qx.ProxyGamma(gamma=2, common_share=0.5), five, dates).passed
+        False
     """
     names = names_of(pool)
     today = Today.read().date

@@ -30,23 +30,26 @@ def nth_default_density(
     paths: int = 2**15,
     seed: int = 0,
 ) -> pl.DataFrame:
-    """The density in time that each surviving name is the n-th of them to default.
+    """Return the density in time that each surviving name is the n-th of them to default.
 
-    It is a rate a year, Actual/365, at the hazards of the day that ends on each date. Names that
-    default together take their ranks in random order. `ProxyGamma` has no default times, and gives
-    Vrins's formula as it stands, which counts each of them.
+    Names that default together take their ranks in random order. `ProxyGamma` has no default times,
+    so it gives Vrins's equation 14 as it stands, which counts each of them.
 
     Args:
         model: Any model with common factors.
-        pool: Past defaults do not count towards a rank.
-        dates: Ascending, after the evaluation date.
-        ranks: The values of n, from 1. None means all.
-        paths: For a model whose factors are sampled.
-        seed: Likewise.
+        pool: The pool. Its past defaults do not count towards a rank.
+        dates: The dates, ascending and after the evaluation date.
+        ranks: The values of n, from 1. None means all of them, which is slow for a large pool.
+        paths: The number of sample points, if the model's factors are sampled. Otherwise it has no
+            effect.
+        seed: The seed of those points.
 
     Returns:
-        A row for each `date`, `rank` and `name`, with the `density`, and its standard error
-        `density_error`, which is null unless the factors are sampled.
+        A frame with a row for each `date`, `rank` and `name`.
+
+        - `density`: a rate a year on Actual/365, at the hazard rates of the day that ends on that
+          date.
+        - `density_error`: its standard error, or null if the factors are not sampled.
     """
     names, today = names_of(pool), Today.read().date
     days = [serial("dates", date) for date in rising_dates("dates", dates)]

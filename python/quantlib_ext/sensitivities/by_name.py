@@ -57,22 +57,37 @@ def risk(
     measures: Iterable[str] = MEASURES,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """Each name's risk in one trade or a book. Names are matched across pools by their text.
+    """Return each name's spread, recovery and default risk in one trade or a book.
+
+    Names are matched across pools by their text. Your quotes, curves and evaluation date are never
+    changed. docs/methods/risk.md says how each figure is calculated.
 
     Args:
-        trades: Tranches, baskets and index options.
-        engine: None means each trade's own.
-        tenors: Ascending tenors of the standard swaps whose par spreads are moved.
-        measures: Those to compute. `cs01` brings `hedge_notional` and the split by tenor.
-        progress: Whether to show it on standard error. None means if that is a terminal.
+        trades: Tranches, baskets and index options, or one of them.
+        engine: The engine to use for all of them. None uses each trade's own.
+        tenors: The tenors of the standard swaps whose par spreads are moved, ascending.
+        measures: The measures to calculate. "cs01" also brings `hedge_notional` and the split by
+            tenor.
+        progress: Whether to show progress on standard error. None shows it if that is a terminal.
 
     Returns:
-        A row for each surviving `name`, with gains in currency. `cs01`: for 1 bp on all its par
-        spreads, and `cs01_5Y` and so on, on one. `recovery01`: for a point of recovery, at the
-        same par spreads. `jump_to_default`: for its default today, with the loss settled.
-        `hedge_notional`: the protection to sell on it, at par to the last maturity of its trades,
-        to cancel `cs01`. `cs01_error` and the like are standard errors, null where nothing is
-        sampled.
+        A frame with a row for each surviving `name`. Gains are in currency, to each trade's own
+        side. A figure that does not exist is null.
+
+        - `cs01`: the gain when all the name's par spreads rise by 1 bp.
+        - `recovery01`: the gain when its recovery rises by 0.01, at the same par spreads.
+        - `jump_to_default`: the gain if it defaults today, with the loss settled.
+        - `hedge_notional`: the protection to sell on the name to cancel `cs01`, in a standard swap
+          at par to the last maturity of its trades.
+        - `cs01_1Y`, `cs01_3Y` and so on: the gain when one tenor's par spread rises by 1 bp. They
+          sum to `cs01`.
+        - `cs01_error`, `recovery01_error`, `jump_to_default_error`: standard errors, or null if
+          nothing is sampled.
+
+    Examples:
+        >>> first = qx.risk(tranche, engine).row(0, named=True)
+        >>> print(f"cs01 {first['cs01']:,.0f}, jump to default {first['jump_to_default']:,.0f}")
+        cs01 148, jump to default 111,370
     """
     return by_name(with_pricers(trades, engine), tenors, measures, progress)
 
@@ -136,10 +151,18 @@ def by_name(
 
 
 def default_probability_risk(trade: Instrument[Any], engine: Engine | None = None) -> pl.DataFrame:
-    """The derivative of a trade's NPV in each name's default probability by each of its dates.
+    """Return the derivative of a trade's NPV in each name's default probability by each date.
 
-    It needs a tranche or a spot basket, `RecursionEngine`, and a one-factor copula or
-    `BaseCorrelation`. The columns are `name`, `date`, `probability` and `derivative`.
+    Args:
+        trade: A tranche, or a basket that is not forward.
+        engine: A `RecursionEngine` with a one-factor copula or `BaseCorrelation`. None uses the
+            trade's own.
+
+    Returns:
+        A frame with a row for each surviving `name` and each `date` that the trade depends on.
+
+        - `probability`: the name's probability of default by that date.
+        - `derivative`: the change in NPV for each unit of that probability, in currency.
     """
     ((contract, pricer),), today = with_pricers([trade], engine), Today.read()
     if not isinstance(contract, Contract):

@@ -65,19 +65,32 @@ def trade_risk(
     *,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """Each trade's risk as a whole, under `engine` or else its own. Gains are in currency.
+    """Return each trade's risk to moves of the whole market: spreads, correlation, rates and time.
 
     Args:
-        progress: Whether to show it on standard error. None means if that is a terminal.
+        trades: Tranches, baskets and index options, or one of them.
+        engine: The engine to use for all of them. None uses each trade's own.
+        progress: Whether to show progress on standard error. None shows it if that is a terminal.
 
     Returns:
-        A row for each trade. `cs01`: for 1 bp on every name's par spreads. `delta`: that over the
-        same for bought index protection at par, of the same outstanding notional and maturity.
-        `gamma`: the change in `delta` for the next basis point. `correlation01`: for 0.01 on the
-        model's correlations, or on each pair's in a matrix. `rate_dv01`: for 1 bp on continuous
-        zero rates, at the same hazards. `theta`: over a year with no defaults: the maturity a year
-        shorter, and the coupons. Each has an `_error`, its standard error. What does not exist or
-        is not sampled is null.
+        A frame with a row for each trade. Gains are in currency, to the trade's own side. A figure
+        that does not exist is null.
+
+        - `cs01`: the gain when every name's par spreads rise by 1 bp.
+        - `delta`: `cs01` over that of bought index protection at par, with the same outstanding
+          notional and maturity.
+        - `gamma`: the change in `delta` for the next basis point.
+        - `correlation01`: the gain when each of the model's correlations, or each pair's in a
+          matrix, rises by 0.01. If the model refuses that, it is the loss when they fall by 0.01.
+        - `rate_dv01`: the gain when continuous zero rates rise by 1 bp, at the same hazard rates.
+        - `theta`: the gain over a year with no defaults, from a maturity one year shorter and a
+          year's coupons. It is null for a trade that starts later.
+        - `cs01_error`, `delta_error` and so on: the standard error of each, or null if nothing is
+          sampled.
+
+    Examples:
+        >>> print(f"{qx.trade_risk(tranche, engine)['delta'][0]:.1f}")
+        7.8
     """
     return by_trade(with_pricers(trades, engine), progress)
 

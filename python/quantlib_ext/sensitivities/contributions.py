@@ -23,16 +23,25 @@ _EDGE = 0.1
 def tail_contributions(
     pool: Pool, engine: Engine, date: DateLike, levels: Iterable[float] | float = (0.95, 0.99)
 ) -> pl.DataFrame:
-    """Each name's mean loss by `date`, over the pool's worst 1 - level of outcomes.
+    """Split a pool's expected shortfall among its names.
 
-    The outcomes at the value at risk count only by the share that completes that probability. So
-    the names add up to the `expected_shortfall` of `tail_risk(engine.loss_distribution(pool,
-    date))`. A name that has already defaulted contributes its loss.
+    A name's contribution is its mean loss over the pool's worst outcomes. The contributions add up
+    to the `expected_shortfall` that `tail_risk` gives for the same engine and date. A name that has
+    already defaulted contributes its loss.
+
+    Args:
+        pool: The pool.
+        engine: Any engine whose model is not `BaseCorrelation`.
+        date: The date up to which losses are counted.
+        levels: One confidence level or several, each below 1. At 0.99, the worst 1% of outcomes
+            count.
 
     Returns:
-        A row for each `level` and `name`. `contribution` is a fraction of the pool's notional, and
-        `share` a fraction of the total, or null if that is zero. `contribution_error` is the
-        standard error where the law is sampled, and otherwise null.
+        A frame with a row for each `level` and `name`.
+
+        - `contribution`: the name's part, as a fraction of the pool's original notional.
+        - `share`: that as a fraction of the total, or null if the total is zero.
+        - `contribution_error`: the standard error of `contribution`, or null if nothing is sampled.
     """
     names, pricer, chosen = names_of(pool), pricer_of(engine), confidences(levels)
     today, day = Today.read().date, serial("date", date)

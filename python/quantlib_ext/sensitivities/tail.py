@@ -18,13 +18,25 @@ _ROUNDING = 1e-12
 def tail_risk(
     distribution: pl.DataFrame, levels: Iterable[float] | float = (0.95, 0.99)
 ) -> pl.DataFrame:
-    """Of a frame from an engine's `loss_distribution`, at confidence `levels` below 1.
+    """Return the value at risk and expected shortfall of a loss distribution.
+
+    Args:
+        distribution: A frame from an engine's `loss_distribution`.
+        levels: One confidence level or several, each below 1.
 
     Returns:
-        A row for each `date` and `level`, with fractions of the pool's notional. `value_at_risk`
-        is the least loss that is not exceeded with that confidence, and `expected_shortfall` the
-        mean of the worst 1 - level of outcomes. For a sampled law `expected_shortfall_error`
-        bounds its standard error; otherwise it is null.
+        A frame with a row for each `date` and `level`. Losses are fractions of the pool's original
+        notional.
+
+        - `value_at_risk`: the smallest loss that is not exceeded with that confidence.
+        - `expected_shortfall`: the mean loss over the worst 1 - level of outcomes.
+        - `expected_shortfall_error`: a bound on its standard error, or null if the distribution is
+          not sampled.
+
+    Examples:
+        >>> tail = qx.tail_risk(engine.loss_distribution(pool, "2030-06-20"), 0.99)
+        >>> print(f"{tail['value_at_risk'][0]:.2%} and {tail['expected_shortfall'][0]:.2%}")
+        20.16% and 25.53%
     """
     instance("distribution", distribution, pl.DataFrame, "a polars frame")
     if missing := {"date", "loss_fraction", "probability"} - set(distribution.columns):

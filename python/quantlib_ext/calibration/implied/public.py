@@ -35,22 +35,33 @@ def implied_factor(
     start: ImpliedFactor | None = None,
     threads: int | None = None,
 ) -> Fit[ImpliedFactor]:
-    """The `ImpliedFactor` that reprices `quotes`, or comes nearest to them with no arbitrage.
+    """Fit one model with no arbitrage to an index's tranche quotes at every maturity.
 
-    Many laws fit. This is the smoothest, among those whose own base correlations are about linear
-    in maturity between the quoted ones.
+    The model also prices what base correlation cannot, such as baskets and forward contracts. Many
+    models fit the same quotes. This takes the smoothest, among those whose own base correlations
+    are about linear in maturity between the quoted ones. See docs/methods/implied-factor.md.
 
     Args:
-        quotes: Spot tranches on one pool, at any strikes and maturities, in any order. Adjust the
-            pool to the index first.
-        discount: A QuantLib yield curve or its handle.
-        start: An earlier fit's model, such as the day before's, from which the search is quicker.
-        threads: None means every core. No result depends on it.
+        quotes: Spot tranches on one pool that should be worth zero, at any strikes and maturities,
+            in any order. Adjust the pool to the index first.
+        discount: A QuantLib yield curve, or a handle to one.
+        start: The model of an earlier fit, such as the day before's, from which the search is
+            quicker. None starts afresh.
+        threads: The number of threads. None uses every core. No result depends on it.
 
     Returns:
-        The `table` has each quote's `error`: the buyer's NPV, over the larger of the upfront amount
-        and the coupon leg. The fit's own `error` is the largest in size. An `ArbitrageWarning`
-        names any beyond 0.5%.
+        A `Fit` whose model is an `ImpliedFactor`. Its `table` has each quote's `error`, which is
+        the buyer's NPV over the larger of the upfront amount and the coupon leg. The fit's own
+        `error` is the largest of those in size.
+
+    Warns:
+        ArbitrageWarning: If any quote's error is beyond 0.5%. The nearest fit is still returned.
+
+    Examples:
+        >>> quotes = qx.IndexStructure.cdx_ig().quotes(pool, schedule, [0.36, 0.08, 0.005, None])
+        >>> fit = qx.implied_factor(quotes, discount)
+        >>> fit.table["model"].round(3).to_list()
+        [0.36, 0.08, 0.005]
     """
     contracts, today = quoted.checked(quotes), Today.read()
     quoted.one_pool(contracts)
