@@ -1,21 +1,13 @@
-"""Break-even correlation: Fermanian and Vigneron, arXiv 1204.2251. See docs/break-even.md.
+"""Break-even correlation: the one at which delta hedging a basket neither gains nor loses.
 
-A payoff is paid at one maturity, with no interest. These arguments mean the same throughout:
+The method is Fermanian and Vigneron's (arXiv 1204.2251), and equation numbers refer to that paper.
+A payoff is paid at one maturity, there is no interest, and no name defaults while it is hedged.
+Only `market_backtest` and `market_study` drop these assumptions. A trade that is given as a payoff
+is negative for a seller. docs/how-to/break-even.md shows how to use them.
 
-    payoff: `payoff[k]` is paid on k defaults. Or a `Tranche` or `NthToDefault`, which pays its
-        future loss in currency, negative for a seller.
-    units: With a list, each name's whole number of loss units. k is then the defaulters' sum.
-    survival: Each surviving name's probability of reaching maturity. With a trade, None means
-        those of its pool.
-    loadings: Of the Gaussian copula that prices it: one number, one for each name, or of shape
-        (names, factors). A flat correlation c has the loading √c.
-    theta: In place of `loadings`: Clayton's copula, from 0.01 to 20.
-    volatility: Of the normal score of survival, a year: one number, or one for each name.
-    spread_correlation: Of those scores: one number, or a matrix.
-
-What is given for each name may carry labels, in a frame, a pandas series or a mapping. Results and
-plain lists are in the order of a trade's surviving names, or else of a history's columns, or else
-of the function's first argument that has labels.
+Whatever is given for each name may carry labels, in a frame, a pandas series or a mapping. Results
+and plain lists are in the order of a trade's surviving names, or else of a history's columns, or
+else of the function's first argument that has labels.
 """
 
 from ._dynamics import clayton_drift, merton_volatility, simulate, simulate_clayton

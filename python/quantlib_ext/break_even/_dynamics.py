@@ -59,12 +59,25 @@ def simulate(
     paths: int = 1,
     seed: int = 0,
 ) -> Floats:
-    """Survival under equation 8, exactly (equation 10), of shape (paths, 1 + times, names).
+    """Simulate the survival probabilities under which the Gaussian copula can be replicated.
+
+    The dynamics are those of equation 8, and the steps are exact (equation 10).
 
     Args:
-        times: Ascending years from now. The start comes before them in the result.
-        maturity: In years, after `times`. The scores' volatility is then `volatility` over the
-            root of the time left (equation 23), so each name ends at 0 or 1. None keeps it flat.
+        survival: Each name's probability of surviving to maturity, at the start.
+        times: The times to simulate, in years from now, ascending.
+        volatility: The annual volatility of the normal score of survival: one number, or one for
+            each name.
+        spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
+        maturity: A time in years, after `times`. The scores' volatility is then `volatility` over
+            the square root of the time left (equation 23), so each name ends at 0 or 1. None keeps
+            the volatility constant.
+        paths: The number of paths.
+        seed: The seed of the random numbers.
+
+    Returns:
+        Survival probabilities, in an array of shape (paths, 1 + times, names). The start comes
+        before `times`.
     """
     from scipy.special import ndtri  # Slow to import, and rarely needed.
 
@@ -87,10 +100,15 @@ def simulate(
 
 @follows_labels
 def merton_volatility(volatility: Any, t: float, maturity: float) -> Floats:
-    """Each firm value's volatility at `t` in the Merton model that gives `simulate` its dynamics.
+    """Return each firm value's volatility in the Merton model that gives `simulate` its dynamics.
 
-    This is equation 23, with unit variance up to `maturity`. A `volatility` of 1 is plain Merton.
-    `volatility` has one value for each firm, and `t` and `maturity` are in years.
+    This is equation 23, with unit variance up to `maturity`.
+
+    Args:
+        volatility: The `volatility` of `simulate`, with one value for each firm. A value of 1 gives
+            the plain Merton model.
+        t: The time, in years.
+        maturity: The maturity, in years. It must be after `t`.
     """
     beta, end = volatilities(volatility, None), number("maturity", maturity, 0, above=True)
     left = number("maturity - t", end - number("t", t, 0), 0, above=True)
@@ -108,10 +126,22 @@ def _clayton_law(survival: Floats, theta: float, scale: float) -> tuple[Floats, 
 def simulate_clayton(
     survival: Any, times: Any, *, theta: float, scale: float, paths: int = 1, seed: int = 0
 ) -> Floats:
-    """As `simulate`, under equation 31 with a constant b = `scale`.
+    """Simulate the survival probabilities under which Clayton's copula can be replicated.
 
-    These are Euler steps of the log odds, which stay within 0 and 1. Keep the steps short.
-    `scale` is a volatility a year, and `times` are in years.
+    The dynamics are those of equation 31. They are taken in Euler steps of the log odds, so keep
+    the steps short.
+
+    Args:
+        survival: Each name's probability of surviving to maturity, at the start.
+        times: The times to simulate, in years from now, ascending.
+        theta: The parameter of Clayton's copula, from 0.01 to 20.
+        scale: The constant b of equation 31, which is an annual volatility.
+        paths: The number of paths.
+        seed: The seed of the random numbers.
+
+    Returns:
+        Survival probabilities, in an array of shape (paths, 1 + times, names). The start comes
+        before `times`.
     """
     from scipy.special import logit
 
@@ -135,8 +165,21 @@ def clayton_drift(
     scale: float,
     units: Any = None,
 ) -> float:
-    """The hedged gain a year when pricing at `theta`, if spreads follow `simulate_clayton` at
-    `spread_theta`. By Theorem 13 it is zero when the two are equal."""
+    """Return the holder's gain a year from delta hedging under Clayton's copula.
+
+    The gain is in the payoff's unit. By Theorem 13 it is zero if `theta` equals `spread_theta`.
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        survival: Each name's probability of surviving to maturity. With a trade, None takes them
+            from its pool.
+        theta: The parameter of the copula that gives prices and hedges, from 0.01 to 20.
+        spread_theta: The `theta` with which spreads move, as in `simulate_clayton`.
+        scale: The constant b of equation 31, which is an annual volatility.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
+    """
     basket = Payoff(payoff, units)
     states, core = basket.survival(survival), basket.under(None, theta)
     spread, common = _clayton_law(states, spread_theta, scale)

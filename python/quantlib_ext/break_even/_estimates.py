@@ -16,9 +16,16 @@ _STILL = 1e-12
 
 
 class Dynamics(NamedTuple):
-    """What `estimate` found, as the arguments of those names, and the standard error of each.
+    """The result of `estimate`, in the form that the other functions take.
 
-    From a table they carry its names, as mappings and square frames. From an array they are arrays.
+    If the history was a table, the values carry its names, as mappings and square frames. If it was
+    an array, they are arrays.
+
+    Attributes:
+        volatility: The annual volatility of each name's normal score of survival.
+        spread_correlation: The correlation matrix of the scores' moves.
+        volatility_error: The standard error of each volatility.
+        spread_correlation_error: The standard error of each correlation.
     """
 
     volatility: Any
@@ -36,15 +43,25 @@ def estimate(
     gaps: Gaps = "error",
     times: Any = None,
 ) -> Dynamics:
-    """Each name's `volatility`, and the `spread_correlation` matrix, from the moves of the scores.
+    """Estimate the names' volatilities and spread correlations from a history.
 
-    Each score has a constant volatility and a constant drift, which is estimated and left out.
-    Dates may be unevenly spaced. The standard errors are those of many normal moves.
+    Each normal score of survival is taken to have a constant volatility and a constant drift. The
+    drift is estimated and left out. Dates may be unevenly spaced, and at least four are needed. The
+    standard errors assume many normal moves.
 
     Args:
-        history: A table of spreads, with the other arguments of `survival_history`. Or a NumPy
-            array of survival by date and name.
-        times: For an array: each row's time, in years.
+        history: A table of spreads by date, as for `survival_history`, or a NumPy array of survival
+            probabilities by date and name.
+        maturity: The date to which survival is measured. A table needs it.
+        recovery: With a table, the recovery as a decimal: one for all names, or one for each. None
+            means 0.4.
+        names: With a table, the names to use, in order. None means all.
+        gaps: What a blank spread does. "error" raises an `InputError`, and "skip" leaves out its
+            date.
+        times: The time of each row, in years. An array needs it.
+
+    Returns:
+        A `Dynamics`.
     """
     from scipy.special import ndtri  # Slow to import, and rarely needed.
 

@@ -12,7 +12,20 @@ from ._inputs import Payoff, by_name
 
 
 def first_p(p: int, names: int, *, recovery: float = 0.0) -> Floats:
-    """The payoff that covers the first `p` defaults: (1 - recovery) min(defaults, p)."""
+    """Return the payoff of protection on the first `p` defaults, for names of unit notional.
+
+    Args:
+        p: The number of defaults that are covered.
+        names: The number of names.
+        recovery: The recovery of every name, as a decimal.
+
+    Returns:
+        An array whose entry k is `(1 - recovery) * min(k, p)`.
+
+    Examples:
+        >>> qx.break_even.first_p(2, 4).tolist()
+        [0.0, 1.0, 2.0, 2.0, 2.0]
+    """
     defaults = np.arange(whole("names", names, 1, 10**6) + 1)
     return (1.0 - number("recovery", recovery, 0, 1)) * np.minimum(
         defaults, whole("p", p, 1, names)
@@ -28,9 +41,20 @@ def price(
     theta: float | None = None,
     units: Any = None,
 ) -> float:
-    """The expected payoff (equation 3), in the payoff's own unit.
+    """Return the expected payoff (equation 3), in the payoff's own unit.
 
-    `help(qx.break_even)` describes the arguments, here and in the other functions.
+    Give exactly one of `loadings` and `theta`.
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        survival: Each name's probability of surviving to maturity. With a trade, None takes them
+            from its pool.
+        loadings: The factor loadings of the Gaussian copula: one number, one for each name, or an
+            array of shape (names, factors). A flat correlation c has the loading √c.
+        theta: The parameter of Clayton's copula, from 0.01 to 20, in place of `loadings`.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
     """
     basket = Payoff(payoff, units)
     return float(basket.under(loadings, theta).values(basket.survival(survival)[None], 0, 1)[0, 0])
@@ -45,9 +69,21 @@ def hedge_ratios(
     theta: float | None = None,
     units: Any = None,
 ) -> Floats:
-    """The price's derivative in each name's survival (equations 5 and 11).
+    """Return the derivative of `price` in each name's survival probability (equations 5 and 11).
 
-    The holder hedges by selling protection on a notional of minus that over 1 - recovery.
+    The holder hedges by selling protection on each name, on a notional of minus that derivative
+    over one minus the recovery.
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        survival: Each name's probability of surviving to maturity. With a trade, None takes them
+            from its pool.
+        loadings: The factor loadings of the Gaussian copula: one number, one for each name, or an
+            array of shape (names, factors). A flat correlation c has the loading √c.
+        theta: The parameter of Clayton's copula, from 0.01 to 20, in place of `loadings`.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
     """
     basket = Payoff(payoff, units)
     states = basket.survival(survival)
@@ -69,10 +105,19 @@ def score_density(survival: Floats) -> Floats:
 def worst_of_digital(
     spots: Any, strikes: Any, volatilities: Any, *, rate: float, years: float, loadings: Any
 ) -> float:
-    """The value of 1 paid if any lognormal stock ends below its strike (equation 27).
+    """Return the value of 1 that is paid if any lognormal stock ends below its strike.
 
-    Such stocks' scores all have one volatility, so the break-even `loadings` are the stocks' own.
-    `rate` is continuous.
+    This is the equity analogue of a first-to-default basket (equation 27). All such stocks' scores
+    have one volatility, so the break-even loadings are the stocks' own.
+
+    Args:
+        spots: Each stock's price today.
+        strikes: Each stock's strike, in the same unit, or one for all.
+        volatilities: Each stock's annual lognormal volatility as a decimal, or one for all.
+        rate: The continuously compounded interest rate, as a decimal.
+        years: The time to expiry, in years.
+        loadings: The factor loadings of the Gaussian copula: one number, one for each name, or an
+            array of shape (names, factors). A flat correlation c has the loading √c.
     """
     from scipy.special import ndtr
 

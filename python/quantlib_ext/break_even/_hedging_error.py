@@ -20,8 +20,21 @@ SCAN = (0.99 * np.sin(np.linspace(0.0, math.pi / 2, 25)) ** 2).tolist()
 
 @follows_labels
 def pair_weights(payoff: Any, survival: Any = None, *, loadings: Any, units: Any = None) -> Floats:
-    """The price's derivative in each pair's correlation, which is also its cross gamma in their
-    scores. For `first_p` this is minus the weight of equation 14 and Theorem 10."""
+    """Return the derivative of `price` in each pair's correlation, as a matrix.
+
+    It is also the cross gamma in the two names' normal scores. For `first_p` it is minus the weight
+    of equation 14 and Theorem 10.
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        survival: Each name's probability of surviving to maturity. With a trade, None takes them
+            from its pool.
+        loadings: The factor loadings of the Gaussian copula: one number, one for each name, or an
+            array of shape (names, factors). A flat correlation c has the loading √c.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
+    """
     basket = Payoff(payoff, units)
     return basket.under(loadings).pairs(basket.survival(survival))
 
@@ -36,7 +49,21 @@ def pair_drifts(
     spread_correlation: Any,
     units: Any = None,
 ) -> Floats:
-    """Each pair's part of `drift`, as a symmetric matrix whose upper triangle sums to it."""
+    """Return each pair's part of `drift`, as a symmetric matrix whose upper triangle sums to it.
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        survival: Each name's probability of surviving to maturity. With a trade, None takes them
+            from its pool.
+        loadings: The factor loadings of the Gaussian copula: one number, one for each name, or an
+            array of shape (names, factors). A flat correlation c has the loading √c.
+        volatility: The annual volatility of the normal score of survival: one number, or one for
+            each name.
+        spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
+    """
     basket = Payoff(payoff, units)
     beta, correlation = (
         volatilities(volatility, basket.names),
@@ -61,7 +88,21 @@ def drift(
     spread_correlation: Any,
     units: Any = None,
 ) -> float:
-    """What the holder gains a year while delta hedging, in the payoff's unit (Theorems 2 and 6)."""
+    """Return the holder's gain a year from delta hedging, in the payoff's unit (Theorems 2 and 6).
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        survival: Each name's probability of surviving to maturity. With a trade, None takes them
+            from its pool.
+        loadings: The factor loadings of the Gaussian copula: one number, one for each name, or an
+            array of shape (names, factors). A flat correlation c has the loading √c.
+        volatility: The annual volatility of the normal score of survival: one number, or one for
+            each name.
+        spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
+    """
     basket = Payoff(payoff, units)
     beta = volatilities(volatility, basket.names)
     return _drift(basket, basket.survival(survival), beta, spread_correlation)(loadings)
@@ -76,7 +117,29 @@ def instantaneous(
     spread_correlation: Any,
     units: Any = None,
 ) -> list[float]:
-    """Every flat correlation from 0 to 0.99 at which `drift` is zero, ascending: perhaps none."""
+    """Return every flat correlation from 0 to 0.99 at which `drift` is zero.
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        survival: Each name's probability of surviving to maturity. With a trade, None takes them
+            from its pool.
+        volatility: The annual volatility of the normal score of survival: one number, or one for
+            each name.
+        spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
+
+    Returns:
+        The correlations, as an ascending list. A mezzanine tranche often has two, and there may be
+        none.
+
+    Examples:
+        >>> payoff, survival = qx.break_even.first_p(1, 3), [0.95, 0.9, 0.8]
+        >>> spreads = {"volatility": [0.2, 0.3, 0.6], "spread_correlation": 0.4}
+        >>> [round(root, 4) for root in qx.break_even.instantaneous(payoff, survival, **spreads)]
+        [0.2983]
+    """
     basket = Payoff(payoff, units)
     states, beta = basket.survival(survival), volatilities(volatility, basket.names)
     under = _drift(basket, states, beta, spread_correlation)

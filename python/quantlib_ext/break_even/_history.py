@@ -25,18 +25,22 @@ def survival_history(
     names: Sequence[str] | None = None,
     gaps: Gaps = "error",
 ) -> pl.DataFrame:
-    """Survival to a fixed `maturity`, at a flat hazard of spread / (1 - recovery), Actual/365.
+    """Convert a history of spreads to probabilities of surviving to one maturity.
+
+    Each spread gives a flat hazard rate of spread / (1 - recovery), on Actual/365. A name whose
+    spreads stop for good counts as defaulted, which is always an error.
 
     Args:
-        spreads: A table, as for `value_book`, with `date` and a column of basis points for each
-            name, or with `date`, `name` and `spread`. A repeated date is an error.
-        recovery: One for all names, or one each, in their order or with their labels.
-        names: The columns to use, in order. None means all.
-        gaps: A blank spread is an "error", or with "skip" its date is left out. A name whose
-            spreads stop for good counts as defaulted, which is always an error.
+        spreads: A table with `date` and a column of basis points for each name, or with `date`,
+            `name` and `spread`. See docs/reference/tables.md.
+        maturity: The date to which survival is measured. It must be after every date in the table.
+        recovery: The recovery as a decimal: one for all names, or one for each.
+        names: The names to use, in order. None means all.
+        gaps: What a blank spread does. "error" raises an `InputError`, and "skip" leaves out its
+            date.
 
     Returns:
-        `date`, and a column for each name.
+        A frame with `date`, ascending, and a column of survival probabilities for each name.
     """
     choice("gaps", gaps, ("error", "skip"))
     history, end = read_history(spreads, names), serial("maturity", maturity)

@@ -15,7 +15,12 @@ _SWEEPS, _LARGEST_LOADING = 500, 0.9995
 
 
 class Factors(NamedTuple):
-    """A fit by factors: `loadings` by name and factor, and the `residual` correlations."""
+    """The result of `factors`.
+
+    Attributes:
+        loadings: The factor loadings, of shape (names, factors).
+        residual: The correlations that the loadings leave unexplained, as a matrix.
+    """
 
     loadings: Floats
     residual: Floats
@@ -23,9 +28,17 @@ class Factors(NamedTuple):
 
 @follows_labels
 def score_volatility(survival: Any, volatility: Any) -> Floats:
-    """The `volatility` that the other functions take, from the lognormal one of survival itself.
+    """Convert the lognormal volatility of survival to the `volatility` that other functions take.
 
-    A lognormal hazard with volatility v gives survival Q a lognormal volatility of -v ln Q.
+    A hazard rate with a lognormal volatility of v gives survival Q one of `-v * log(Q)`.
+
+    Args:
+        survival: Each name's probability of surviving to maturity.
+        volatility: The annual lognormal volatility of that probability: one number, or one for each
+            name.
+
+    Returns:
+        The annual volatility of each name's normal score of survival.
     """
     states = by_name("survival", survival, None, 1e-15, 1 - 1e-15)
     return volatilities(volatility, len(states)) * states / score_density(states)
@@ -41,7 +54,16 @@ def _moving(volatility: Any, spread_correlation: Any) -> tuple[Floats, Floats]:
 
 @follows_labels
 def matrix(volatility: Any, spread_correlation: Any) -> Floats:
-    """The break-even matrix (equation 9): each spread correlation times 2 β β' / (β² + β'²)."""
+    """Return the correlation matrix at which no delta-hedged payoff drifts (equation 9).
+
+    For two names with volatilities a and b, it is their spread correlation times
+    `2 * a * b / (a**2 + b**2)`.
+
+    Args:
+        volatility: The annual volatility of the normal score of survival: one number, or one for
+            each name.
+        spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
+    """
     beta, correlation = _moving(volatility, spread_correlation)
     for name in np.flatnonzero(beta < 1e-100):
         raise InputError(f"volatility[{name}] must be above 0")
@@ -51,7 +73,15 @@ def matrix(volatility: Any, spread_correlation: Any) -> Floats:
 
 @follows_labels
 def flat(volatility: Any, spread_correlation: Any) -> float:
-    """Equation 15: every payoff's flat break-even, if names are equally risky or only two."""
+    """Return the flat break-even correlation in closed form (equation 15).
+
+    It holds for every payoff if the names are equally risky, or if there are only two.
+
+    Args:
+        volatility: The annual volatility of the normal score of survival: one number, or one for
+            each name.
+        spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
+    """
     beta, correlation = _moving(volatility, spread_correlation)
     if len(beta) < 2 or not beta @ beta:
         raise InputError("a break-even needs two names, and some volatility")
@@ -60,10 +90,17 @@ def flat(volatility: Any, spread_correlation: Any) -> float:
 
 @follows_labels
 def factors(correlation: Any, count: int) -> Factors:
-    """Loadings on `count` factors that fit a correlation matrix off its diagonal.
+    """Fit factor loadings to the entries of a correlation matrix that are off its diagonal.
 
-    This is iterated principal factors, adding one at a time. It can converge slowly, so look at
-    the residual.
+    The method is iterated principal factors, adding one factor at a time. It can converge slowly,
+    so look at the residual.
+
+    Args:
+        correlation: The correlation matrix, such as `matrix` returns.
+        count: The number of factors.
+
+    Returns:
+        A `Factors`.
     """
     target = correlation_matrix(correlation)
     work, loadings = target.copy(), np.zeros((len(target), 0))

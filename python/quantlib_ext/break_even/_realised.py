@@ -35,15 +35,33 @@ def backtest(
     recovery: Any = None,
     gaps: Gaps = "error",
 ) -> pl.DataFrame:
-    """Holds the payoff and rebalances its hedges on each date of `history`.
+    """Hold a payoff along a history, rebalance its hedges on each date, and return the gains.
+
+    Give exactly one of `loadings` and `theta`.
 
     Args:
-        history: A table of spreads, as for `survival_history`, whose other arguments a trade
-            supplies. Or a NumPy array of survival by date and name, or by path, date and name.
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        history: A table of spreads by date, as for `survival_history`. It may also be a NumPy array
+            of survival probabilities by date and name, or by path, date and name.
+        loadings: The factor loadings of the Gaussian copula: one number, one for each name, or an
+            array of shape (names, factors). A flat correlation c has the loading √c.
+        theta: The parameter of Clayton's copula, from 0.01 to 20, in place of `loadings`.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
+        maturity: With a table, the date on which the payoff is paid. None takes it from the trade.
+        recovery: With a table, the recovery as a decimal: one for all names, or one for each. None
+            takes the trade's recoveries, or 0.4 if `payoff` is a list.
+        gaps: What a blank spread does. "error" raises an `InputError`, and "skip" leaves out its
+            date.
 
     Returns:
-        A row for each `path` and step: the `start` and `end`, as dates or else row numbers, the
-        `price` at the end, and the step's gain `unhedged` and `hedged`.
+        A frame with a row for each path and step. Figures are in the payoff's unit.
+
+        - `path`: the path's number, from 0.
+        - `start`, `end`: the step's dates, or row numbers if the history is an array.
+        - `price`: the price at the end of the step.
+        - `unhedged`, `hedged`: the step's gain without the hedges, and with them.
     """
     table = _Table(maturity, recovery, gaps)
     basket, loadings, dates, states = _read(payoff, units, history, table, loadings, paths=True)
@@ -70,7 +88,25 @@ def realised(
     recovery: Any = None,
     gaps: Gaps = "error",
 ) -> list[float]:
-    """Every flat correlation from 0 to 0.99 at which one path's `backtest` gains nothing in all."""
+    """Return every flat correlation from 0 to 0.99 at which hedging a history gains nothing.
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        history: A table of spreads by date, as for `survival_history`, or a NumPy array of survival
+            probabilities by date and name.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
+        maturity: With a table, the date on which the payoff is paid. None takes it from the trade.
+        recovery: With a table, the recovery as a decimal: one for all names, or one for each. None
+            takes the trade's recoveries, or 0.4 if `payoff` is a list.
+        gaps: What a blank spread does. "error" raises an `InputError`, and "skip" leaves out its
+            date.
+
+    Returns:
+        The correlations at which the `hedged` gains of `backtest` sum to zero, as an ascending
+        list. It may be empty.
+    """
     basket, _, dates, states = _read(payoff, units, history, _Table(maturity, recovery, gaps))
     return _solver(basket, states).roots(0, len(dates) - 1)
 
@@ -88,12 +124,32 @@ def rolling(
     recovery: Any = None,
     gaps: Gaps = "error",
 ) -> pl.DataFrame:
-    """`realised` over each `window` of so many steps.
+    """Return the `realised` break-even correlation over each window of a history.
+
+    Args:
+        payoff: A list in which `payoff[k]` is paid on k defaults, or a `Tranche` or `NthToDefault`,
+            which pays its future loss in currency.
+        history: A table of spreads by date, as for `survival_history`, or a NumPy array of survival
+            probabilities by date and name.
+        window: The number of steps in each window.
+        near: If a window has several roots, the one nearest to this correlation is taken.
+        smoothing: The weight of each window relative to the next one, from 0 to 1, in `smoothed`.
+        smoothing_length: The number of windows that `smoothed` averages.
+        units: With a list for `payoff`, each name's loss as a whole number of units, so that k is
+            the sum over the names that default. None gives each name one unit.
+        maturity: With a table, the date on which the payoff is paid. None takes it from the trade.
+        recovery: With a table, the recovery as a decimal: one for all names, or one for each. None
+            takes the trade's recoveries, or 0.4 if `payoff` is a list.
+        gaps: What a blank spread does. "error" raises an `InputError`, and "skip" leaves out its
+            date.
 
     Returns:
-        A row for each window: `start`, `end`, all its `roots`, and as `break_even` the root
-        nearest to `near`, or null. `smoothed` averages the last `smoothing_length` of those, each
-        weighing `smoothing` times the next, and leaves nulls out.
+        A frame with a row for each window.
+
+        - `start`, `end`: the window's dates, or row numbers if the history is an array.
+        - `break_even`: the root nearest to `near`, or null if there is none.
+        - `smoothed`: the weighted mean of the latest values of `break_even`, with nulls left out.
+        - `roots`: the list of all the window's roots.
     """
     basket, _, dates, states = _read(payoff, units, history, _Table(maturity, recovery, gaps))
     windows = Windows.checked(len(dates), window, near, smoothing, smoothing_length)

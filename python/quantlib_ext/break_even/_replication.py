@@ -19,14 +19,15 @@ _NOTICED = 1e-5
 
 
 class Replication(NamedTuple):
-    """What `replication` found. Both matrices are by pair of names.
+    """The result of `replication`. Both matrices have an entry for each pair of names.
 
     Attributes:
-        spread_correlation: The only one at which the condition could hold. A basket of just that
-            pair breaks even at it. It may lie beyond 1, where no dynamics can reach it.
+        spread_correlation: The only spread correlation at which the condition could hold. A basket
+            of just that pair breaks even at it. It may lie beyond 1, where no dynamics can reach
+            it.
         gap: The mean distance, over the factor, from the spread correlation to the one that the
             condition needs at that value of the factor.
-        holds: Whether no gap is above 1e-5, with spread correlations that are possible together.
+        holds: Whether no gap is above 1e-5, and the spread correlations form a valid matrix.
     """
 
     spread_correlation: Floats
@@ -38,12 +39,20 @@ class Replication(NamedTuple):
 def replication(
     model: OneFactorModel, survival: Any, *, volatility: Any, spread_correlation: Any = None
 ) -> Replication:
-    """Tests equation 4, under which delta hedging at the model's prices leaves no payoff a drift.
+    """Test whether delta hedging at a model's prices leaves every payoff without a drift.
+
+    This is the condition of Theorem 1 (equation 4), at one state of the market.
 
     Args:
-        model: A copula of your own. Its `conditional` must be smooth in both arguments.
-        survival: The state at which to test, from 0.001 to 1 - 1e-9 for each name.
-        spread_correlation: None means the result's own, which asks whether any would do.
+        model: A `OneFactorModel` of your own. Its `conditional` must be smooth in both arguments.
+        survival: Each name's probability of surviving to maturity, from 0.001 to 1 - 1e-9.
+        volatility: The annual volatility of the normal score of survival: one number, or one for
+            each name.
+        spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
+            None asks whether any correlation would do.
+
+    Returns:
+        A `Replication`.
     """
     instance("model", model, OneFactorModel, "a OneFactorModel")
     states = by_name("survival", survival, None, 1e-3, 1 - 1e-9)

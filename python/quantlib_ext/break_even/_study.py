@@ -47,23 +47,33 @@ def market_backtest(
     adjusted: bool = False,
     tolerance: float | None = None,
 ) -> pl.DataFrame:
-    """Holds protection on a tranche through some markets, and rebalances its hedges in each.
+    """Hold protection on a real tranche through dated markets, hedge it, and return the gains.
 
     Losses are paid at default, each name has its own curve and recovery, and names may default on
     the way. The hedges are swaps on every name to every coupon date. As in the paper, everything
-    trades for an upfront alone, and cash earns nothing: each step is valued as of its start.
+    trades for an upfront alone and cash earns nothing, so each step is valued as of its start.
 
     Args:
-        markets: Two or more, in order of date.
-        pool: As for `Market.pool`. Its names and notionals must be the same in each market.
-        maturity: A date after the last market's.
-        correlation: Of the Gaussian copula that gives prices and hedges, from 0 to 0.99.
-        adjusted: Whether to adjust the curves to the index. The hedges then follow those too.
-        tolerance: As for `RecursionEngine`.
+        markets: Two or more `Market` objects, in order of date.
+        pool: The pool's name, as for `Market.pool`. Its names and notionals must be the same in
+            every market.
+        attachment: The tranche's lower strike, as a fraction of the pool's original notional.
+        detachment: Its upper strike, in the same unit.
+        maturity: Its maturity date, which must be after the last market's date.
+        correlation: The correlation of the Gaussian copula that gives prices and hedges, from 0 to
+            0.99.
+        adjusted: Whether to adjust the curves to the index quotes. The hedges then follow the
+            adjusted curves too.
+        tolerance: The error allowed in an expected loss, as for `RecursionEngine`.
 
     Returns:
-        A row for each step: `start`, `end`, the number of `defaults`, the `price` at the start, and
-        the gain `unhedged` and `hedged` with the losses paid, for a unit of original notional.
+        A frame with a row for each step. Figures are fractions of the tranche's original notional.
+
+        - `start`, `end`: the step's dates.
+        - `defaults`: the number of names that default in it.
+        - `price`: the value of the protection at the start.
+        - `unhedged`, `hedged`: the step's gain with the losses paid, without the hedges and with
+          them.
     """
     correlation = number("correlation", correlation, 0, 0.99)
     series, _, steps = _read(markets, pool, (attachment, detachment), maturity, adjusted)
@@ -95,14 +105,32 @@ def market_study(
     adjusted: bool = False,
     tolerance: float | None = None,
 ) -> pl.DataFrame:
-    """The rolling break-even of `market_backtest`, beside each date's base correlation.
+    """Return a real tranche's rolling break-even correlation beside its base correlation.
 
-    The arguments are those of `market_backtest` and `rolling`.
+    The break-even is the correlation at which the hedged gains of `market_backtest` sum to zero.
+
+    Args:
+        markets: Two or more `Market` objects, in order of date.
+        pool: The pool's name, as for `Market.pool`. Its names and notionals must be the same in
+            every market.
+        attachment: The tranche's lower strike, as a fraction of the pool's original notional.
+        detachment: Its upper strike, in the same unit.
+        maturity: Its maturity date, which must be after the last market's date.
+        window: The number of steps in each window.
+        near: If a window has several roots, the one nearest to this correlation is taken.
+        smoothing: The weight of each window relative to the next one, from 0 to 1, in `smoothed`.
+        smoothing_length: The number of windows that `smoothed` averages.
+        adjusted: Whether to adjust the curves to the index quotes. The hedges then follow the
+            adjusted curves too.
+        tolerance: The error allowed in an expected loss, as for `RecursionEngine`.
 
     Returns:
-        The columns of `rolling`, and the number of `defaults` in each window. Then the
-        `base_correlation` that the quotes give at its end: that of the detachment, or of the
-        attachment for a tranche up to 100%. Where there is none, `note` says why.
+        A frame with a row for each window. It has the columns of `rolling`, and three more.
+
+        - `defaults`: the number of names that default in the window.
+        - `base_correlation`: what the quotes give on the window's last date, at the detachment, or
+          at the attachment for a tranche up to 100%.
+        - `note`: why there is no base correlation, where it is null.
     """
     tolerance = None if tolerance is None else number("tolerance", tolerance, 1e-12, 1e-2)
     series, layer, steps = _read(markets, pool, (attachment, detachment), maturity, adjusted)
