@@ -53,7 +53,8 @@ def map_base_correlation(
     Examples:
         >>> skew = qx.BaseCorrelation(detachments=[0.03, 0.07], correlations=[0.45, 0.55])
         >>> wide = ql.FlatHazardRate(today, ql.makeQuoteHandle(0.02), ql.Actual365Fixed())
-        >>> mapped = qx.map_base_correlation(skew, pool, qx.Pool.homogeneous(50, wide), "2030-06-20")
+        >>> bespoke = qx.Pool.homogeneous(50, wide)
+        >>> mapped = qx.map_base_correlation(skew, pool, bespoke, "2030-06-20")
         >>> [round(strike, 3) for strike in mapped.detachments]
         [0.047, 0.098]
     """

@@ -50,7 +50,7 @@ class TrancheOption(Priced[OptionContract]):
         return self._forward().npv
 
     def forwardValueError(self) -> float:
-        """Return the standard error of `forwardValue`. It raises an error if nothing was sampled."""
+        """Return the standard error of `forwardValue`, or raise if nothing was sampled."""
         return available(self._forward().npv_error, NOT_SAMPLED)
 
     def isExpired(self) -> bool:
