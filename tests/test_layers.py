@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -68,7 +69,7 @@ def test_few_places_use_another_objects_private_name():
         for module, node in nodes(ast.Attribute)
         if node.attr.startswith("_")
         and not node.attr.endswith("__")
-        and ast.unparse(node.value) not in ("self", "cls", "super()")
+        and ast.unparse(node.value) not in ("self", "cls", "super()", "type(self)")
     ]
     assert 0 < len(uses) <= 12, uses
 
@@ -78,10 +79,30 @@ def test_base_correlation_is_not_a_special_case():
     assert sum("BaseCorrelation" in ast.unparse(node.args[1]) for node in checks) <= 1
 
 
+def loaded_by(code):
+    code += "; import sys; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+
 def test_slow_libraries_wait_until_they_are_needed():
-    code = "import sys, quantlib_ext.cli.commands; from quantlib_ext import *; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    loaded = loaded_by("import quantlib_ext.cli.value; from quantlib_ext import *")
     assert {"scipy", "openpyxl", "matplotlib", "rich", "pandas", "distributed"}.isdisjoint(loaded)
+
+
+def test_instruments_models_and_engines_need_no_polars():
+    names = "Pool, Tranche, NthToDefault, GaussianCopula, LinearFirstPassage, RecursionEngine"
+    assert "polars" not in loaded_by(f"from quantlib_ext import {names}, base_correlation")
+
+
+def test_the_help_needs_no_library():
+    code = "from quantlib_ext.cli import commands, main; commands.make_parser().format_help()"
+    assert {"numpy", "polars", "QuantLib"}.isdisjoint(loaded_by(code))
+
+
+def test_the_top_level_finds_every_public_name():
+    public = importlib.import_module("quantlib_ext._public")
+    assert qx.__all__ == sorted(public.__all__)
+    assert all(getattr(qx, name) is getattr(public, name) for name in qx.__all__)
 
 
 def test_the_top_level_shows_only_what_it_exports():

@@ -1,4 +1,4 @@
-"""Values given name by name, in frames, pandas series and mappings. pandas is never imported."""
+"""Values given name by name, in frames, pandas series and mappings. It imports neither library."""
 
 import numbers
 import sys
@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import polars as pl
 
 from ._checks import array, is_array, items, shown
 from .errors import InputError
@@ -74,7 +73,9 @@ def places(
 
 def has_axes(value: object) -> bool:
     """Whether it is of a type that can carry labels."""
-    return isinstance(value, Mapping | pl.DataFrame) or _is_pandas(value, "Series", "DataFrame")
+    return (
+        isinstance(value, Mapping) or _is_polars(value) or _is_pandas(value, "Series", "DataFrame")
+    )
 
 
 def by_row(what: str, value: Any) -> Labelled:
@@ -116,9 +117,12 @@ def common_order(given: Mapping[str, Labelled]) -> Labels | None:
     return next(iter(orders.values()), None)
 
 
+def _is_polars(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("polars"), "DataFrame", ()))
+
+
 def _is_pandas(value: object, *kinds: str) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, tuple(getattr(pandas, kind) for kind in kinds))
+    return isinstance(value, tuple(getattr(sys.modules.get("pandas"), kind, ()) for kind in kinds))
 
 
 def _keys(what: str, keys: Iterable[Any]) -> Labels:
@@ -141,7 +145,7 @@ def _table(what: str, value: Any) -> _Table:
     if isinstance(value, Mapping):
         return _of_mapping(what, value)
     index: Any
-    if isinstance(value, pl.DataFrame):
+    if _is_polars(value):
         # Column by column, as that needs none of polars' threads.
         index, columns = range(value.height), [column.to_numpy() for column in value.get_columns()]
     else:

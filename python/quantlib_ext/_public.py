@@ -1,4 +1,4 @@
-"""The whole public interface, which the top level loads on first use."""
+"""The whole public interface, from which the top level learns where each name lives."""
 
 from . import break_even, plot
 from .books.explain import explain

@@ -9,6 +9,7 @@ import polars as pl
 
 from .. import _locks
 from .._checks import choice, cores, instance
+from .._choices import TENORS
 from .._records import altered
 from ..errors import InputError
 from ..instruments.tranche import Tranche
@@ -25,7 +26,6 @@ from ..market.pool import Pool, pool_of
 from ..models.base import Model
 from ..models.copulas.recovery import StochasticRecovery
 from ..sensitivities.bumps import Traded
-from ..sensitivities.par_spreads import TENORS
 from . import risk, valuation
 from .curves import Curves, Underlying
 from .fits import Fits, Key, keyed

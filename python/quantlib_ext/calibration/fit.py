@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-import polars as pl
-
+from .._polars import pl
 from ..errors import BoundWarning
 from ..models.base import Model
 
@@ -31,7 +30,7 @@ class Fit(Generic[M]):
 
     model: M
     error: float
-    table: pl.DataFrame
+    table: "pl.DataFrame"
     converged: bool
     on_bounds: tuple[str, ...] = ()
 

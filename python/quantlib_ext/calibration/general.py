@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from .._checks import Floats, check_seed, choice, instance, items, number, shown
+from .._choices import OBJECTIVES
 from .._progress import reporter
 from ..engines.methods import Method
 from ..engines.pricer import Pricer
@@ -23,7 +24,6 @@ from . import quoted
 from .fit import Fit, warn_of_bounds
 from .search import Point, Problem
 
-OBJECTIVES = ("mean_relative", "absolute_least_squares", "relative_least_squares")
 Objective: TypeAlias = Literal["mean_relative", "absolute_least_squares", "relative_least_squares"]
 WIDEN_BOUNDS = "a better fit may lie beyond, so widen bounds= if the model allows it"
 # The check may move the error by this share of it, and by this much of each quote.

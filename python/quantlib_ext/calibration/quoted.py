@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
-import polars as pl
-
 from .._checks import instance, items
+from .._polars import pl
 from ..errors import InputError
 from ..instruments.base import Instrument, contract_of
 from ..instruments.contracts import Contract, TrancheContract
@@ -69,7 +68,7 @@ def _standard_error(quote: Contract, value: Valuation) -> float | None:
     return value.npv_error * abs(quote.upfront / value.upfront_npv)
 
 
-def table(quotes: Sequence[Contract], values: Sequence[Valuation]) -> pl.DataFrame:
+def table(quotes: Sequence[Contract], values: Sequence[Valuation]) -> "pl.DataFrame":
     """A row for each quote, with its market and model values."""
     rows = [
         (

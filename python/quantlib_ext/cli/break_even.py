@@ -1,7 +1,6 @@
 """The `break-even` command, which finds the realised break-even correlation of a history."""
 
 import argparse
-from typing import Any
 
 import numpy as np
 
@@ -10,46 +9,9 @@ from .._checks import number
 from ..errors import InputError
 from ..io.output import TABLES, check_destination, write_table
 from ..reports import display, listings
-from .options import FILE, add_reading, command, source
+from .options import source
 
 _MOST_WINDOWS_SHOWN = 20
-
-
-def add_to(commands: Any) -> None:
-    parser = command(
-        commands,
-        "break-even",
-        "realised break-even correlation from a spread history",
-        "The flat correlation at which delta hedging would have broken even, on equally\n"
-        "weighted names.",
-        "--history history.csv --maturity 2030-06-20 --first 1",
-    )
-    add = parser.add_argument
-    add("--history", required=True, help="date, and a column of bp for each name", **FILE)
-    add("--maturity", required=True, metavar="YYYY-MM-DD", help="of the contract")
-    payoff = parser.add_mutually_exclusive_group(required=True)
-    payoff.add_argument(
-        "--tranche", nargs=2, type=float, metavar=("LOW", "HIGH"), help="such as 0.03 0.07"
-    )
-    payoff.add_argument("--first", type=int, metavar="P", help="protection on the first P defaults")
-    add("--recovery", type=float, default=0.4, help="default: 0.4")
-    add("--window", type=int, default=6, metavar="STEPS", help="default: 6")
-    add(
-        "--smoothing",
-        type=float,
-        default=0.5,
-        help="each earlier window's relative weight (default 0.5)",
-    )
-    add("--near", type=float, default=0.3, help="of several roots, take the nearest (default 0.3)")
-    add(
-        "--gaps",
-        choices=("error", "skip"),
-        default="error",
-        help="what a blank spread does to its date",
-    )
-    add("--out", help="write every window to this .csv, .parquet or .xlsx", **FILE)
-    add_reading(parser, ["encoding", "sheet", "decimal", "date_order", "spread_unit"])
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:

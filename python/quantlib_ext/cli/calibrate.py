@@ -12,12 +12,13 @@ import polars as pl
 
 from .. import plot
 from .._checks import number, whole
+from .._choices import OBJECTIVES
 from .._progress import reporter
 from ..books.market import Market
 from ..calibration import quoted
 from ..calibration.correlation import base_correlation
 from ..calibration.fit import Fit
-from ..calibration.general import OBJECTIVES, calibrate
+from ..calibration.general import calibrate
 from ..calibration.implied.public import implied_factor
 from ..calibration.index import independent_pricer
 from ..engines.public import engine_for, pricer_of
@@ -42,9 +43,10 @@ from ..models.first_passage.gamma_process import ProxyGamma
 from ..models.first_passage.linear_and_diffusion import DiffusionFirstPassage, LinearFirstPassage
 from ..models.words import in_words
 from ..reports import display, listings, page
-from .options import FILE, MARKET_TABLES, add_market, command, source
+from .flags import IMPLIED, SKEW
+from .options import source
+from .shared_flags import MARKET_TABLES
 
-_SKEW, _IMPLIED = "base-correlation", "implied-factor"
 #: As a fraction of the index's notional.
 _INDEX_MISS = 1e-5
 _TREND: dict[str, Any] = {
@@ -66,54 +68,17 @@ _STARTS: dict[str, Model] = {
 }
 
 
-def add_to(commands: Any) -> None:
-    parser = command(
-        commands,
-        "calibrate",
-        "fit a model to tranche quotes",
-        "Fit a model to tranche quotes, and write it to a file for value --model.",
-        "--quotes quotes.csv --spreads spreads.csv --adjust \\\n"
-        "    --rate 0.04 --as-of 2025-04-15 --out model.json",
-    )
-    add = parser.add_argument
-    add("--quotes", required=True, help=MARKET_TABLES["quotes"], **FILE)
-    add("--spreads", help=MARKET_TABLES["spreads"], **FILE)
-    add("--pool", metavar="NAME", help="the one to fit, if several are quoted")
-    add(
-        "--adjust",
-        action="store_true",
-        help="adjust those curves to the index, as --quotes does in value",
-    )
-    add("--names", type=int, metavar="N", help="without --spreads: identical names (default 125)")
-    add("--recovery", type=float, help="their recovery (default 0.4)")
-    add("--spread-bp", type=float, help="their 5Y spread, if the quotes include no index")
-    add_market(parser)
-    add(
-        "--model",
-        default=_SKEW,
-        help=f"{_SKEW} (the default), {_IMPLIED}, {', '.join(_STARTS)}, or a .json model file to "
-        "start from",
-    )
-    add("--objective", choices=OBJECTIVES, help=f"default: {OBJECTIVES[0]}")
-    add("--fixed", action="append", metavar="NAME", help="a parameter to hold; may be repeated")
-    add("--effort", type=float, help="scales the global search (default 1; 0 only polishes)")
-    add("--seed", type=int, help="default: 0")
-    add("--out", required=True, help="the .json model file to write", **FILE)
-    add("--report", help="write this .html page", **FILE)
-    parser.set_defaults(run=run)
-
-
 def run(options: argparse.Namespace) -> int:
     inputs = [options.quotes, options.spreads, options.rates, options.pools]
     check_destination(options.out, [".json"], inputs)
     page.check(options.report, inputs)
     start = _start(options)
     settings = _given(options, "objective", "fixed", "effort", "seed")
-    is_implied = options.model == _IMPLIED or isinstance(start, ImpliedFactor)
+    is_implied = options.model == IMPLIED or isinstance(start, ImpliedFactor)
     if is_implied and settings:
-        raise InputError(f"{_IMPLIED} has its own search, so it takes no --{next(iter(settings))}")
+        raise InputError(f"{IMPLIED} has its own search, so it takes no --{next(iter(settings))}")
     if start is None and settings:
-        raise InputError(f"{_SKEW} is solved exactly, so it takes no --{next(iter(settings))}")
+        raise InputError(f"{SKEW} is solved exactly, so it takes no --{next(iter(settings))}")
     market = _market(options)
     model: Model
     fit: Fit[Any] | None
@@ -186,15 +151,15 @@ def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
 def _start(options: argparse.Namespace) -> Model | None:
     """None for base correlation and the implied factor, which need none."""
     name = options.model
-    if options.stochastic_recovery and name not in (_SKEW, "gaussian"):
-        raise InputError(f"--stochastic-recovery goes only with {_SKEW} or gaussian")
-    if name in (_SKEW, _IMPLIED):
+    if options.stochastic_recovery and name not in (SKEW, "gaussian"):
+        raise InputError(f"--stochastic-recovery goes only with {SKEW} or gaussian")
+    if name in (SKEW, IMPLIED):
         return None
     if options.stochastic_recovery:
         return GaussianCopula(correlation=0.3, recovery=StochasticRecovery())
     if name not in _STARTS and Path(name).suffix.lower() != ".json":
         raise InputError(
-            f"--model must be {_SKEW}, {_IMPLIED}, {', '.join(_STARTS)} or a .json file, got {name}"
+            f"--model must be {SKEW}, {IMPLIED}, {', '.join(_STARTS)} or a .json file, got {name}"
         )
     return _STARTS.get(name) or load_model(name)
 

@@ -1,41 +1,25 @@
-"""Parsing the command line, and showing warnings as they come."""
+"""Starting a command, and showing its warnings as they come."""
 
 import argparse
+import importlib
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from ..reports.display import printable
-from . import break_even, calibrate, example, explain, risk, value
+from .flags import make_parser
 
 _MOST_WARNINGS_SHOWN = 20
 
 
-class _Version(argparse.Action):
-    """Looks the version up only when it is asked for, which is slow."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(version("quantlib-ext"))
-        parser.exit()
+def load(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """The options, with the function of their command as `run`. Only that command is imported."""
+    options = make_parser().parse_args(arguments)
+    options.run = importlib.import_module(f".{options.command.replace('-', '_')}", __package__).run
+    return options
 
 
-def run(arguments: Sequence[str] | None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="quantlib-ext",
-        description="Portfolio credit derivatives.",
-        epilog="example:\n  quantlib-ext value --help",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    parser.set_defaults(column=None)
-    commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for command in (value, risk, explain, calibrate, break_even, example):
-        command.add_to(commands)
-    options = parser.parse_args(arguments)
+def run(options: argparse.Namespace) -> int:
     # In order, and each once.
     heard: dict[str, None] = {}
     options.warnings = heard

@@ -23,7 +23,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with _collecting_rarely():
                 with _starting():
                     from . import commands
-                return commands.run(arguments)
+
+                    options = commands.load(arguments)
+                return commands.run(options)
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:

@@ -1,36 +1,14 @@
 """The `value` command, which values a book of trades from files."""
 
 import argparse
-from typing import Any
 
 from ..books.valuation import DEALERS
 from ..io.output import TABLES, check_destination, write_table
 from ..reports import display, listings, page
 from . import report
-from .options import FILE, add_book, book, book_files, command, market, source
+from .options import book, book_files, market, source
 
 _MOST_ROWS_SHOWN = 50
-
-
-def add_to(commands: Any) -> None:
-    parser = command(
-        commands,
-        "value",
-        "value a book of tranches, baskets and their hedges",
-        "Value a book on standard terms, with models fitted to the day's quotes, or your own.",
-        "--trades trades.csv --spreads spreads.csv --rates rates.csv \\\n"
-        "    --pools pools.csv --quotes quotes.csv --as-of 2025-04-15 --out values.csv",
-    )
-    add_book(parser)
-    shocks = (
-        "spread_shift_bp, spread_factor, correlation_shift, recovery_shift, rate_shift_bp, "
-        "volatility_shift"
-    )
-    parser.add_argument("--scenarios", help=f"value under each row of: scenario, {shocks}", **FILE)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
-    parser.add_argument("--out", help="write every column to this .csv, .parquet or .xlsx", **FILE)
-    parser.add_argument("--report", help="write this .html page", **FILE)
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats, number
+from .._choices import UNITS
 from ..errors import InputError
 from . import cells
-from .source import UNITS, option
+from .source import option
 from .tables import Mask, Table
 
 

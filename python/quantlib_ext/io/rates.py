@@ -7,13 +7,14 @@ import numpy as np
 import QuantLib as ql
 
 from .._checks import Floats, number, shown
+from .._choices import UNITS
 from ..errors import InputError
 from ..market.dates import Today, python_date
 from ..market.rates import OVERNIGHT, Rates, Sampled, TenorRates, pillar_date
 from . import cells, tables
 from .headers import CURRENCY, DATES, Layout, key
 from .quantities import amounts, currencies, fractions, shows_no_unit
-from .source import UNITS, Source, TableSource, as_source, option
+from .source import Source, TableSource, as_source, option
 from .tables import Table
 
 # Beyond this, a number that shows no unit is far more likely a percentage than a decimal.

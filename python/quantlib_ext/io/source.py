@@ -5,18 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeAlias
 
 from .._checks import choice, instance, number
+from .._choices import CHOICES
 from ..market.dates import DateLike, serial
 
 Unit: TypeAlias = Literal["decimal", "percent", "bp"]
-UNITS = {"decimal": 1.0, "percent": 100.0, "bp": 1e4}
-CHOICES = {
-    "decimal": (".", ","),
-    "date_order": ("dmy", "mdy"),
-    "spread_unit": tuple(UNITS),
-    "recovery_unit": tuple(UNITS),
-    "rate_unit": tuple(UNITS),
-    "rate_kind": ("zero", "par"),
-}
 TEXTS = ("encoding", "sheet", "tier", "currency", "doc_clause")
 
 
@@ -87,14 +79,6 @@ class TableSource:
         for old, new in (self.columns or {}).items():
             instance("each old header in columns", old, str, "text")
             instance(f"the new header of {old!r}", new, str | None, "text or None")
-
-
-class SharedRenames(dict[str, str | None]):
-    """The `columns` of several tables at once, each of which need not have them all."""
-
-    def __init__(self, renames: Mapping[str, str | None]) -> None:
-        super().__init__(renames)
-        self.unmatched = set(renames)
 
 
 #: A `TableSource`, or anything that one can hold.

@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from .._checks import shown
+from .._choices import SharedRenames
 from .._forks import require_polars_threads
 from .._locks import lazy
 from ..errors import InputError, InputWarning
@@ -19,7 +20,7 @@ from ..market.dates import python_date, serial
 from . import cells, dates, files, grid
 from .grid import FAULT, LINE, Grid
 from .headers import Layout, is_harmless, joined, key
-from .source import RENAMING, SharedRenames, Source, TableSource, as_source, option
+from .source import RENAMING, Source, TableSource, as_source, option
 
 T = TypeVar("T")
 Mask: TypeAlias = NDArray[np.bool_]

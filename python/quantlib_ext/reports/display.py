@@ -3,8 +3,10 @@
 import itertools
 import sys
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from .listings import Listing
+if TYPE_CHECKING:
+    from .listings import Listing
 
 
 def printable(text: str) -> str:
@@ -14,7 +16,7 @@ def printable(text: str) -> str:
     return visible.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def show(listing: Listing, hidden: int = 0) -> None:
+def show(listing: "Listing", hidden: int = 0) -> None:
     """A narrow terminal may wrap the lines, but no digit is cut off."""
     depth = max(heading.count("\n") for heading in listing.headings) + 1
     columns = []

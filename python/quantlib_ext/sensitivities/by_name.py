@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from .._checks import Floats, choice, items
+from .._choices import TENORS
 from .._estimate import Estimate
 from .._progress import reporter
 from ..engines.pricer import Pricer
@@ -25,7 +26,7 @@ from ..market.dates import Today, python_date
 from ..market.names import Names
 from . import options
 from .bumps import Held, MovedPools, Traded, legs_value, spread_moves, with_error, with_pricers
-from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
+from .par_spreads import BASIS_POINT, POINT, ParSpreads, maturities
 
 MEASURES = ("cs01", "recovery01", "jump_to_default")
 #: The loosest tolerance of a sweep, relative to one name's loss: for changes and for derivatives.

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from .._checks import Floats
+from .._choices import TENORS
 from .._estimate import Estimate
 from .._progress import reporter
 from ..calibration.index import independent_pricer, index_contract
@@ -26,7 +27,7 @@ from ..market.names import Names
 from ..models.named import with_correlations_moved
 from . import options
 from .bumps import Held, MovedPools, Traded, legs_value, spread_moves, with_error, with_pricers
-from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
+from .par_spreads import BASIS_POINT, POINT, ParSpreads, maturities
 from .theta import year_on
 
 COLUMNS = ("cs01", "delta", "gamma", "correlation01", "rate_dv01", "theta")

@@ -3,10 +3,11 @@
 import numpy as np
 
 from .._checks import Floats
+from .._choices import TENORS
 from ..instruments.index_contract import IndexLegs, ResolvedIndexOption
 from ..market.curves import DiscountCurve
 from ..market.moved import shifted
-from .par_spreads import BASIS_POINT, POINT, TENORS, ParSpreads, maturities
+from .par_spreads import BASIS_POINT, POINT, ParSpreads, maturities
 
 
 def by_name(option: ResolvedIndexOption, spreads: ParSpreads) -> tuple[Floats, dict[str, Floats]]:

@@ -18,7 +18,6 @@ from ..market.dates import Today
 from ..market.names import Names
 from ..market.schedule import CALENDAR, parse_tenor, single_name_maturity
 
-TENORS = ("1Y", "3Y", "5Y", "7Y", "10Y")
 BASIS_POINT, POINT = 1e-4, 0.01
 # Each corrects the hazards by about another factor of a hundred.
 _STEPS = 3

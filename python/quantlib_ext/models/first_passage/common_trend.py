@@ -7,12 +7,12 @@ from dataclasses import astuple, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-import polars as pl
 
 from ... import _core
 from ..._accuracy import Accuracy
 from ..._checks import Floats, check_seed, instance, number, settle, whole
 from ..._labels import by_row
+from ..._polars import pl
 from ...market.names import Names
 from ..base import savable
 from ..parameters import Declaration, Parameter, Search, parameter
@@ -64,7 +64,7 @@ class CommonTrend(KnownStart):
         instance("log_variance", self.log_variance, Laplace, "a Laplace")
         super().__post_init__()
 
-    def sample_paths(self, times: Any, count: int = 10, *, seed: int = 0) -> pl.DataFrame:
+    def sample_paths(self, times: Any, count: int = 10, *, seed: int = 0) -> "pl.DataFrame":
         """Return simulated paths of the common factors and of a large pool's default rate.
 
         Args:

@@ -4,11 +4,11 @@ import itertools
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from ... import _core
 from ..._accuracy import Accuracy
 from ..._checks import Floats, number
+from ..._polars import pl
 from ...market.curves import CreditCurve
 from ...market.names import Names
 from ..base import Model, build
@@ -161,7 +161,7 @@ class FirstPassageGamma(_GammaProcess):
         common_share: The fraction of that shape which all names have in common, from 0 to 1.
     """
 
-    def barriers(self, curve: Any, years: float) -> pl.DataFrame:
+    def barriers(self, curve: Any, years: float) -> "pl.DataFrame":
         """Return the barrier that is fitted to one name's curve, in steps of 0.01 years.
 
         Args:

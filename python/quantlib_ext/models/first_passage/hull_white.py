@@ -5,11 +5,11 @@ from dataclasses import field
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-import polars as pl
 
 from ... import _core
 from ..._checks import Floats, array, check_seed, cores, flag, settle, whole
 from ..._labels import by_pair
+from ..._polars import pl
 from ...market.curves import CreditCurve
 from ...market.dates import DateLike, Today, covering, python_date, rising_dates, serial
 from ...market.names import Names
@@ -117,7 +117,7 @@ class HullWhiteThreshold(Correlated):
         what, sampling = "event_correlation", (paths, seed, threads)
         return cls._calibrate(pool, what, event_correlation, dates, sampling, repair)
 
-    def barriers(self, curve: Any) -> pl.DataFrame:
+    def barriers(self, curve: Any) -> "pl.DataFrame":
         """Return the barriers that are fitted to one name's curve. The process starts at 0 today.
 
         Args:

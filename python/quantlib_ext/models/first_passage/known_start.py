@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
-import polars as pl
 import QuantLib as ql
 
 from ..._checks import Floats, array, check_paths, check_seed, cores, instance, is_array, whole
 from ..._estimate import Estimate
 from ..._labels import places
+from ..._polars import pl
 from ...errors import InputError
 from ...market.dates import DateLike, Today
 from ...market.export import hazard_curve_from
@@ -59,7 +59,7 @@ class KnownStart(PerName):
             counts = " and ".join(f"{what} covers {size}" for what, size in sizes.items())
             raise InputError(f"parameters must cover the same names, but {counts}")
 
-    def starts(self, pool: Pool, day_counter: Any = None) -> pl.DataFrame:
+    def starts(self, pool: Pool, day_counter: Any = None) -> "pl.DataFrame":
         """Return each surviving name's starting distance from default.
 
         Args:
@@ -103,7 +103,7 @@ class KnownStart(PerName):
 
     def default_probabilities(
         self, times: Any, *, paths: int = CURVE_PATHS, seed: int = 0
-    ) -> pl.DataFrame:
+    ) -> "pl.DataFrame":
         """Return one name's probability of default by each of some times.
 
         The model must have one number for `x0` and for each other parameter. If they differ by
