@@ -12,6 +12,7 @@ __all__ = [
     "Diffusion",
     "Directions",
     "EuropeanBasket",
+    "EvenLaw",
     "FactorPool",
     "GammaProcess",
     "ImpliedSums",
@@ -26,6 +27,7 @@ __all__ = [
     "Student",
     "SurvivalPaths",
     "TenorSwaps",
+    "Tranches",
     "clayton_copula",
     "double_t_copula",
     "gamma_copula",
@@ -180,6 +182,10 @@ class NameEffects:
     def revised(self) -> Floats: ...
 
 @final
+class EvenLaw:
+    def capped(self, caps: Sequence[float]) -> Floats: ...
+
+@final
 class FactorPool:
     def __new__(
         cls, model: Model, curves: Curves, tolerance: float, threads: int, bands: int = 1
@@ -189,6 +195,7 @@ class FactorPool:
     def capped_job(
         self, amounts: Floats, caps: Sequence[float], allowed: Sequence[float] | None
     ) -> CappedJob: ...
+    def even_law(self, amounts: Floats) -> EvenLaw | None: ...
     def law(
         self, amounts: Floats, caps: Sequence[float], allowed: Sequence[float]
     ) -> tuple[Floats, Floats]: ...
@@ -339,8 +346,23 @@ class GammaProcess:
 @final
 class Slices:
     def __new__(cls, slices: Sequence[tuple[float, float, float]], total: float) -> Self: ...
-    def caps(self) -> list[tuple[float, float]]: ...
+    def caps(self) -> dict[float, float]: ...
     def expected(self, capped: Floats) -> Floats: ...
+
+@final
+class Tranches:
+    def __new__(
+        cls,
+        rows: Sequence[
+            tuple[float, float, float, tuple[float, float, float], tuple[float, float, float]]
+        ],
+        largest_loss: float,
+        recovered: float,
+        in_proportion: bool,
+    ) -> Self: ...
+    def loss_caps(self) -> dict[float, float]: ...
+    def recovery_caps(self) -> dict[float, float] | None: ...
+    def project(self, losses: Floats, recoveries: Floats | None) -> tuple[Floats, Floats]: ...
 
 def leg_values(
     loss: Floats, outstanding: Floats, weights: Sequence[Floats], chosen: Sequence[int]

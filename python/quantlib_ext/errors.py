@@ -1,7 +1,6 @@
 """The exceptions that quantlib-ext raises."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 
 class Error(Exception):
@@ -29,12 +28,15 @@ class BoundWarning(UserWarning):
     """A fit ended with a parameter on a bound of its search, so the best value may lie beyond."""
 
 
-@contextlib.contextmanager
-def naming(describe: Callable[[], str]) -> Iterator[None]:
+class naming:
     """Starts the message of an error within with the name of what it is about, unless it has it."""
-    try:
-        yield
-    except Error as error:
-        if (name := describe()) not in str(error):
+
+    def __init__(self, describe: Callable[[], str]) -> None:
+        self._describe = describe
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Error) and (name := self._describe()) not in str(error):
             error.args = (f"{name}: {error}",)
-        raise

@@ -9,7 +9,7 @@ import QuantLib as ql
 from scipy import optimize, stats
 
 import quantlib_ext as qx
-from support import BUYER, SELLER, TODAY, close, gaussian, pool_of, priced, set_today
+from support import BUYER, SELLER, TODAY, close, gaussian, hazard, pool_of, priced, set_today
 
 EXPIRY, MATURITY, SIZE = ql.Date(17, 9, 2025), ql.Date(20, 6, 2030), 1e6
 HAZARDS, RECOVERIES = np.geomspace(0.004, 0.04, 5), [0.4, 0.3, 0.4, 0.5, 0.2]
@@ -34,8 +34,8 @@ def swap_at_expiry(curve, coupon, recovery, kind):
     return swap
 
 
-def flat(hazard):
-    return ql.FlatHazardRate(EXPIRY, ql.makeQuoteHandle(hazard), YEAR)
+def flat(level):
+    return ql.FlatHazardRate(EXPIRY, ql.makeQuoteHandle(level), YEAR)
 
 
 def by_quantlib():
@@ -175,6 +175,15 @@ def test_it_follows_its_market_and_can_be_sold_and_pickled():
     paid = SIZE * 0.002 * np.exp(-0.03 * 3 / 360)
     close(option(sold=True, premium=0.002).NPV(), paid - option().NPV(), 1e-8)
     assert option(premium=0.002, trade_date=TODAY - 9).NPV() == option().NPV()
+
+
+def test_it_follows_a_names_curve():
+    quote = ql.SimpleQuote(0.01)
+    moving = option(pool=qx.Pool([qx.Obligor("A", hazard(quote))]))
+    before = moving.NPV(), qx.price([moving], ENGINE)["npv"].item()
+    quote.setValue(0.02)
+    fresh = option(pool=qx.Pool([qx.Obligor("A", hazard(0.02))])).NPV()
+    assert before != (moving.NPV(), qx.price([moving], ENGINE)["npv"].item()) == (fresh, fresh)
 
 
 def test_pools_with_no_risk_or_no_names_have_no_time_value():

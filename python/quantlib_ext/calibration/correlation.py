@@ -188,7 +188,7 @@ class SkewSearch:
             key = (pricer, resolved.legs, payoff, flat.model.source.correlation, flat.thinness)
             if key not in self._bases:
                 legs = pricer.flat(flat).legs(replace(resolved, payoff=payoff))
-                self._bases[key] = np.concatenate([part.mean for part in legs])
+                self._bases[key] = legs.values.mean[:, 0]
             total += weight * self._bases[key]
         loss, protection, annuity = total.tolist()
         return valuation(resolved, LegValues(loss, protection, annuity))

@@ -55,6 +55,8 @@ class Calculation:
     grid: Grid
     accuracy: Accuracy
     batch: Batch
+    #: Calculations with the same token may reuse each other's laws. None keeps nothing.
+    memory: object = None
 
     @property
     def is_forward(self) -> bool:

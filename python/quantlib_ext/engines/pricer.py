@@ -43,19 +43,26 @@ _FEW_ERRORS = 5
 
 
 class LegEstimates(NamedTuple):
-    """The fields of `LegValues` by trade, each with its standard error."""
+    """The values of some trades' legs, each with its standard error."""
 
-    loss_at_maturity: Estimate
-    protection: Estimate
-    annuity: Estimate
+    #: By trade, a row for each of the first three fields of `LegValues`.
+    values: Estimate
+
+    @property
+    def protection(self) -> Estimate:
+        return self.values[1]
+
+    @property
+    def annuity(self) -> Estimate:
+        return self.values[2]
 
     def each(self) -> list[LegValues]:
-        _, protection, annuity = self
-        covariances: list[Any] = [None] * protection.replicates.shape[1]
-        if protection.shares is not None:
+        rows = self.values.mean.tolist()
+        if self.values.shares is not None:
+            protection, annuity = self.protection, self.annuity
             pairs = ((protection, protection), (protection, annuity), (annuity, annuity))
-            covariances = np.array([a.covariance(b) for a, b in pairs]).T.tolist()
-        return list(map(LegValues, *(part.mean.tolist() for part in self), covariances))
+            rows.append(np.array([a.covariance(b) for a, b in pairs]).T.tolist())
+        return list(map(LegValues, *rows))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -69,6 +76,8 @@ class Pricer:
     hybrid: HybridMethod | None = None
     #: Whether it reports arbitrage. Trial points and moved markets do not.
     warns: bool = True
+    #: Any object, if it should keep its last laws between calls: see `memory.py`.
+    memory: object = None
 
     @property
     def settings(self) -> Hashable:
@@ -101,7 +110,9 @@ class Pricer:
         results: dict[int, Valuation] = {}
         families: defaultdict[Hashable, dict[int, ResolvedTrade]] = defaultdict(dict)
         for index, trade in enumerate(trades):
-            if isinstance(trade, ResolvedIndexOption):
+            if isinstance(trade, ResolvedTrade) and trade.is_running:
+                families[_family(trade)][index] = trade
+            elif isinstance(trade, ResolvedIndexOption):
                 with naming(trade.contract.describe):
                     results[index] = trade.valuation()
             elif isinstance(trade, ResolvedOption):
@@ -109,8 +120,6 @@ class Pricer:
                 if underlying := trade.underlying:
                     with naming(underlying.describe):
                         results[index] = only_npv(self._option(underlying))
-            elif trade.is_running:
-                families[_family(trade)][index] = trade
             else:
                 results[index] = ended(trade, 0.0 if self.method is Method.SIMULATION else None)
         size = _SIMULATED_AT_ONCE if self.method is Method.SIMULATION else _TRADES_AT_ONCE
@@ -120,7 +129,8 @@ class Pricer:
             pending = [self._legs([trade for _, trade in part], batch) for part in together]
             for part, legs in zip(together, pending, strict=True):
                 for (index, trade), values in zip(part, legs().each(), strict=True):
-                    results[index] = valuation(trade, self._with_unseen(trade, values))
+                    widened = values.covariance and self._with_unseen(trade, values)
+                    results[index] = valuation(trade, widened or values)
         return [results[index] for index in range(len(trades))]
 
     def report_arbitrage(self, trades: Sequence[ResolvedTrade]) -> None:
@@ -199,7 +209,7 @@ class Pricer:
     ) -> Calculation:
         """The calculation on these dates, unless the method and model cannot make it."""
         grid = self._grid(today, dates)
-        task = Calculation(self.model, names, grid, self.accuracy, batch or Batch())
+        task = Calculation(self.model, names, grid, self.accuracy, batch or Batch(), self.memory)
         methods.check(self.method, task, payoff)
         return task
 
@@ -230,7 +240,8 @@ class Pricer:
         return self._part(task, flat, self._grid(task.grid.today, dates))
 
     def _part(self, task: Calculation, flat: Flat, grid: Grid) -> WholeLossModel:
-        part = Calculation(flat.model, task.names, grid, flat.within(task.accuracy), task.batch)
+        accuracy = flat.within(task.accuracy)
+        part = Calculation(flat.model, task.names, grid, accuracy, task.batch, task.memory)
         return methods.loss_model(self.method, part, self.hybrid)
 
     def _legs(self, trades: Sequence[ResolvedTrade], batch: Batch) -> Pending[LegEstimates]:
@@ -247,7 +258,7 @@ class Pricer:
             weights, chosen = [leg.on(grid) for leg in distinct], [distinct[leg] for leg in legs]
             values = _core.leg_values(loss.replicates, outstanding.replicates, weights, chosen)
             shares = loss.shares if outstanding.shares is None else outstanding.shares
-            return LegEstimates(*(Estimate(part, shares) for part in values.transpose(1, 0, 2)))
+            return LegEstimates(Estimate(values, shares))
 
         return estimates
 

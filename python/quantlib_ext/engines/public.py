@@ -1,23 +1,23 @@
 """The public engines. Each holds a model, a discount curve and settings, and makes a `Pricer`."""
 
-from collections.abc import Hashable, Iterable
-from typing import Any, cast
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-import polars as pl
 import QuantLib as ql
 
 from .._accuracy import Accuracy
 from .._checks import Floats, check_paths, check_seed, cores, flag, instance, items, number, shown
 from .._estimate import Estimate
+from .._polars import pl
 from ..errors import InputError
-from ..instruments.base import PricingEngine, valuer_of
+from ..instruments.base import PricingEngine
 from ..market.curves import DiscountCurve
 from ..market.dates import DateLike, Today, python_date, serial
 from ..market.pickling.portable import Portable, portable
 from ..market.pool import Pool, names_of
 from ..models.base import Model, offered_by, quotes_of
-from ..models.named import dependence_of
+from ..models.named import dependence_of, replaced
 from ..models.protocols import HasFactors, MixesModels
 from .hybrid import HybridMethod
 from .laws import LossLaw
@@ -31,6 +31,9 @@ _MOST_TIMES, _MOST_SAMPLES = 250_000_000, 20_000_000
 
 class Engine(PricingEngine, Portable):
     """What every engine has: a model, a discount curve, a method and its accuracy."""
+
+    #: The pricer that its instruments share, with the stamp and quotes at which it was made.
+    _shared: tuple[object, Pricer] | None = None
 
     def __init__(
         self,
@@ -54,7 +57,7 @@ class Engine(PricingEngine, Portable):
         """The discount curve or handle, as given."""
         return self._discount.source
 
-    def loss_distribution(self, pool: Pool, dates: Iterable[DateLike] | DateLike) -> pl.DataFrame:
+    def loss_distribution(self, pool: Pool, dates: Iterable[DateLike] | DateLike) -> "pl.DataFrame":
         """The law of the pool's loss, past losses included, at one date or several.
 
         Returns:
@@ -87,13 +90,20 @@ class Engine(PricingEngine, Portable):
         return f"{type(self).__name__}({self._model!r})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_discount": portable("the discount curve", self.discount)}
+        discount = portable("the discount curve", self.discount)
+        return vars(self) | {"_discount": discount, "_shared": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _discount=DiscountCurve.of("discount", state["_discount"]))
 
-    def _state(self) -> Hashable:
-        return self._discount.stamp.value, *quotes_of(self._model).values()
+    def _valuer(self) -> Pricer:
+        quotes, shared = quotes_of(self._model), self._shared
+        state = self._discount.stamp.value, quotes
+        if shared is None or shared[0] != state:
+            model = offered_by(replaced(self._model, quotes) if quotes else self._model)
+            settings = self._discount, self._accuracy, self._hybrid
+            shared = self._shared = state, Pricer(self._method, model, *settings, memory=object())
+        return shared[1]
 
     def _pricer(self) -> Pricer:
         model = dependence_of(self._model)
@@ -104,7 +114,7 @@ def pricer_of(engine: object) -> Pricer:
     """The pricer behind a user's engine, with its model's quotes as they are now."""
     if not isinstance(engine, Engine):
         raise InputError(f"engine must be a quantlib_ext engine, got {shown(engine)}")
-    return cast(Pricer, valuer_of(engine))
+    return engine._pricer()
 
 
 def _of_factors(tolerance: float | None, paths: int, seed: int, threads: int | None) -> Accuracy:

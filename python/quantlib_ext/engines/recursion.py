@@ -22,6 +22,7 @@ from .laws import (
     forward_survival,
     simulated_baskets,
 )
+from .memory import sums_of
 
 
 class Recursion(WholeLossModel, OrdersDefaults):
@@ -31,14 +32,15 @@ class Recursion(WholeLossModel, OrdersDefaults):
         self, task: Calculation, hybrid: HybridMethod | None, control: MarkovChain | None
     ) -> None:
         """`control` is a like pool of identical names, to reduce the error of sampled factors."""
-        self._task, self._core, self.levels = task, task.factor_pool(), task.levels
+        self._task, self._sums, self.levels = task, sums_of(task), task.levels
+        self._core = self._sums.core
         self._hybrid = hybrid if task.is_forward else None
         self._control = None if control is None else (control, control.sampled())
 
     def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Pending[Estimate]:
         batch, tolerance = self._task.batch, self._task.accuracy.grid()
         allowed = [tolerance * width for width in caps.values()]
-        values = batch.submit(self._core.capped_job(amounts, list(caps), allowed))
+        values = self._sums.capped(batch, amounts, list(caps), allowed)
         if self._control is None:
             return values
         (chain, core), equal = self._control, np.full(len(amounts), amounts.mean())
@@ -73,7 +75,7 @@ class Recursion(WholeLossModel, OrdersDefaults):
             defaults = Recursion(self._task.without_recovery(), self._hybrid, None)
         # The m-th default is the slice from m - 1 to m of the number of defaults.
         slices = _core.Slices([(rank - 1, rank, 1.0) for rank in ranks], names)
-        counts = defaults.capped(np.ones(names), dict(slices.caps()))
+        counts = defaults.capped(np.ones(names), slices.caps())
 
         def result() -> NthDefaults:
             triggered = counts().map(slices.expected)

@@ -2,7 +2,7 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
 
 import QuantLib as ql
@@ -40,15 +40,11 @@ class Valuer(Protocol):
 
 
 class PricingEngine(ABC):
-    """The base of every engine, with the two methods that an instrument calls."""
+    """The base of every engine, with the method that an instrument calls."""
 
     @abstractmethod
-    def _state(self) -> Hashable:
-        """Changes whenever the engine's market data or parameters do."""
-
-    @abstractmethod
-    def _pricer(self) -> Valuer:
-        """Its pricer, with the model's quotes as they are now."""
+    def _valuer(self) -> Valuer:
+        """Its pricer, which stays the same object until its discount curve or quotes change."""
 
 
 def valued(contracts: Iterable[AnyContract], pricer: Valuer, today: Today) -> list[Valuation]:
@@ -62,10 +58,13 @@ Swap = TypeVar("Swap", bound=Contract)
 class Priced(Generic[Held]):
     """A contract that an engine values, again whenever an input has changed."""
 
+    #: The last result and the last resolution, each with what it depends on.
+    _latest: tuple[object, Valuation] | None = None
+    _resolution: tuple[object, Resolved] | None = None
+
     def __init__(self, contract: Held) -> None:
         self._contract = contract
         self._engine: PricingEngine | None = None
-        self._latest: tuple[object, Valuation] = (None, Valuation())
 
     def setPricingEngine(self, engine: PricingEngine) -> None:
         """Sets the engine behind every result."""
@@ -81,15 +80,28 @@ class Priced(Generic[Held]):
 
     def __getstate__(self) -> dict[str, Any]:
         """The last results stay behind: another process has its own record of changes."""
-        return vars(self) | {"_latest": (None, Valuation())}
+        return vars(self) | {"_latest": None, "_resolution": None}
 
     def _results(self) -> Valuation:
-        engine, today = engine_of(self), Today.read()
+        pricer, today = valuer_of(engine_of(self)), Today.read()
         # The key is taken first, so a change during the calculation causes another.
-        latest, key = self._latest, (today, engine, engine._state(), self._contract.names.stamp())
-        if latest[0] != key:
-            latest = self._latest = (key, valued([self._contract], valuer_of(engine), today)[0])
+        latest, key = self._latest, (today, pricer, self._contract.names.stamp())
+        if latest is None or latest[0] != key:
+            latest = self._latest = key, pricer.value([self._resolve(today, pricer.discount)])[0]
         return latest[1]
+
+    def _resolve(self, today: Today, discount: DiscountCurve) -> Resolved:
+        # An index option's resolution holds readings of the names' curves too.
+        stamps = discount.stamp.value, self._contract.names.stamp()
+        resolved, key = self._resolution, (today, discount, stamps)
+        if resolved is None or resolved[0] != key:
+            resolved = self._resolution = key, self._contract.resolve(today, discount)
+        return resolved[1]
+
+
+def resolution_of(trade: Priced[Any], today: Today, discount: DiscountCurve) -> Resolved:
+    """What a user's instrument resolves to. It is kept until the day or a curve changes."""
+    return trade._resolve(today, discount)
 
 
 def contract_of(trade: Priced[Held]) -> Held:
@@ -104,7 +116,7 @@ def engine_of(trade: Priced[Any]) -> PricingEngine:
 
 
 def valuer_of(engine: PricingEngine) -> Valuer:
-    return engine._pricer()
+    return engine._valuer()
 
 
 def sign_of(side: int) -> float:

@@ -106,53 +106,28 @@ class TranchePayoff(Payoff):
     def project(
         cls, payoffs: Sequence[Self], names: Names, model: LossModel
     ) -> Pending[Projection]:
-        """Zhang (2010) equation 2.1, with recoveries written off the top."""
-        write_downs = _write_downs(
-            names, model, [p.losses for p in payoffs], [p.recoveries for p in payoffs]
-        )
-        paid, outstanding, scale = np.array([(p.paid, p.outstanding, p.scale) for p in payoffs]).T
+        rows = [(p.paid, p.outstanding, p.scale, p.losses, p.recoveries) for p in payoffs]
+        levels, recovery = model.levels, names.recovery
+        losses = loss_amounts(names, levels)
+        if levels is None and recovery is not None and 0.0 < recovery < 1.0:
+            tranches = _core.Tranches(rows, _largest(losses), recovery / (1.0 - recovery), True)
+        else:
+            most = _largest(recovery_amounts(names, levels))
+            tranches = _core.Tranches(rows, _largest(losses), most, False)
+        lost, recovered = model.capped(losses.ravel(), tranches.loss_caps()), None
+        if caps := tranches.recovery_caps():
+            recovered = model.capped(recovery_amounts(names, levels).ravel(), caps)
 
         def projection() -> Projection:
-            lost, written = write_downs()
-            return Projection(lost * scale + paid, (outstanding - written * scale).floored())
+            capped, tops = lost(), None if recovered is None else recovered().replicates
+            paid, left = tranches.project(capped.replicates, tops)
+            return Projection(Estimate(paid, capped.shares), Estimate(left, capped.shares))
 
         return projection
 
 
-def _write_downs(
-    names: Names, model: LossModel, losses: list[Slice], recoveries: list[Slice]
-) -> Pending[tuple[Estimate, Estimate]]:
-    """The expected losses in each slice, and those plus the expected recoveries in its partner."""
-    if model.levels is None and names.recovery is not None and 0.0 < names.recovery < 1.0:
-        # Recoveries are then a multiple of losses, and one law serves both.
-        ratio, count = names.recovery / (1.0 - names.recovery), len(losses)
-        as_losses = [(low / ratio, high / ratio, width / ratio) for low, high, width in recoveries]
-        both = _expected(model, names.losses, [*losses, *as_losses])
-
-        def split() -> tuple[Estimate, Estimate]:
-            values = both()
-            return (lost := values[:, :count]), lost + values[:, count:] * ratio
-
-        return split
-    lost = _expected(model, loss_amounts(names, model.levels), losses)
-    amounts = recovery_amounts(names, model.levels)
-    if min(part.low for part in recoveries) >= _largest(amounts):
-        return lambda: ((values := lost()), values)
-    recovered = _expected(model, amounts, recoveries)
-    return lambda: ((values := lost()), values + recovered())
-
-
 def _largest(amounts: Floats) -> float:
-    return float((amounts if amounts.ndim == 1 else amounts.max(axis=1)).sum())
-
-
-def _expected(
-    model: LossModel, amounts: Floats, slices: Sequence[tuple[float, float, float]]
-) -> Pending[Estimate]:
-    """The expected part of the defaulters' summed `amounts` that falls in each slice."""
-    layers = _core.Slices(slices, _largest(amounts))
-    capped = model.capped(amounts.ravel(), dict(layers.caps()))
-    return lambda: capped().map(layers.expected)
+    return float(np.add.reduce(amounts if amounts.ndim == 1 else amounts.max(axis=1)))
 
 
 @dataclass(frozen=True, slots=True)

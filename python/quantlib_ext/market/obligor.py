@@ -38,15 +38,16 @@ class Obligor(Portable):
     auction_date: DateLike | None = None
 
     def __post_init__(self) -> None:
-        instance("an obligor's name", self.name, str, "a string")
-        try:
+        if type(self.name) is not str:
             settle(
-                self,
-                name=str.__str__(self.name),
-                recovery=number("recovery", self.recovery, 0, 1),
-                notional=number("notional", self.notional, 0, above=True),
-                defaulted=flag("defaulted", self.defaulted),
+                self, name=str.__str__(instance("an obligor's name", self.name, str, "a string"))
             )
+        try:
+            # As `settle` would, but a pool makes many of these.
+            own = self.__dict__
+            own["recovery"] = number("recovery", self.recovery, 0, 1)
+            own["notional"] = number("notional", self.notional, 0, above=True)
+            own["defaulted"] = self.defaulted is not False and flag("defaulted", self.defaulted)
             if self.default_date is not None:
                 day = python_date(serial("default_date", self.default_date))
                 settle(self, defaulted=True, default_date=day)

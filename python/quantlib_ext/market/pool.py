@@ -38,8 +38,9 @@ class Pool:
         if not members:
             raise InputError("a pool needs at least one obligor, but obligors is empty")
         for position, obligor in enumerate(members):
-            instance(f"obligors[{position}]", obligor, Obligor, "an Obligor")
-        name, count = Counter(obligor.name for obligor in members).most_common(1)[0]
+            if not isinstance(obligor, Obligor):
+                instance(f"obligors[{position}]", obligor, Obligor, "an Obligor")
+        name, count = Counter([obligor.name for obligor in members]).most_common(1)[0]
         if count > 1:
             raise InputError(f"obligor {name!r} is in the pool {count} times; add up its notionals")
         self._names = Names(members)

@@ -11,6 +11,8 @@ from ..errors import InputError
 from ..market.names import Names
 from .base import Model
 
+_PLAIN = {float, int, type(None)}
+
 
 class PerName(Model):
     """A model whose rows may be bound to names. It keeps plain arrays, in the order of `labels`."""
@@ -29,6 +31,8 @@ class PerName(Model):
         """Checks those of the parameters that have no declaration, once their labels are off."""
 
     def _settle_labels(self) -> None:
+        if self.labels is None and {type(getattr(self, what)) for what in self._readers} <= _PLAIN:
+            return
         read = {what: reader(what, getattr(self, what)) for what, reader in self._readers.items()}
         given = {what: part for what, part in read.items() if is_array(part.values)}
         if self.labels is not None:

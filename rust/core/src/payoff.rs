@@ -14,8 +14,8 @@ pub struct Slices {
 
 impl Slices {
     /// Each slice is its two ends and a width. The sum is at most `total`.
-    pub fn new(slices: &[(f64, f64, f64)], total: f64) -> Self {
-        let ends = |&(low, high, _): &(f64, f64, f64)| [low.min(total), high.min(total)];
+    pub fn new(slices: &[Slice], total: f64) -> Self {
+        let ends = |&(low, high, _): &Slice| [low.min(total), high.min(total)];
         let mut caps: Vec<_> = slices.iter().flat_map(ends).collect();
         caps.sort_unstable_by(f64::total_cmp);
         caps.dedup();
@@ -44,6 +44,84 @@ impl Slices {
             values.extend(slices.map(|value| if value < floor { floor } else { value }));
         }
         Ok(values)
+    }
+}
+
+/// The ends of the part of a sum that falls on a tranche, and the tranche's width.
+pub type Slice = (f64, f64, f64);
+
+/// One tranche, after past defaults.
+pub struct Tranche {
+    pub paid: f64,
+    pub outstanding: f64,
+    /// Its notional, over its share of the pool's.
+    pub scale: f64,
+    pub losses: Slice,
+    pub recoveries: Slice,
+}
+
+/// What the pool's defaults recover.
+#[derive(Clone, Copy)]
+pub enum Recovered {
+    /// This multiple of what they lose, so that one law serves both.
+    InProportion(f64),
+    /// A sum with a law of its own, of at most this.
+    UpTo(f64),
+}
+
+/// Tranches of one pool: Zhang (2010) equation 2.1, with recoveries written off the top.
+pub struct Tranches {
+    tranches: Vec<Tranche>,
+    /// One for each tranche, and then one for its recoveries if they are in proportion.
+    pub losses: Slices,
+    ratio: Option<f64>,
+    /// None unless recoveries need their own law, and can reach a tranche.
+    pub recoveries: Option<Slices>,
+}
+
+impl Tranches {
+    pub fn new(tranches: Vec<Tranche>, largest_loss: f64, recovered: Recovered) -> Self {
+        let mut losses: Vec<_> = tranches.iter().map(|tranche| tranche.losses).collect();
+        let tops: Vec<_> = tranches.iter().map(|tranche| tranche.recoveries).collect();
+        let (ratio, recoveries) = match recovered {
+            Recovered::InProportion(ratio) => {
+                losses.extend(tops.iter().map(|&(a, b, w)| (a / ratio, b / ratio, w / ratio)));
+                (Some(ratio), None)
+            }
+            Recovered::UpTo(most) => {
+                (None, tops.iter().any(|top| top.0 < most).then(|| Slices::new(&tops, most)))
+            }
+        };
+        Self { tranches, losses: Slices::new(&losses, largest_loss), ratio, recoveries }
+    }
+
+    pub fn count(&self) -> usize {
+        self.tranches.len()
+    }
+
+    /// The expected loss paid and notional outstanding, from the capped sums of `losses` and of
+    /// `recoveries`. No expectation is below `floor`.
+    pub fn project(&self, losses: &[f64], recoveries: &[f64], floor: f64) -> Result<[Vec<f64>; 2]> {
+        let (count, lost) = (self.count(), self.losses.expected(losses, floor)?);
+        let recovered = match &self.recoveries {
+            Some(slices) => slices.expected(recoveries, floor)?,
+            None => Vec::new(),
+        };
+        let aligned = self.recoveries.is_none() || recovered.len() == lost.len();
+        require!(aligned, "losses and recoveries need the same dates");
+        let [mut paid, mut left] = [(); 2].map(|()| Vec::with_capacity(lost.len()));
+        for (row, lost) in lost.chunks(self.losses.count()).enumerate() {
+            for (k, tranche) in self.tranches.iter().enumerate() {
+                let recovery = match self.ratio {
+                    Some(ratio) => lost[count + k] * ratio,
+                    None => recovered.get(row * count + k).copied().unwrap_or(0.0),
+                };
+                let outstanding = tranche.outstanding - (lost[k] + recovery) * tranche.scale;
+                paid.push(lost[k] * tranche.scale + tranche.paid);
+                left.push(if outstanding < floor { floor } else { outstanding });
+            }
+        }
+        Ok([paid, left])
     }
 }
 

@@ -3,10 +3,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
-use numpy::ndarray::Dimension;
-use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArray};
+use numpy::ndarray::{ArrayD, Dimension};
+use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArray};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
-use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 use quantlib_ext_core::factor::sampling;
 use quantlib_ext_core::math::sobol;
@@ -30,7 +30,8 @@ pub fn copy<D: Dimension>(array: &PyReadonlyArray<f64, D>) -> Vec<f64> {
 }
 
 pub fn array<'py>(py: Python<'py>, values: Vec<f64>, shape: &[usize]) -> PyResult<Array<'py>> {
-    values.into_pyarray(py).reshape(shape)
+    let shaped = ArrayD::from_shape_vec(shape, values);
+    Ok(shaped.map_err(|error| PyValueError::new_err(error.to_string()))?.into_pyarray(py))
 }
 
 pub fn exception(error: core::Error) -> PyErr {

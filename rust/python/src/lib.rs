@@ -31,7 +31,7 @@ mod _core {
     #[pymodule_export]
     use crate::implied::{ImpliedSums, implied_factor};
     #[pymodule_export]
-    use crate::loss::{CappedJob, FactorPool, NameEffects, run_capped};
+    use crate::loss::{CappedJob, EvenLaw, FactorPool, NameEffects, run_capped};
     #[pymodule_export]
     use crate::models::{
         Model, clayton_copula, double_t_copula, gamma_copula, gaussian_copula,
@@ -43,7 +43,7 @@ mod _core {
         threshold_pairs, threshold_speed, time_changed_threshold, wedge,
     };
     #[pymodule_export]
-    use crate::payoff::{Slices, leg_values};
+    use crate::payoff::{Slices, Tranches, leg_values};
     #[pymodule_export]
     use crate::simulation::SimulatedPool;
     #[pymodule_export]

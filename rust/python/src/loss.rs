@@ -94,6 +94,12 @@ impl FactorPool {
         CappedJob { pool: self.clone(), amounts: copy(&amounts), caps, allowed }
     }
 
+    /// None unless the sums of the amounts lie on a small exact lattice.
+    fn even_law(&self, py: Python, amounts: Vector) -> PyResult<Option<EvenLaw>> {
+        let law = self.sum(py, &amounts, finite::EvenLaw::new)?;
+        Ok(law.map(|law| EvenLaw { pool: self.clone(), law }))
+    }
+
     fn law<'py>(
         &self,
         py: Python<'py>,
@@ -213,6 +219,22 @@ impl FactorPool {
 
 pub fn tails_of(pairs: &[(f64, f64)]) -> Vec<Tail> {
     pairs.iter().map(|&(level, share)| Tail { level, share }).collect()
+}
+
+/// A law that is found on first use, and then gives E[min(L, cap)] for any caps.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct EvenLaw {
+    pool: FactorPool,
+    law: finite::EvenLaw,
+}
+
+#[pymethods]
+impl EvenLaw {
+    fn capped<'py>(&self, py: Python<'py>, caps: Vec<f64>) -> PyResult<Array<'py>> {
+        let exact = Caps { values: &caps, allowed: &vec![0.0; caps.len()] };
+        let values = self.pool.run(py, |problem| self.law.capped(problem, exact))?;
+        self.pool.by_date(py, values, caps.len())
+    }
 }
 
 /// A request for E[min(L, cap)], kept so that many can be run together.

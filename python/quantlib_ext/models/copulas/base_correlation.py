@@ -16,6 +16,8 @@ from ..protocols import Dependence, Flat, MixesModels
 from .gaussian import GaussianCopula
 from .recovery import StochasticRecovery
 
+_COPULAS_KEPT = 8192
+
 
 def _table(name: str, values: Any, declared: Declaration) -> Floats:
     table = array(name, values)
@@ -108,15 +110,17 @@ class Skew(MixesModels):
 
     def base(self, strike: float, maturity: int, width: float) -> Flat:
         correlation, recovery = self.correlation(strike, maturity), self.source.recovery
-        if correlation not in self._copulas:
-            copula = GaussianCopula(correlation=correlation, recovery=recovery)
-            self._copulas[correlation] = dependence_of(copula)
+        if (copula := self._copulas.get(correlation)) is None:
+            if len(self._copulas) >= _COPULAS_KEPT:
+                self._copulas = {}
+            source = GaussianCopula(correlation=correlation, recovery=recovery)
+            copula = self._copulas[correlation] = dependence_of(source)
         # The width over the strike is rounded down, so that like tranches share a law.
         thinness = 0.25 ** max(1, math.ceil(math.log(max(strike / width, 1.0), 4) - 1e-9))
         # A tranche is the difference of two separate integrals. With fixed recovery they are so
         # cheap that one tight tolerance serves all.
         tolerance = 1e-10 if recovery is None else max(4e-8 * thinness, 1e-10)
-        return Flat(self._copulas[correlation], thinness, tolerance)
+        return Flat(copula, thinness, tolerance)
 
     def limitation(self, purpose: str) -> str:
         return (

@@ -1,5 +1,7 @@
 //! The loss of a finite pool: on an exact lattice where that is cheap, and otherwise on grids.
 
+use std::sync::OnceLock;
+
 use super::exact::law_on;
 use super::lattice::{Lattice, MOST_LEVELS, quietest_unit};
 use super::law::{Capped, Caps, LossLaw};
@@ -13,28 +15,74 @@ const EXACT_LAW: usize = 1 << 16;
 /// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
 pub fn capped(problem: Problem, amounts: Amounts, caps: Caps) -> Result<Vec<f64>> {
     let sum = Sum::new(problem, amounts)?;
+    capped_by(problem, &sum, caps, |inner, top| match sum.even_lattice(top) {
+        Some(lattice) => {
+            Ok(on_levels(&law_on(problem, &sum, &lattice, &problem.all_dates())?, inner))
+        }
+        None => uneven::capped(problem, &sum, inner),
+    })
+}
+
+/// A sum on a small exact lattice. Its law is found once, to the top, and then serves any caps.
+pub struct EvenLaw {
+    sum: Sum,
+    lattice: Lattice,
+    found: OnceLock<(LossLaw, Vec<f64>)>,
+}
+
+impl EvenLaw {
+    /// With more levels, the whole law would cost much more than the part below a junior tranche.
+    const MOST_LEVELS: usize = 512;
+    const MOST_PROBABILITIES: usize = 1 << 17;
+
+    pub fn new(problem: Problem, amounts: Amounts) -> Result<Option<Self>> {
+        let sum = Sum::new(problem, amounts)?;
+        let most = Self::MOST_LEVELS.min(Self::MOST_PROBABILITIES / problem.rows());
+        let lattice = sum.even_lattice(sum.largest).filter(|lattice| lattice.values.len() <= most);
+        Ok(lattice.map(|lattice| Self { sum, lattice, found: OnceLock::new() }))
+    }
+
+    /// As `capped`, for the problem that it was made from.
+    pub fn capped(&self, problem: Problem, caps: Caps) -> Result<Vec<f64>> {
+        capped_by(problem, &self.sum, caps, |inner, _| {
+            if let Some(found) = self.found.get() {
+                return Ok(on_levels(found, inner));
+            }
+            let found = law_on(problem, &self.sum, &self.lattice, &problem.all_dates())?;
+            Ok(on_levels(self.found.get_or_init(|| found), inner))
+        })
+    }
+}
+
+fn on_levels((law, means): &(LossLaw, Vec<f64>), caps: Caps) -> Vec<Capped> {
+    let row = |(row, &mean)| Capped { mean, values: law.capped(row, caps.values) };
+    means.iter().enumerate().map(row).collect()
+}
+
+/// `inside` gives the rows for the caps that the sum can exceed, the highest of which it is told.
+fn capped_by(
+    problem: Problem,
+    sum: &Sum,
+    caps: Caps,
+    inside: impl FnOnce(Caps, f64) -> Result<Vec<Capped>>,
+) -> Result<Vec<f64>> {
     let (inner, dates) = (caps.below(sum.largest)?, problem.curves.dates());
     let top = inner.values.last().copied().unwrap_or(0.0);
     // With no cap inside the range only the mean is needed, and the curves may already give it.
-    let rows: Vec<_> = if sum.sizes.is_empty() || (top == 0.0 && problem.model.keeps_curves()) {
+    let mut rows: Vec<_> = if sum.sizes.is_empty() || (top == 0.0 && problem.model.keeps_curves()) {
         let mean = |row| problem.curves.expected(&sum.increments, row % dates);
         let row = |row| Capped { mean: mean(row), values: inner.values.to_vec() };
         (0..problem.rows()).map(row).collect()
-    } else if let Some(lattice) = sum.even_lattice(top) {
-        let (law, means) = law_on(problem, &sum, &lattice, &problem.all_dates())?;
-        let row = |(row, mean)| Capped { mean, values: law.capped(row, inner.values) };
-        means.into_iter().enumerate().map(row).collect()
     } else {
-        uneven::capped(problem, &sum, inner)?
+        inside(inner, top)?
     };
-    let padded = |mut row: Capped| {
+    for row in &mut rows {
         row.values.resize(caps.values.len(), f64::INFINITY);
-        row
-    };
-    with_exact_mean(problem, &sum.increments, &rows.into_iter().map(padded).collect::<Vec<_>>())
+    }
+    with_exact_mean(problem, &sum.increments, &rows)
 }
 
-/// The whole law of L. `caps` says where, and how well, a grid must reproduce it.
+/// The whole law of L./// The whole law of L. `caps` says where, and how well, a grid must reproduce it.
 ///
 /// A law has no negative mass, so on a grid each amount is shared between only two levels.
 pub fn law(problem: Problem, amounts: Amounts, caps: Caps) -> Result<LossLaw> {
