@@ -1,4 +1,4 @@
-"""Fits every model to the three CDX quote sets, and prints the table of docs/calibration.md.
+"""Fits every model to three days of CDX quotes, for the table in docs/methods/calibration.md.
 
 All of it takes about half an hour on two cores. Name some rows to run only those.
 Contracts follow the papers: quarters of exactly 0.25 years, with payments at their ends.

@@ -36,7 +36,7 @@ def test_the_backtest_recovers_the_spread_correlation(tmp_path):
 def test_the_quick_rows_of_the_table_of_fits_are_current():
     rows = run("fit_models.py", "Gaussian", "Clayton", "Gamma", "Chained Gaussian, yearly")
     assert len(rows.splitlines()) == 6
-    page = (EXAMPLES.parent / "docs" / "calibration.md").read_text("utf-8")
+    page = (EXAMPLES.parent / "docs" / "methods" / "calibration.md").read_text("utf-8")
     assert set(rows.splitlines()) <= set(page.splitlines())
 
 
@@ -77,6 +77,13 @@ def test_the_refit_of_2008_finds_about_the_papers_state():
     calm, published, ours = ([float(word) for word in row[:4]] for row in rows)
     assert ours[:3] == pytest.approx(published[:3], rel=0.15)
     assert ours[3] < 16 < 70 < calm[3]
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_the_picture_of_the_copulas_tails(tmp_path):
+    run("copula_tails.py", tmp_path / "plot.png")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_every_example_is_run_by_some_test():

@@ -1,0 +1,1 @@
+"""The sections of the page of the papers' tables, one module for each paper."""
