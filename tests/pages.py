@@ -1,9 +1,11 @@
 """Reads the manual's pages, and compares what a snippet prints with what its page shows."""
 
+import pkgutil
 import re
 import textwrap
 from decimal import Decimal
 from pathlib import Path
+from types import FunctionType
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
@@ -54,7 +56,30 @@ def anchors_of(page):
     for heading in re.findall(r"(?m)^#+ +(.*)", prose):
         words = re.sub(r"\]\([^)]*\)", "", heading).strip().lower()
         anchors.add(re.sub(r"[^\w\- ]", "", words).replace(" ", "-"))
-    return anchors | {*re.findall(r'<a id="([^"]+)"', prose), *re.findall(r"(?m)^::: (\S+)", prose)}
+    return anchors | {*re.findall(r'<a id="([^"]+)"', prose), *names_on(page)}
+
+
+def names_on(page):
+    """The objects that the page's `:::` lines show, by their full names."""
+    shown = {}
+    for name, options in re.findall(r"(?m)^::: (\S+)\n(.*)", prose_of(page)):
+        shown[name] = value = pkgutil.resolve_name(name)
+        for member, own in members_of(value).items():
+            if "inherited_members: false" not in options or member in vars(value):
+                shown[f"{name}.{member}"] = own
+    return shown
+
+
+def members_of(kind):
+    """The public methods and properties that the package gives a class."""
+    bases = kind.__mro__ if isinstance(kind, type) else ()
+    return {
+        name: getattr(member, "__func__", member)
+        for base in reversed(bases)
+        if base.__module__.startswith("quantlib_ext.")
+        for name, member in vars(base).items()
+        if isinstance(member, FunctionType | classmethod | property) and not name.startswith("_")
+    }
 
 
 def same_number(printed, shown):

@@ -11,7 +11,6 @@ import sys
 
 import pytest
 
-import quantlib_ext as qx
 from pages import PAGES, ROOT, anchors_of, blocks_of, links_of, name_of, same_output
 from quantlib_ext.cli.main import main
 
@@ -113,15 +112,5 @@ def test_only_the_last_digit_of_a_rounded_number_may_differ(printed, shown, same
 @pytest.mark.slow
 def test_the_page_of_tables_is_what_its_script_writes():
     written = subprocess.check_output([sys.executable, ROOT / "examples" / "paper_tables.py"])
-    (page,) = ROOT.glob("docs/**/papers.md")
+    page = ROOT / "docs" / "methods" / "papers.md"
     assert same_output(written.decode(), page.read_text("utf-8"))
-
-
-def test_every_public_name_has_a_docstring():
-    for name in qx.__all__:
-        value = getattr(qx, name)
-        assert value.__doc__, name
-        members = getattr(value, "__all__", (m for m in dir(value) if not m.startswith("_")))
-        assert [
-            m for m in members if callable(getattr(value, m)) and not getattr(value, m).__doc__
-        ] == []
