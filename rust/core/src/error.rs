@@ -1,5 +1,6 @@
 //! The ways a calculation can fail.
 
+use std::any::Any;
 use std::fmt;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -8,13 +9,21 @@ pub enum Error {
     Input(String),
     /// The requested accuracy cannot be delivered.
     Accuracy(String),
-    /// The operating system refused a resource.
+    /// The operating system refused a resource, or the code panicked.
     System(String),
     /// The caller asked to stop.
     Interrupted,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    pub fn of_panic(panic: &(dyn Any + Send)) -> Self {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Self::System(format!("a bug in quantlib-ext stopped the calculation: {text}"))
+    }
+}
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -11,6 +11,7 @@ pub mod loss;
 pub mod math;
 pub mod passage;
 pub mod payoff;
+pub mod queue;
 pub mod run;
 pub mod simulation;
 pub mod single_name;

@@ -13,11 +13,11 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::{Error, Result};
 
-const POLL_INTERVAL: Duration = Duration::from_millis(50);
+pub(crate) const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// Waking a thread costs tens of microseconds, so shorter jobs stay on the calling thread.
 const WORTH_SHARING: Duration = Duration::from_micros(150);
 /// With this many jobs for each thread, none is likely to be most of the work.
-const JOBS_A_THREAD: usize = 3;
+pub(crate) const JOBS_A_THREAD: usize = 3;
 
 /// The threads that one calculation may use, and the means to stop it.
 pub struct Context<'a> {
@@ -133,7 +133,7 @@ impl<'a> Context<'a> {
 }
 
 /// A pool of at least `count` threads, kept between calls.
-fn helpers(count: usize) -> Result<Arc<ThreadPool>> {
+pub(crate) fn helpers(count: usize) -> Result<Arc<ThreadPool>> {
     static KEPT: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
     let build = || {
         let pool = ThreadPoolBuilder::new().num_threads(count).build();
