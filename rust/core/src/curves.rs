@@ -139,6 +139,15 @@ impl Curves {
         rows.zip(amounts).map(|(row, amount)| amount * (row[date] - row[0])).sum()
     }
 
+    /// That for every date.
+    pub fn expected_by_date(&self, amounts: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.dates()];
+        for (row, amount) in self.probabilities.chunks(self.dates()).zip(amounts) {
+            sums.iter_mut().zip(row).for_each(|(sum, p)| *sum += amount * (p - row[0]));
+        }
+        sums
+    }
+
     /// Checks that `amounts` holds a finite, non-negative number for each name.
     pub fn check_amounts(&self, amounts: &[f64]) -> Result<()> {
         let (given, names) = (amounts.len(), self.names());

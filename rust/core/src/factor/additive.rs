@@ -3,13 +3,12 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use fearless_simd::dispatch;
-
 use super::panels::{self, atom};
 use super::{FactorModel, Node, OneFactor, Request, Rule, Scenarios, trapezoid};
 use crate::Result;
 use crate::error::require;
 use crate::math::law::{Distribution, Law};
+use crate::math::rough::{ROUGH_ERROR, Shifted, rough_normal_cdf};
 use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::special::normal_quantile;
 use crate::math::vector;
@@ -79,10 +78,14 @@ impl Additive {
         thresholds: Vec<f64>,
     ) -> Box<dyn Scenarios + 'a> {
         let names = &request.groups.names;
-        let scales: Vec<_> =
-            names.iter().map(|&n| self.exposure(n).residual.max(NO_RESIDUAL).recip()).collect();
-        let slopes =
-            names.iter().zip(&scales).map(|(&n, s)| self.exposure(n).loading * s).collect();
+        let line = |exposure: &Exposure| {
+            let scale = exposure.residual.max(NO_RESIDUAL).recip();
+            (scale, exposure.loading * scale)
+        };
+        let (scales, slopes): (Vec<_>, Vec<_>) = match &*self.exposures {
+            [only] => (vec![line(only).0; names.len()], vec![line(only).1; names.len()]),
+            each => names.iter().map(|&name| line(&each[name])).unzip(),
+        };
         let mut scores = thresholds;
         for scores in scores.chunks_mut(names.len().max(1)) {
             scores.iter_mut().zip(&scales).for_each(|(score, scale)| *score *= scale);
@@ -90,10 +93,12 @@ impl Additive {
         // Errors of e√q in each of n names move a probability of the pool by at most about e√n/2.
         let size = request.groups.counts.iter().sum::<usize>() as f64;
         // So the cheaper function can serve for this share of the factor's mass, in its tails.
-        let share = 0.2 * request.tolerance / (vector::ROUGH_ERROR * size.sqrt());
+        let share = 0.2 * request.tolerance / (ROUGH_ERROR * size.sqrt());
         let pays = self.gaussian && request.smooth && share >= 0.2;
         let rough_from = if pays { -normal_quantile(0.5 * share.min(1.0)) } else { f64::INFINITY };
-        Box::new(States { model: self.clone(), request, scores, slopes, rough_from })
+        let is_flat = self.exposures.len() == 1 || slopes.iter().all(|&slope| slope == slopes[0]);
+        let shifted = (pays && is_flat).then(|| Shifted::new(&scores)).flatten();
+        Box::new(States { model: self.clone(), request, scores, slopes, rough_from, shifted })
     }
 
     fn exposure(&self, name: usize) -> &Exposure {
@@ -125,6 +130,8 @@ struct States<'a> {
     slopes: Vec<f64>,
     /// The size of x from which the tolerance allows the cheaper normal distribution function.
     rough_from: f64,
+    /// The cheapest form of it, for names that share one slope.
+    shifted: Option<Shifted>,
 }
 
 impl States<'_> {
@@ -193,14 +200,13 @@ impl Scenarios for States<'_> {
 
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
         let x = Lanes::from_fn(|lane| panels::value(&*self.model.factor, nodes[lane]));
-        let groups = self.slopes.len().max(1);
-        dispatch!(best_level(), _simd => for (out, scores) in out.chunks_mut(groups).zip(self.scores.chunks(groups)) {
-            for ((out, &score), &slope) in out.iter_mut().zip(scores).zip(&self.slopes) {
-                *out = Lanes::splat(score) - x * slope;
-            }
-        });
-        if x.0.iter().all(|x| x.abs() >= self.rough_from) {
-            vector::rough_normal_cdf(best_level(), out);
+        let is_rough = x.0.iter().all(|x| x.abs() >= self.rough_from);
+        if is_rough && let Some(shifted) = &self.shifted {
+            return shifted.cdf(best_level(), x * self.slopes[0], out);
+        }
+        vector::lines(best_level(), &self.scores, &self.slopes, x, out);
+        if is_rough {
+            rough_normal_cdf(best_level(), out);
         } else {
             self.model.noise.cdf_in_place(out);
         }

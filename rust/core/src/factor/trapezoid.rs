@@ -16,8 +16,9 @@ use std::f64::consts::{FRAC_2_PI, PI};
 
 use fearless_simd::dispatch;
 
-use crate::math::simd::{Lanes, best_level};
+use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::special::{normal_pdf, normal_quantile};
+use crate::math::vector::times_normal_pdf;
 
 const LAST_NODE: f64 = 8.5;
 /// With more nodes than this, adaptive panels are cheaper.
@@ -93,17 +94,24 @@ pub(super) fn one_factor(
     let tolerance = tolerance.min(1e-3);
     let empty = Cell { sum: 0.0, least: f64::INFINITY, first: f64::MAX, last: f64::MIN };
     let (mut cells, mut steepest, mut names) = ([empty; CELLS], 0.0, 1.0);
+    // Neighbouring names often share a cell, which then stays in registers.
+    let (mut place, mut cell) = (0, empty);
     for (score, slope, size) in groups.filter(|group| group.0.is_finite() && group.1 != 0.0) {
         let (centre, square) = (score / slope, slope * slope);
         (steepest, names) = (greater(steepest, square), names + size);
-        let cell = &mut cells[(((centre + LAST_NODE) * CELL.recip()) as usize).min(CELLS - 1)];
-        *cell = Cell {
+        let own = usize::from(((centre + LAST_NODE) * CELL.recip()) as u8).min(CELLS - 1);
+        if own != place {
+            cells[place] = cell;
+            (place, cell) = (own, cells[own]);
+        }
+        cell = Cell {
             sum: cell.sum + square * size,
             least: lesser(cell.least, square),
             first: lesser(cell.first, centre),
             last: greater(cell.last, centre),
         };
     }
+    cells[place] = cell;
     let (reach, radius) =
         (-normal_quantile(0.05 * tolerance), (2.0 * (names / tolerance).ln()).sqrt());
     let (mut low, mut high) = (reach, -reach);
@@ -207,20 +215,29 @@ fn nodes(spacing: &Spacing, ends: [f64; 2], low: f64, high: f64) -> Vec<(f64, f6
     let (half, mut sinh) = ((0.5 * bend * step).sinh(), (first * bend * step).sinh());
     let (rise, sideways) = (2.0 * half * half, 2.0 * half * (1.0 + half * half).sqrt());
     let mut cosh = (1.0 + sinh * sinh).sqrt();
-    let mut nodes: Vec<(f64, f64)> = Vec::with_capacity((last - first) as usize + 1);
-    for _ in 0..=(last - first) as usize {
-        let x = centre + sinh / bend;
-        let weight = cosh * normal_pdf(x);
+    let (count, per_bend) = ((last - first) as usize + 1, bend.recip());
+    let mut work = vec![Lanes::ZERO; 2 * count.div_ceil(LANES)];
+    let (places, weights) = work.split_at_mut(count.div_ceil(LANES));
+    for k in 0..count {
+        // The vector density needs a moderate score, and has long been negligible by then.
+        places[k / LANES].0[k % LANES] = greater(lesser(centre + sinh * per_bend, 30.0), -30.0);
+        weights[k / LANES].0[k % LANES] = cosh;
+        (sinh, cosh) =
+            (sinh + (rise * sinh + sideways * cosh), cosh + (rise * cosh + sideways * sinh));
+    }
+    times_normal_pdf(best_level(), weights, places);
+    let per_mass = weights.iter().fold(Lanes::ZERO, |sum, &weight| sum + weight).sum().recip();
+    let mut nodes: Vec<(f64, f64)> = Vec::with_capacity(count);
+    for k in 0..count {
+        let (x, weight) =
+            (places[k / LANES].0[k % LANES], weights[k / LANES].0[k % LANES] * per_mass);
         match nodes.last_mut() {
             Some(last) if x <= low => *last = (x, last.1 + weight),
             Some(last) if last.0 >= high => last.1 += weight,
             _ => nodes.push((x, weight)),
         }
-        (sinh, cosh) =
-            (sinh + (rise * sinh + sideways * cosh), cosh + (rise * cosh + sideways * sinh));
     }
-    let mass: f64 = nodes.iter().map(|node| node.1).sum();
-    nodes.into_iter().map(|(x, weight)| (x, weight / mass)).collect()
+    nodes
 }
 
 #[cfg(test)]

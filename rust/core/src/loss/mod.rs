@@ -4,6 +4,7 @@ pub mod adjoint;
 pub mod audit;
 mod exact;
 pub mod finite;
+mod kernels;
 pub mod large;
 mod lattice;
 pub mod law;

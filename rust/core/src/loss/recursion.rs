@@ -7,10 +7,11 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f64x4, prelude::*};
+use fearless_simd::{Level, dispatch, f64x4, f64x8, prelude::*};
 
+use super::kernels::{binomial, mix, product, slide};
 use super::plan::{BLOCK, MOST_NAMES_A_PASS, Pass, Plan, Term};
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{Lanes, has_eight_lanes};
 
 /// Working memory for a plan.
 pub struct Recursion<'a> {
@@ -52,12 +53,18 @@ impl<'a> Recursion<'a> {
         let mut grown = 0;
         dispatch!(level, simd => for pass in &self.plan.passes {
             watch(self.window.start - zero, &self.law[self.window.clone()]);
-            self.add(simd, pass, q, negligible);
-            // Trimming after each short pass would cost more than the levels that it saves.
-            grown += pass.reach();
-            if grown >= MOST_NAMES_A_PASS {
-                self.trim(simd, negligible.load(simd));
-                grown = 0;
+            if let Pass::Names { groups, stride: 1 } = pass && let Some(eight) = groups.first_chunk() {
+                self.add_eight(simd, q, eight, negligible.load(simd));
+                self.trim_below(simd, negligible.load(simd));
+            } else {
+                self.add(simd, pass, q, negligible);
+                // Trimming after each short pass would cost more than the levels that it saves.
+                grown += pass.reach();
+                if grown >= MOST_NAMES_A_PASS {
+                    self.trim_below(simd, negligible.load(simd));
+                    self.trim_above(simd, negligible.load(simd));
+                    grown = 0;
+                }
             }
             if self.window.is_empty() {
                 break;
@@ -69,9 +76,6 @@ impl<'a> Recursion<'a> {
     #[inline(always)]
     fn add<S: Simd>(&mut self, simd: S, pass: &Pass, q: &[Lanes], negligible: Lanes) {
         match *pass {
-            Pass::Names { ref groups, stride: 1 } if groups.len() == MOST_NAMES_A_PASS => {
-                self.add_eight(simd, q, groups);
-            }
             Pass::Names { ref groups, stride } => match groups.len() {
                 1 => self.add_names::<S, 2>(simd, q, groups, stride),
                 2 => self.add_names::<S, 3>(simd, q, groups, stride),
@@ -97,39 +101,65 @@ impl<'a> Recursion<'a> {
         }
     }
 
-    /// The usual pass: eight names of one level each. Neighbouring levels share their loads.
+    /// The usual pass: eight names of one level each.
     #[inline(always)]
-    fn add_eight<S: Simd>(&mut self, simd: S, q: &[Lanes], groups: &[usize]) {
+    fn add_eight<S: Simd>(
+        &mut self,
+        simd: S,
+        q: &[Lanes],
+        groups: &[usize; MOST_NAMES_A_PASS],
+        negligible: f64x4<S>,
+    ) {
         let one = f64x4::splat(simd, 1.0);
         let mut names = [[one; 2]; 8];
-        for (name, &group) in names.iter_mut().zip(groups) {
-            *name = [one - q[group].load(simd), q[group].load(simd)];
+        for k in 0..8 {
+            let q = q[groups[k]].load(simd);
+            names[k] = [one - q, q];
         }
         let [a, b, c, d, e, f, g, h] = names;
         let low = product::<S, 3, 3, 5>(product(a, b), product(c, d));
         let high = product::<S, 3, 3, 5>(product(e, f), product(g, h));
         let masses = product::<S, 5, 5, 9>(low, high);
 
-        self.window.end = (self.window.end + 8).min(self.law.len());
+        let folded = self.widen(simd, &masses, negligible);
         // The last block may reach below the window, where zeros stay zeros.
         let from = self.window.end - self.window.len().next_multiple_of(BLOCK) - 8;
-        let mut law = &mut self.law[from..self.window.end];
-        while let Some(block) = law.last_chunk_mut::<{ BLOCK + 8 }>() {
-            let mut sums = [one; BLOCK];
-            for k in 0..BLOCK {
-                sums[k] = masses[8] * block[k].load(simd);
-            }
-            for term in (0..8).rev() {
-                for k in 0..BLOCK {
-                    sums[k] = masses[term].mul_add(block[k + 8 - term].load(simd), sums[k]);
-                }
-            }
-            for k in 0..BLOCK {
-                block[8 + k] = Lanes::store(sums[k]);
-            }
-            let rest = law.len() - BLOCK;
-            law = &mut law[..rest];
+        let law = Cell::from_mut(&mut self.law[from..self.window.end]).as_slice_of_cells();
+        if has_eight_lanes::<S>() {
+            slide::<S, f64x8<S>>(simd, masses, law);
+        } else {
+            slide::<S, f64x4<S>>(simd, masses, law);
         }
+        let last = &mut self.law[self.window.end - 1];
+        *last = Lanes::store(last.load(simd) + folded);
+    }
+
+    /// Widens the window by whole blocks until a pass with these `masses` would put a negligible
+    /// mass above it, and returns that mass. Most passes add only a level or two that matter.
+    #[inline(always)]
+    fn widen<S: Simd>(
+        &mut self,
+        simd: S,
+        masses: &[f64x4<S>; 9],
+        negligible: f64x4<S>,
+    ) -> f64x4<S> {
+        let (zero, furthest) = (f64x4::splat(simd, 0.0), self.window.end + 8);
+        let mut end = self.window.start + self.window.len().next_multiple_of(BLOCK);
+        while end < furthest.min(self.law.len()) {
+            let (highest, mut reaching, mut above) = (&self.law[end - 8..end], zero, [zero; 2]);
+            for k in 1..9 {
+                reaching += highest[8 - k].load(simd);
+                above[k % 2] = masses[k].mul_add(reaching, above[k % 2]);
+            }
+            let above = above[0] + above[1];
+            if above.abs().simd_le(negligible).all_true() {
+                self.window.end = end;
+                return above;
+            }
+            end += BLOCK;
+        }
+        self.window.end = end.min(self.law.len());
+        zero
     }
 
     /// Adds `TERMS - 1` names, by the law of their number of defaults.
@@ -221,8 +251,8 @@ impl<'a> Recursion<'a> {
     }
 
     #[inline(always)]
-    fn trim<S: Simd>(&mut self, simd: S, negligible: f64x4<S>) {
-        let Range { mut start, mut end } = self.window;
+    fn trim_below<S: Simd>(&mut self, simd: S, negligible: f64x4<S>) {
+        let Range { mut start, end } = self.window;
         if start == end {
             return;
         }
@@ -237,6 +267,15 @@ impl<'a> Recursion<'a> {
             first += self.law[start].load(simd);
         }
         self.law[start] = Lanes::store(first);
+        self.window.start = start;
+    }
+
+    #[inline(always)]
+    fn trim_above<S: Simd>(&mut self, simd: S, negligible: f64x4<S>) {
+        let Range { start, mut end } = self.window;
+        if start == end {
+            return;
+        }
         let mut last = self.law[end - 1].load(simd);
         // A fine grid has many levels to shed, so they first go a block at a time.
         while let Some([kept, a, b, c, _]) = self.law[start..end].last_chunk() {
@@ -258,85 +297,11 @@ impl<'a> Recursion<'a> {
     }
 }
 
-/// Replaces a block of the first source by the sum of that block of each, weighed by `masses`.
-#[inline(always)]
-pub(super) fn mix<S: Simd, const TERMS: usize>(
-    simd: S,
-    masses: [f64x4<S>; TERMS],
-    sources: &[&[[Cell<Lanes>; BLOCK]]; TERMS],
-    block: usize,
-) {
-    let mut sums = [masses[0]; BLOCK];
-    for k in 0..BLOCK {
-        sums[k] = masses[0] * sources[0][block][k].get().load(simd);
-    }
-    for term in 1..TERMS {
-        for k in 0..BLOCK {
-            sums[k] = masses[term].mul_add(sources[term][block][k].get().load(simd), sums[k]);
-        }
-    }
-    for k in 0..BLOCK {
-        sources[0][block][k].set(Lanes::store(sums[k]));
-    }
-}
-
-/// The product of two polynomials, which has `C = A + B − 1` terms.
-#[inline(always)]
-fn product<S: Simd, const A: usize, const B: usize, const C: usize>(
-    a: [f64x4<S>; A],
-    b: [f64x4<S>; B],
-) -> [f64x4<S>; C] {
-    let mut terms = [a[0]; C];
-    for i in 0..A {
-        for j in 0..B {
-            let is_first = i == 0 || j == B - 1;
-            terms[i + j] = if is_first { a[i] * b[j] } else { a[i].mul_add(b[j], terms[i + j]) };
-        }
-    }
-    terms
-}
-
-/// Writes the binomial law into the zeroed `masses`, and returns the range that it filled.
-///
-/// It works outwards from the mode and normalises afterwards, so nothing underflows.
-pub(super) fn binomial(
-    masses: &mut Vec<Lanes>,
-    n: usize,
-    q: Lanes,
-    negligible: Lanes,
-) -> Range<usize> {
-    masses.resize(masses.len().max(n + 1), Lanes::ZERO);
-    let (mut first, mut last) = (n, 0);
-    for lane in 0..LANES {
-        let (q, cut) = (q.0[lane], (negligible.0[lane] * 1e-2).clamp(1e-300, 1e-16));
-        let odds = q / (1.0 - q);
-        let mode = (((n + 1) as f64 * q) as usize).min(n);
-        masses[mode].0[lane] = 1.0;
-        let (mut high, mut mass, mut total) = (mode, 1.0, 1.0);
-        while high < n && mass > cut {
-            mass *= odds * ((n - high) as f64 / (high + 1) as f64);
-            high += 1;
-            masses[high].0[lane] = mass;
-            total += mass;
-        }
-        let (mut low, mut mass) = (mode, 1.0);
-        while low > 0 && mass > cut {
-            mass *= low as f64 / ((n - low + 1) as f64 * odds);
-            low -= 1;
-            masses[low].0[lane] = mass;
-            total += mass;
-        }
-        let scale = total.recip();
-        masses[low..=high].iter_mut().for_each(|mass| mass.0[lane] *= scale);
-        (first, last) = (first.min(low), last.max(high));
-    }
-    first..last + 1
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::loss::lattice::Step;
+    use crate::math::simd::LANES;
 
     /// The textbook recursion, one name and one factor value at a time.
     fn plain(steps: &[Step], counts: &[usize], q: &[Lanes], lane: usize, size: usize) -> Vec<f64> {
@@ -353,6 +318,27 @@ mod tests {
             }
         }
         law
+    }
+
+    #[test]
+    fn folding_keeps_the_mass_and_moves_little_of_it() {
+        let (steps, counts) = ([Step::whole(1); 96], [1; 96]);
+        let q: Vec<_> = (1..=96).map(|g| Lanes([1e-6, 1e-3, 2e-3, 8e-3]) * f64::from(g)).collect();
+        let plan = Plan::new(&counts, 1, 97, |curve| Some(steps[curve]));
+        let mut recursion = Recursion::new(&plan, 97);
+        for level in crate::math::simd::levels() {
+            let (first, masses) = recursion.run(level, &q, Lanes::splat(1e-9));
+            assert!(first + masses.len() < 72);
+            for lane in 0..LANES {
+                let mut gap = 0.0;
+                for (k, expected) in plain(&steps, &counts, &q, lane, 97).iter().enumerate() {
+                    let mass = k.checked_sub(first).and_then(|j| masses.get(j));
+                    gap += mass.map_or(0.0, |m| m.0[lane]) - expected;
+                    assert!(gap.abs() < 12.0 * 1e-9);
+                }
+                assert!(gap.abs() < 1e-14);
+            }
+        }
     }
 
     #[test]

@@ -5,11 +5,12 @@ use std::ops::Range;
 
 use super::lattice::{Lattice, Step, common_unit};
 use super::plan::Plan;
-use super::{Problem, since_origin, weighted_sum};
+use super::{Problem, since_origin};
 use crate::Result;
 use crate::error::require;
 use crate::factor::{Groups, Sums};
-use crate::math::simd::Lanes;
+use crate::math::simd::{LANES, Lanes, best_level};
+use crate::math::vector::dot;
 
 /// A lattice is cheap if the typical amount takes at most this many of its levels,
 pub const FINEST_EVEN: f64 = 32.0;
@@ -171,8 +172,12 @@ pub struct Mean {
     totals: Vec<f64>,
     /// The mass that each pass may fold away.
     negligible: f64,
-    /// By Hoeffding's inequality, a law with a mean above this has no mass up to the top.
-    beyond: f64,
+    top: f64,
+    /// By Hoeffding's inequality, a law whose mean is t above the top has a mass of at most
+    /// exp(−t²/spread) up to there.
+    spread: f64,
+    /// The mass below the top that may be ignored.
+    ignored: f64,
 }
 
 impl Mean {
@@ -184,7 +189,9 @@ impl Mean {
         Self {
             totals: sum.groups.totals().collect(),
             negligible: tolerance * 0.1 / passes as f64,
-            beyond: top + (-0.5 * ranges * (1e-3 * tolerance).ln()).sqrt(),
+            top,
+            spread: 0.5 * ranges,
+            ignored: 1e-3 * tolerance,
         }
     }
 
@@ -196,11 +203,16 @@ impl Mean {
         sums: &mut Sums,
     ) -> Option<(&'q [Lanes], Lanes)> {
         let q = since_origin(probabilities, self.totals.len());
-        let mean = weighted_sum(q, &self.totals);
+        let mean = dot(best_level(), q, &self.totals);
         sums.add(0, &[mean, Lanes::ONE]);
         // An unlikely node may be cut harder.
-        let negligible = sums.importance().map(|weight| (self.negligible / weight).min(1e-5));
-        mean.0.iter().any(|&mean| mean <= self.beyond).then_some((q, negligible))
+        let importance = sums.importance();
+        let negligible = importance.map(|weight| (self.negligible / weight).min(1e-5));
+        let has_mass = |lane: usize| {
+            let (excess, ignored) = (mean.0[lane] - self.top, self.ignored / importance.0[lane]);
+            excess <= 0.0 || excess * excess <= -self.spread * ignored.min(1e-5).ln()
+        };
+        (0..LANES).any(has_mass).then_some((q, negligible))
     }
 
     /// The largest error in its entries, or in the running sum of the masses that follow them. That

@@ -8,6 +8,7 @@ pub mod kronrod;
 pub mod law;
 pub mod random;
 pub mod roots;
+pub mod rough;
 pub mod simd;
 pub mod sobol;
 pub mod special;

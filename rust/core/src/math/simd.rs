@@ -1,10 +1,13 @@
 //! Four factor values at a time, on the best instruction set found at run time.
+//!
+//! Where registers hold eight numbers, as with AVX-512, the hot kernels take two neighbouring
+//! `Lanes` in each. The tests run that code on narrower registers. It has not been timed on AVX-512.
 
+use std::cell::Cell;
 use std::ops::{Add, AddAssign, Mul, Sub};
-
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, f64x4, prelude::*};
+use fearless_simd::{Level, f64x4, f64x8, prelude::*};
 
 pub const LANES: usize = 4;
 
@@ -17,7 +20,20 @@ pub fn best_level() -> Level {
     *LEVEL
 }
 
-/// Every instruction set that this processor can run.
+/// Whether a kernel should use `f64x8` as its `Register`.
+#[inline(always)]
+pub fn has_eight_lanes<S: Simd>() -> bool {
+    #[cfg(test)]
+    if FORCES_EIGHT_LANES.get() {
+        return true;
+    }
+    S::f64s::LEN == 2 * LANES
+}
+
+#[cfg(test)]
+thread_local!(static FORCES_EIGHT_LANES: Cell<bool> = const { Cell::new(false) });
+
+/// The best instruction set with eight lanes forced, and then every one that this processor can run.
 #[cfg(test)]
 pub fn levels() -> impl Iterator<Item = Level> {
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -25,7 +41,62 @@ pub fn levels() -> impl Iterator<Item = Level> {
         [Level::new().as_avx2().map(Level::Avx2), Level::new().as_sse4_2().map(Level::Sse4_2)];
     #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
     let between = [None];
-    [Level::new(), Level::baseline()].into_iter().chain(between.into_iter().flatten())
+    let all = [Level::new(), Level::baseline()].into_iter().chain(between.into_iter().flatten());
+    [(Level::new(), true)].into_iter().chain(all.map(|level| (level, false))).map(
+        |(level, forced)| {
+            FORCES_EIGHT_LANES.set(forced);
+            level
+        },
+    )
+}
+
+/// A vector that holds one `Lanes`, or two that are neighbours in memory.
+pub trait Register<S: Simd>: SimdFloat<S, Element = f64> {
+    const HOLDS: usize = Self::LEN / LANES;
+
+    /// With these four numbers in each of its parts.
+    fn repeat(part: f64x4<S>) -> Self;
+
+    /// From the first `HOLDS` of `parts`.
+    fn read(simd: S, parts: &[Cell<Lanes>]) -> Self;
+
+    fn write(self, parts: &[Cell<Lanes>]);
+}
+
+impl<S: Simd> Register<S> for f64x4<S> {
+    #[inline(always)]
+    fn repeat(part: Self) -> Self {
+        part
+    }
+
+    #[inline(always)]
+    fn read(simd: S, parts: &[Cell<Lanes>]) -> Self {
+        parts[0].get().load(simd)
+    }
+
+    #[inline(always)]
+    fn write(self, parts: &[Cell<Lanes>]) {
+        parts[0].set(Lanes::store(self));
+    }
+}
+
+impl<S: Simd> Register<S> for f64x8<S> {
+    #[inline(always)]
+    fn repeat(part: f64x4<S>) -> Self {
+        part.combine(part)
+    }
+
+    #[inline(always)]
+    fn read(simd: S, parts: &[Cell<Lanes>]) -> Self {
+        parts[0].get().load(simd).combine(parts[1].get().load(simd))
+    }
+
+    #[inline(always)]
+    fn write(self, parts: &[Cell<Lanes>]) {
+        let (low, high) = self.split();
+        parts[0].set(Lanes::store(low));
+        parts[1].set(Lanes::store(high));
+    }
 }
 
 /// One number for each of four factor values.

@@ -6,7 +6,7 @@ use errorfunctions::RealErrorFunctions;
 use num_complex::Complex;
 use spec_math::cephes64;
 
-const FRAC_1_SQRT_2PI: f64 = 0.398_942_280_401_432_7;
+pub const FRAC_1_SQRT_2PI: f64 = 0.398_942_280_401_432_7;
 
 pub fn normal_pdf(x: f64) -> f64 {
     FRAC_1_SQRT_2PI * (-0.5 * x * x).exp()

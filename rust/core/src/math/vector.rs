@@ -1,12 +1,13 @@
 //! Special functions of many values, on the best instruction set found at run time.
+//!
+//! They work on eight numbers a step, which is one register with AVX-512 and two with AVX2.
 
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 
-use fearless_simd::{Level, dispatch, f64x8, mask64x8, prelude::*};
+use fearless_simd::{Level, dispatch, f64x4, f64x8, mask64x8, prelude::*};
 
 use super::coefficients::{
-    EXP2, QUANTILE_DENOMINATOR, QUANTILE_NUMERATOR, ROOT_DENOMINATOR, ROOT_NUMERATOR,
-    TAIL_DENOMINATOR, TAIL_NUMERATOR,
+    EXP2, QUANTILE_DENOMINATOR, QUANTILE_NUMERATOR, TAIL_DENOMINATOR, TAIL_NUMERATOR,
 };
 use super::simd::Lanes;
 use super::special;
@@ -19,25 +20,35 @@ const LAST_SCORE: f64 = 12.0;
 /// The fit of the quantile ends here.
 const SMALLEST_TAIL: f64 = 1e-33;
 
-/// The error of `rough_normal_cdf`, over the square root of the smaller tail.
-pub const ROUGH_ERROR: f64 = 4e-10;
-
-/// A coarser `normal_cdf`, at half the cost.
-pub fn rough_normal_cdf(level: Level, values: &mut [Lanes]) {
-    dispatch!(level, simd => {
-        apply(simd, values, &[], #[inline(always)] |z, _| {
-            let size = z.abs().min(9.0);
-            let root = polynomial(simd, size, &ROOT_NUMERATOR) / polynomial(simd, size, &ROOT_DENOMINATOR);
-            size.simd_lt(9.0).select(root, f64x8::splat(simd, 0.0)).copysign(z)
-        });
-        apply(simd, values, &[], #[inline(always)] |root, _| {
-            let mut tail = root;
-            for _ in 0..5 {
-                tail *= tail;
-            }
-            by_side(simd, root, tail)
-        });
+/// Writes intercept − slope · x for each slope. There may be several rows of `intercepts`.
+pub fn lines(level: Level, intercepts: &[f64], slopes: &[f64], x: Lanes, out: &mut [Lanes]) {
+    let width = slopes.len().max(1);
+    dispatch!(level, simd => for (out, row) in out.chunks_mut(width).zip(intercepts.chunks(width)) {
+        let x = -x.load(simd);
+        for ((out, &intercept), &slope) in out.iter_mut().zip(row).zip(slopes) {
+            *out = Lanes::store(x.mul_add(slope, intercept));
+        }
     });
+}
+
+/// The sum of each value times its weight.
+pub fn dot(level: Level, values: &[Lanes], weights: &[f64]) -> Lanes {
+    dispatch!(level, simd => {
+        // Several sums, so that each addition need not wait for the last.
+        let mut sums = [f64x4::splat(simd, 0.0); 8];
+        let ((values, rest), (weights, of_rest)) = (values.as_chunks::<8>(), weights.as_chunks::<8>());
+        for (values, weights) in values.iter().zip(weights) {
+            for k in 0..8 {
+                sums[k] = values[k].load(simd).mul_add(weights[k], sums[k]);
+            }
+        }
+        let [a, b, c, d, e, f, g, h] = sums;
+        let mut sum = ((a + b) + (c + d)) + ((e + f) + (g + h));
+        for (value, &weight) in rest.iter().zip(of_rest) {
+            sum += value.load(simd) * weight;
+        }
+        Lanes::store(sum)
+    })
 }
 
 /// By the sign bit, so that −0 counts, as it does in `copysign`.
@@ -130,6 +141,14 @@ fn cdf_within<S: Simd>(simd: S, values: &mut [Lanes], last: f64, beyond: f64) {
             },
         );
     }
+}
+
+/// The normal distribution function and density. Beyond `LAST_SCORE` the density is zero.
+#[inline(always)]
+pub(super) fn cdf_and_pdf<S: Simd>(simd: S, z: f64x8<S>) -> [f64x8<S>; 2] {
+    let x = z.abs().min(LAST_SCORE);
+    let gaussian = x.simd_lt(LAST_SCORE).select(exp_half(simd, -x * x), f64x8::splat(simd, 0.0));
+    [by_side(simd, z, gaussian * scaled_tail(simd, x)), gaussian * special::FRAC_1_SQRT_2PI]
 }
 
 /// Multiplies each value by the normal density at its `score`, which must be of moderate size.
@@ -295,24 +314,6 @@ mod tests {
                     "{kappa} {y:?}"
                 );
             }
-        }
-    }
-
-    #[test]
-    fn the_rough_normal_distribution_keeps_to_its_error_on_every_instruction_set() {
-        let mut scores: Vec<_> = (-1200..1200)
-            .map(|k| Lanes([0.0, 0.0031, 0.0052, 0.0077]) + f64::from(k) * 0.01)
-            .collect();
-        scores.push(Lanes([f64::NEG_INFINITY, -0.0, 1e300, f64::INFINITY]));
-        for level in crate::math::simd::levels() {
-            let mut values = scores.clone();
-            rough_normal_cdf(level, &mut values);
-            for (z, value) in scores.iter().zip(&values).flat_map(|(z, v)| z.0.into_iter().zip(v.0))
-            {
-                let allowed = ROUGH_ERROR * special::normal_cdf(-z.abs()).sqrt() + 2e-16;
-                assert!((value - special::normal_cdf(z)).abs() < allowed, "{z}");
-            }
-            assert_eq!([values[2400].0[0], values[2400].0[3]], [0.0, 1.0]);
         }
     }
 

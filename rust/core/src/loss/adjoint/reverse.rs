@@ -9,9 +9,10 @@ use std::ops::Range;
 
 use fearless_simd::{dispatch, f64x4, prelude::*};
 
+use crate::loss::kernels::{binomial, mix};
 use crate::loss::lattice::Step;
 use crate::loss::plan::{BLOCK, Pass, Plan, Term};
-use crate::loss::recursion::{Recursion, binomial, mix};
+use crate::loss::recursion::Recursion;
 use crate::math::simd::{Lanes, best_level};
 
 /// A payoff's expectation given what one name does. Each is indexed by curve, and a name's own
