@@ -1,6 +1,7 @@
-"""Timing, the reference process, and the report."""
+"""Timing, the processes that are compared, and the report."""
 
 import contextlib
+import os
 import statistics
 import subprocess
 import sys
@@ -17,6 +18,8 @@ T = TypeVar("T")
 #: Takes one measurement, in seconds.
 Timer = Callable[[], float]
 _BURST, _ROUNDS = 0.1, 11
+#: What timers read. A process that runs one thread may put its processor time here.
+clock: Callable[[], float] = time.perf_counter
 
 
 def timer(job: Callable[[], object], units: float = 1) -> Timer:
@@ -32,9 +35,9 @@ def prepared(job: Callable[[T], object], prepare: Callable[[], T], units: float 
         deadline = time.perf_counter() + _BURST
         while time.perf_counter() < deadline:
             argument = prepare()
-            started = time.perf_counter()
+            started = clock()
             job(argument)
-            times.append(time.perf_counter() - started)
+            times.append(clock() - started)
         return statistics.median(times) / units
 
     return burst
@@ -46,31 +49,43 @@ def typical(*timers: Timer, rounds: int = _ROUNDS) -> list[float]:
     return sorted(times, key=lambda one: one[-1] / one[0])[rounds // 2]
 
 
+def environment(name: str, *requirements: str) -> Path:
+    """The Python of .venv-NAME, once the requirements are installed in it."""
+    home = HERE.parent / f".venv-{name}"
+    python = home / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+    if not python.exists():
+        venv.create(home, with_pip=True)
+    if requirements:
+        words = [str(python), "-m", "pip", "install", "-q", *requirements]
+        subprocess.run(words, check=True, env=_variables(python))
+    return python
+
+
+def _variables(python: Path) -> dict[str, str]:
+    """Another environment must not import this one's package."""
+    is_this = python == Path(sys.executable)
+    return {name: value for name, value in os.environ.items() if is_this or name != "PYTHONPATH"}
+
+
 @contextlib.contextmanager
-def financepy(python: Path | None) -> Iterator[Callable[[str], Timer]]:
-    """Gives a function from a job of financepy_worker.py to its timer."""
-    if python is None:
-        # FinancePy is under the GPL, so it lives in an environment of its own and is only called.
-        home = HERE.parent / ".venv-financepy"
-        python = home / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
-        if not python.exists():
-            venv.create(home, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "financepy==1.1.2"], check=True)
-    pipe = subprocess.PIPE
-    command = [python, HERE / "financepy_worker.py"]
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as worker:
+def worker(python: Path, script: str) -> Iterator[Callable[[str], Timer]]:
+    """Gives a function from one of the script's jobs to its timer, after a run to warm it up."""
+    pipe, words, variables = subprocess.PIPE, [python, HERE / script], _variables(python)
+    with subprocess.Popen(words, stdin=pipe, stdout=pipe, text=True, env=variables) as process:
 
         def once(job: str) -> float:
-            assert worker.stdin
-            assert worker.stdout
-            print(job, file=worker.stdin, flush=True)
-            return float(worker.stdout.readline())
+            assert process.stdin
+            assert process.stdout
+            print(job, file=process.stdin, flush=True)
+            if not (answer := process.stdout.readline()):
+                sys.exit(f"the job {job!r} failed under {python}")
+            return float(answer)
 
-        def compiled(job: str) -> Timer:
+        def warmed(job: str) -> Timer:
             once(job)
             return lambda: once(job)
 
-        yield compiled
+        yield warmed
 
 
 def duration(seconds: float) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 import QuantLib as ql
 
 import quantlib_ext as qx
@@ -37,6 +38,18 @@ def tranches(handles: list[Any], maturity: Any = MATURITY) -> list[qx.Tranche]:
     return [qx.Tranche(ql.Protection.Buyer, names, *pair, dates, 0.01) for pair in strikes]
 
 
+def bespoke(seed: int) -> list[qx.Tranche]:
+    """The standard job with unequal notionals and recoveries."""
+    random, dates = np.random.default_rng(seed), qx.standard_schedule(TODAY, MATURITY)
+    terms = (random.choice([0.2, 0.25, 0.4], 125), random.choice([1, 2, 3], 125))
+    pool = qx.Pool(
+        qx.Obligor(str(place), curve, recovery=recovery, notional=size)
+        for place, (curve, recovery, size) in enumerate(zip(curves(125), *terms, strict=True))
+    )
+    strikes = itertools.pairwise(STRIKES)
+    return [qx.Tranche(ql.Protection.Buyer, pool, *pair, dates, 0.01) for pair in strikes]
+
+
 def baskets() -> list[qx.NthToDefault]:
     """Ranks 1 to 3 of ten names."""
     names, dates = pool(curves(10)), qx.standard_schedule(TODAY, MATURITY)
@@ -59,6 +72,11 @@ def repricing(
     """`qx.price` under a new model and engine, with the curves already sampled."""
     rates = discount()
     return timer(lambda: qx.price(trades, qx.RecursionEngine(model(), rates, threads=threads)))
+
+
+def first_price(market: tuple[list[Any], Any]) -> pl.DataFrame:
+    """Builds the pool, schedule and trades from QuantLib curves, and prices them."""
+    return qx.price(tranches(market[0]), qx.RecursionEngine(gaussian(), market[1], threads=1))
 
 
 def simulation(trades: Sequence[Any], paths: int, threads: int = 1, units: int = 1) -> Timer:

@@ -5,22 +5,13 @@ import resource
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
 
 import numpy as np
-import polars as pl
 import QuantLib as ql
 
 import jobs
-import quantlib_ext as qx
 from harness import Timer, faster, prepared, row, slower
-from jobs import repricing
-
-
-def first_price(market: tuple[list[Any], Any]) -> pl.DataFrame:
-    """Builds the pool, schedule and trades from QuantLib curves, and prices them."""
-    engine = qx.RecursionEngine(jobs.gaussian(), market[1], threads=1)
-    return qx.price(jobs.tranches(market[0]), engine)
+from jobs import first_price, repricing
 
 
 def peak_megabytes(names: int) -> float:

@@ -17,7 +17,7 @@ import pricing
 import risk
 import scaling
 import thresholds
-from harness import financepy, heading
+from harness import environment, heading, worker
 
 
 def main() -> None:
@@ -29,7 +29,9 @@ def main() -> None:
     ql.Settings.instance().evaluationDate = jobs.TODAY
     heading("Job", "Measured", "Reference", "Result", "Target")
     pricing.memory()
-    with financepy(options.financepy) as reference:
+    # FinancePy is under the GPL, so it lives in an environment of its own and is only called.
+    peer = options.financepy or environment("financepy", "financepy==1.1.2")
+    with worker(peer, "financepy_worker.py") as reference:
         pricing.gaussian_tranches(reference)
         pricing.baskets(reference)
         copulas.report(reference)

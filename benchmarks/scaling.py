@@ -16,25 +16,13 @@ from harness import Timer, duration, faster, heading, row, timer, typical
 from jobs import repricing
 
 
-def bespoke(seed: int) -> list[qx.Tranche]:
-    """The standard job with unequal notionals and recoveries."""
-    random, dates = np.random.default_rng(seed), qx.standard_schedule(jobs.TODAY, jobs.MATURITY)
-    terms = (random.choice([0.2, 0.25, 0.4], 125), random.choice([1, 2, 3], 125))
-    pool = qx.Pool(
-        qx.Obligor(str(place), curve, recovery=recovery, notional=size)
-        for place, (curve, recovery, size) in enumerate(zip(jobs.curves(125), *terms, strict=True))
-    )
-    strikes = zip(jobs.STRIKES, jobs.STRIKES[1:], strict=False)
-    return [qx.Tranche(ql.Protection.Buyer, pool, *pair, dates, 0.01) for pair in strikes]
-
-
 def threads() -> None:
     def both(job: str, on: Callable[[int], Timer], target: float, rounds: int = 11) -> None:
         faster(job, on(2), on(1), target, rounds)
 
     heading("Job", "Two threads", "One thread", "Result", "Target")
     standard = [trade for _ in range(20) for trade in jobs.tranches(jobs.curves(125))]
-    mixed = [trade for seed in range(20) for trade in bespoke(seed)]
+    mixed = [trade for seed in range(20) for trade in jobs.bespoke(seed)]
     both("One tranche", lambda count: repricing(standard[1:2], threads=count), 1)
     both("A book of 20 standard jobs", lambda count: repricing(standard, threads=count), 1.7)
     both("The same with unequal losses", lambda count: repricing(mixed, threads=count), 1.7)

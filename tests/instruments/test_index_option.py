@@ -43,11 +43,9 @@ def by_quantlib():
     with ql.SavedSettings():
         set_today(EXPIRY)
         forward = 0.0
-        for hazard, name in zip(HAZARDS, POOL, strict=True):
-            alive = np.exp(-hazard * (EXPIRY - TODAY) / 360)
-            own = swap_at_expiry(
-                flat(hazard * 365 / 360), 0.01, name.recovery, ql.MidPointCdsEngine
-            )
+        for level, name in zip(HAZARDS, POOL, strict=True):
+            alive = np.exp(-level * (EXPIRY - TODAY) / 360)
+            own = swap_at_expiry(flat(level * 365 / 360), 0.01, name.recovery, ql.MidPointCdsEngine)
             lost = (1 - alive) * (1 - name.recovery)
             forward += (alive * own.fairUpfront() + lost) * name.notional / POOL.notional
         hazards = np.geomspace(5e-4, 1, 1500)
