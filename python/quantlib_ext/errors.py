@@ -4,28 +4,40 @@ from collections.abc import Callable
 
 
 class Error(Exception):
-    """The base of every error raised by quantlib-ext."""
+    """The base class of every error that quantlib-ext raises.
+
+    It is raised directly when a result does not exist, such as the standard error of a price for
+    which nothing was sampled.
+    """
 
 
 class InputError(Error, ValueError):
-    """An argument, curve or file is missing, out of range or inconsistent."""
+    """An argument, curve or file is missing, out of range or inconsistent.
+
+    It is also raised when a model, an engine and a contract do not work together, and the message
+    then says what to use. It is a `ValueError` too.
+    """
 
 
 class AccuracyError(Error):
-    """The tolerance cannot be met, so no number is returned."""
+    """A calculation cannot meet its tolerance, so no number is returned."""
 
 
 class ArbitrageWarning(UserWarning):
-    """Base correlations gave a result that no law of loss could, which is returned as it is. Or
-    quotes asked for one, and the implied factor gave the nearest that it could."""
+    """A price or a set of quotes implies an arbitrage.
+
+    Under `BaseCorrelation` it names a trade whose expected loss no loss distribution could give.
+    The price is still returned. From `implied_factor` it names the quotes that the nearest fit with
+    no arbitrage misses.
+    """
 
 
 class InputWarning(UserWarning):
-    """Part of a table was not used, or was read in a way that may not be the one meant."""
+    """Part of a table was not used, or was read in a way that may not be the one you meant."""
 
 
 class BoundWarning(UserWarning):
-    """A fit ended with a parameter on a bound of its search, so the best value may lie beyond."""
+    """A fit ended with a parameter on a bound of its search, so a better value may lie beyond."""
 
 
 class naming:

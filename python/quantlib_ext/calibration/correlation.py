@@ -39,9 +39,23 @@ def compound_correlations(
     large_pool: bool = False,
     threads: int | None = None,
 ) -> list[float]:
-    """Every flat Gaussian correlation at which `quote` is worth zero, ascending.
+    """Return every flat Gaussian correlation at which one tranche quote is worth zero.
 
-    A mezzanine tranche may have two, and any tranche none. `large_pool` uses `LargePoolEngine`.
+    Args:
+        quote: The tranche, such as `qx.quote` makes.
+        discount: A QuantLib yield curve, or a handle to one.
+        recovery: A `StochasticRecovery`. None keeps each name's recovery fixed.
+        large_pool: Whether to price with `LargePoolEngine` in place of `RecursionEngine`.
+        threads: The number of threads. None uses every core. No result depends on it.
+
+    Returns:
+        The correlations, as an ascending list. A mezzanine tranche may have two, and any tranche
+        may have none.
+
+    Examples:
+        >>> mezzanine = qx.quote(pool, 0.03, 0.07, schedule, spread=0.03)
+        >>> [round(root, 3) for root in qx.compound_correlations(mezzanine, discount)]
+        [0.03, 0.722]
     """
     (trade,), today = quoted.checked([quote]), Today.read()
     pricer = skew_pricer(discount, recovery, large_pool, threads).refined(2)
@@ -65,19 +79,30 @@ def base_correlation(
     large_pool: bool = False,
     threads: int | None = None,
 ) -> BaseCorrelation:
-    """The `BaseCorrelation` that reprices `quotes` to 1e-8 of notional.
+    """Return the `BaseCorrelation` that reprices tranche quotes, to 1e-8 of their notional.
+
+    Adjust the pool to the index first, with `adjust_to_index`.
 
     Args:
-        quotes: On one pool, at one maturity or several, in any order. At each maturity they must
-            join up with a strike of 0 or 100%. One that fixes no new correlation, such as the top
-            of a whole structure, is only checked, to 1e-6.
-        discount: A QuantLib yield curve or its handle.
-        recovery: A `StochasticRecovery`, for senior quotes that fixed recovery cannot reach.
-        large_pool: Whether the skew is for `LargePoolEngine` rather than `RecursionEngine`.
-        threads: None means every core.
+        quotes: Tranches on one pool that should be worth zero, at one maturity or several, in any
+            order. At each maturity they must join up with a strike of 0 or 100%. A quote that fixes
+            no new correlation, such as the top of a whole structure, is only checked, to 1e-6.
+        discount: A QuantLib yield curve, or a handle to one.
+        recovery: A `StochasticRecovery`, for senior quotes that fixed recovery cannot reach. None
+            keeps each name's recovery fixed.
+        large_pool: Whether the skew is for `LargePoolEngine` in place of `RecursionEngine`.
+        threads: The number of threads. None uses every core. No result depends on it.
 
     Raises:
-        InputError: If a quote is out of reach. It names the tranche and the range that is not.
+        InputError: If no correlation reprices a quote. The message names the tranche and the range
+            of quotes that can be reached.
+
+    Examples:
+        >>> adjusted = qx.adjust_to_index(qx.quote(pool, 0, 1, schedule, spread=0.0065), discount)
+        >>> quotes = qx.IndexStructure.cdx_ig().quotes(adjusted, schedule, [0.38, 0.09, 0.01, None])
+        >>> skew = qx.base_correlation(quotes, discount)
+        >>> [round(correlation, 2) for correlation in skew.correlations]
+        [0.45, 0.54, 0.65]
     """
     trades = quoted.checked(quotes)
     quoted.one_pool(trades)

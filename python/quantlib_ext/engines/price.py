@@ -20,13 +20,34 @@ _FEW = 16
 
 
 def price(trades: Iterable[Priced[Any]], engine: PricingEngine) -> pl.DataFrame:
-    """Values `trades` under `engine`, sharing the work on each pool. Their own engines are unused.
+    """Value several trades under one engine, and return a frame of their results.
+
+    Trades on the same pool share their work, so this is faster than asking each for its `NPV`. The
+    trades' own engines are not used or changed.
+
+    Args:
+        trades: Tranches, baskets and options, or one of them.
+        engine: The engine that values them all.
 
     Returns:
-        A row for each trade, in order. `npv`, `default_leg`, `coupon_leg` and `accrued` are amounts
-        of currency. `fair_spread` and `fair_upfront` are decimals, and null where none exists.
-        `expected_loss_fraction` is at maturity. `npv_error` and `fair_spread_error` are standard
-        errors, and null where nothing is sampled. An option has only an `npv`.
+        A frame with a row for each trade, in order. A figure that does not exist is null, and an
+        option has only an `npv`.
+
+        - `npv`: the trade's value, in currency.
+        - `fair_spread`: the coupon that is fair with no upfront, as a decimal a year.
+        - `fair_upfront`: the clean upfront that is fair at the trade's coupon, as a fraction of the
+          outstanding notional.
+        - `default_leg`: the value of the protection in currency, positive for the buyer.
+        - `coupon_leg`: the value of the coupons in currency, negative for the buyer.
+        - `accrued`: the coupon accrued today, in currency and without a sign.
+        - `expected_loss_fraction`: the loss expected by maturity, as a fraction of the original
+          notional.
+        - `npv_error`, `fair_spread_error`: standard errors, or null if nothing is sampled.
+
+    Examples:
+        >>> equity = qx.Tranche(ql.Protection.Buyer, pool, 0, 0.03, schedule, coupon=0.01)
+        >>> qx.price([equity, tranche], engine)["fair_upfront"].round(4).to_list()
+        [0.4598, 0.1424]
     """
     book = [trades] if isinstance(trades, Priced) else items("trades", trades)
     for trade in book:

@@ -58,12 +58,20 @@ class Engine(PricingEngine, Portable):
         return self._discount.source
 
     def loss_distribution(self, pool: Pool, dates: Iterable[DateLike] | DateLike) -> "pl.DataFrame":
-        """The law of the pool's loss, past losses included, at one date or several.
+        """Return the distribution of a pool's loss, past losses included.
+
+        Args:
+            pool: The pool.
+            dates: One date or several, on or after the evaluation date.
 
         Returns:
-            A row for each distinct date and loss level, both ascending: `date`, `loss_fraction`
-            (of the pool's original notional) and `probability`. Where the probabilities are
-            sampled, `probability_error` follows with their standard errors.
+            A frame with a row for each distinct date and loss level, both ascending.
+
+            - `date`: the date.
+            - `loss_fraction`: the loss, as a fraction of the pool's original notional.
+            - `probability`: the probability of that loss.
+            - `probability_error`: its standard error. This column is there only if the
+              probabilities are sampled.
         """
         names, today = names_of(pool), Today.read().date
         several = isinstance(dates, Iterable) and not isinstance(dates, str | ql.Date)
@@ -127,19 +135,30 @@ def _of_factors(tolerance: float | None, paths: int, seed: int, threads: int | N
 
 
 class RecursionEngine(Engine):
-    """Prices on the exact law of a finite pool, under any model with common factors.
+    """Prices tranches and baskets on the loss distribution of the actual, finite pool.
+
+    This is the usual engine. It works with any model in which names are independent given some
+    common factors. docs/methods/engines.md describes its method and accuracy.
 
     Args:
-        model: Such as `GaussianCopula`.
-        discount: A QuantLib yield curve or its handle.
+        model: The model of joint default, such as a `GaussianCopula`.
+        discount: A QuantLib yield curve, or a handle to one.
         tolerance: The error allowed in an expected loss, as a fraction of the trade's notional,
-            from 1e-12 to 0.01. None means 1e-7 (1e-5 for the gamma and linear models), or 1e-5 if
-            the names' losses are uneven. On sampled factors it bounds the
-            standard error.
-        paths: For a model whose factors are sampled.
-        seed: Likewise.
-        forward_basket: A `HybridMethod` replaces the exact method for `ForwardNthToDefault`.
-        threads: None means every core. No result depends on it.
+            from 1e-12 to 0.01. None means 1e-7, or 1e-5 for the gamma and linear models and for
+            pools whose losses share no common unit. If the factors are sampled, a number here
+            bounds the standard error.
+        paths: The number of sample points, if the model's factors are sampled. Otherwise it has no
+            effect.
+        seed: The seed of those points.
+        forward_basket: A `HybridMethod` to use for `ForwardNthToDefault`. None uses the exact
+            method.
+        threads: The number of threads. None uses every core. No result depends on it.
+
+    Examples:
+        >>> engine = qx.RecursionEngine(qx.GaussianCopula(correlation=0.3), discount)
+        >>> tranche.setPricingEngine(engine)
+        >>> print(f"{tranche.fairSpread():.4%}")
+        4.2172%
     """
 
     def __init__(
@@ -161,15 +180,25 @@ class RecursionEngine(Engine):
 
 
 class LargePoolEngine(Engine):
-    """Prices tranches as if each name were split into infinitely many with its curve and loading.
+    """Prices tranches in the large pool approximation.
+
+    Each name stands for infinitely many small copies of itself, so the names need not be alike. The
+    gap to the finite pool is material for junior tranches on 125 names. It prices no baskets. It
+    has the `model`, `discount` and `loss_distribution` of `RecursionEngine`.
 
     Args:
-        model: Any model with common factors. Several Gaussian ones are always sampled.
-        discount: A QuantLib yield curve or its handle.
-        tolerance: As for `RecursionEngine`.
-        paths: For a model whose factors are sampled.
-        seed: Likewise.
-        threads: None means every core. No result depends on it.
+        model: Any model with common factors. Several Gaussian factors are always sampled.
+        discount: A QuantLib yield curve, or a handle to one.
+        tolerance: The error allowed in an expected loss, as for `RecursionEngine`.
+        paths: The number of sample points, if the model's factors are sampled. Otherwise it has no
+            effect.
+        seed: The seed of those points.
+        threads: The number of threads. None uses every core. No result depends on it.
+
+    Examples:
+        >>> tranche.setPricingEngine(qx.LargePoolEngine(engine.model, discount))
+        >>> print(f"{tranche.fairSpread():.4%}")
+        4.0864%
     """
 
     def __init__(
@@ -188,16 +217,25 @@ class LargePoolEngine(Engine):
 
 
 class MonteCarloEngine(Engine):
-    """Prices any contract on simulated default times, with a standard error.
+    """Prices tranches and baskets on simulated default times, with a standard error.
+
+    It has the `model`, `discount` and `loss_distribution` of `RecursionEngine`.
 
     Args:
-        model: Any model with a law of default times.
-        discount: A QuantLib yield curve or its handle.
-        paths: From 2 to 1e10. Memory does not grow with it.
-        seed: The same seed gives the same paths, on any number of threads.
-        sobol: Use 32 independently scrambled Sobol sequences rather than pseudo-random numbers.
-            They do best when `paths` is a power of two.
-        threads: None means every core.
+        model: Any model that gives default times. That leaves out `BaseCorrelation`, `ProxyGamma`
+            and a copula with `StochasticRecovery`.
+        discount: A QuantLib yield curve, or a handle to one.
+        paths: The number of paths, from 2 to 1e10. A price's memory does not grow with it.
+        seed: The seed of the random numbers. The same seed gives the same paths.
+        sobol: Whether to use 32 independently scrambled Sobol sequences in place of pseudo-random
+            numbers. They do best when `paths` is a power of two.
+        threads: The number of threads. None uses every core. No result depends on it.
+
+    Examples:
+        >>> simulation = qx.MonteCarloEngine(engine.model, discount, paths=2**14)
+        >>> tranche.setPricingEngine(simulation)
+        >>> print(f"{tranche.fairSpread():.1%} +/- {tranche.fairSpreadError():.2%}")
+        4.2% +/- 0.06%
     """
 
     def __init__(
@@ -219,10 +257,16 @@ class MonteCarloEngine(Engine):
         super().__init__(model, discount, Method.SIMULATION, accuracy)
 
     def default_times(self, pool: Pool, horizon: DateLike) -> Floats:
-        """The default times of this engine's paths, of shape (paths, names).
+        """Return the simulated default time of every name on every path.
 
-        They are in years from the evaluation date, by the discount curve's day counter. A name that
-        outlives the date `horizon` has infinity, and one that has already defaulted has zero.
+        Args:
+            pool: The pool. Paths times names may be at most 250,000,000.
+            horizon: The last date to simulate.
+
+        Returns:
+            An array of shape (paths, names), in years from the evaluation date by the discount
+            curve's day counter. A name that outlives `horizon` has infinity, and one that has
+            already defaulted has zero.
         """
         names, paths = names_of(pool), self._accuracy.paths
         today, end = Today.read().date, serial("horizon", horizon)

@@ -67,15 +67,25 @@ class Priced(Generic[Held]):
         self._engine: PricingEngine | None = None
 
     def setPricingEngine(self, engine: PricingEngine) -> None:
-        """Sets the engine behind every result."""
+        """Set the engine that calculates this trade's results.
+
+        Args:
+            engine: A `RecursionEngine`, `LargePoolEngine` or `MonteCarloEngine`.
+        """
         self._engine = instance("engine", engine, PricingEngine, "a quantlib_ext engine")
 
     def NPV(self) -> float:
-        """The value today. That of a swap includes its upfront and rebate until they settle."""
+        """Return the trade's value today, in currency.
+
+        It includes any upfront, accrual rebate or option premium until that has settled.
+        """
         return self._results().npv
 
     def errorEstimate(self) -> float:
-        """The standard error of `NPV`. As in QuantLib, an error if nothing is sampled."""
+        """Return the standard error of `NPV`, in currency.
+
+        As in QuantLib, this raises an error if nothing was sampled.
+        """
         return available(self._results().npv_error, NOT_SAMPLED)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -160,43 +170,43 @@ class Instrument(Priced[Swap]):
         }
 
     def side(self) -> int:
-        """`ql.Protection.Buyer` or `ql.Protection.Seller`."""
+        """Return `ql.Protection.Buyer` or `ql.Protection.Seller`."""
         return int(ql.Protection.Buyer if self._contract.sign > 0.0 else ql.Protection.Seller)
 
     def pool(self) -> Pool:
-        """The reference pool."""
+        """Return the reference pool."""
         return self._pool
 
     def schedule(self) -> Any:
-        """The `ql.Schedule` of the coupons."""
+        """Return the `ql.Schedule` of the coupons."""
         return self._contract.terms.schedule
 
     def conventions(self) -> Conventions:
-        """The contract's terms."""
+        """Return the contract's `Conventions`."""
         return self._contract.terms.conventions
 
     def runningSpread(self) -> float:
-        """The coupon, as a decimal a year."""
+        """Return the coupon, as a decimal a year."""
         return self._contract.coupon
 
     def upfront(self) -> float:
-        """The clean upfront, as a fraction of outstanding notional. Positive if the buyer pays."""
+        """Return the clean upfront that the buyer pays, as a fraction of outstanding notional."""
         return self._contract.upfront
 
     def notional(self) -> float:
-        """The original notional, before any default."""
+        """Return the original notional in currency, before any default."""
         return self._contract.notional
 
     def outstandingNotional(self) -> float:
-        """The notional left after the pool's past defaults."""
+        """Return the notional that is left after the pool's past defaults, in currency."""
         return self._contract.payoff(Today.read().date).outstanding
 
     def isExpired(self) -> bool:
-        """Whether the last coupon has been paid."""
+        """Return whether the last coupon has been paid."""
         return self._contract.terms.is_expired(Today.read())
 
     def accruedAmount(self) -> float:
-        """The coupon accrued at the evaluation date, without sign."""
+        """Return the coupon accrued at the evaluation date, in currency and without a sign."""
         return (
             self._contract.coupon
             * self._contract.terms.accrued(Today.read().date)
@@ -204,79 +214,110 @@ class Instrument(Priced[Swap]):
         )
 
     def upfrontAmount(self, upfront: float | None = None) -> float:
-        """The clean amount that the buyer pays, at the contract's upfront or at another."""
+        """Return the clean upfront that the buyer pays, in currency.
+
+        Args:
+            upfront: The upfront, as a fraction of the outstanding notional. None means the
+                contract's own.
+        """
         rate = self._contract.upfront if upfront is None else number("upfront", upfront)
         return rate * self.outstandingNotional()
 
     def cashAmount(self, upfront: float | None = None) -> float:
-        """What the buyer pays at settlement: `upfrontAmount` less the accrual rebate."""
+        """Return the buyer's cash at settlement: `upfrontAmount` less the accrual rebate.
+
+        Args:
+            upfront: The upfront, as a fraction of the outstanding notional. None means the
+                contract's own.
+        """
         rebate = self._contract.coupon * self._contract.terms.rebate(Today.read().date)
         return self.upfrontAmount(upfront) - rebate * self.outstandingNotional()
 
     def fairSpread(self) -> float:
-        """The coupon, as a decimal a year, at which the trade is worth zero with no upfront."""
+        """Return the coupon at which the trade is worth zero with no upfront, as a decimal a year.
+
+        Once a trade's rebate has settled, this counts the whole current coupon. Use `parSpread` to
+        compare such a trade with the market.
+        """
         return available(
             self._results().fair_spread,
             "no fair spread: the remaining coupons are worth no more than the accrual rebate",
         )
 
     def fairSpreadError(self) -> float:
-        """The standard error of `fairSpread`. An error if nothing is sampled."""
+        """Return the standard error of `fairSpread`. It raises an error if nothing was sampled."""
         self.fairSpread()
         return available(self._results().fair_spread_error, NOT_SAMPLED)
 
     def fairUpfront(self) -> float:
-        """The `upfront` at which the trade is worth zero."""
+        """Return the clean upfront at which the trade is worth zero.
+
+        It is a fraction of the outstanding notional, and is positive if the buyer pays. A trade
+        that has settled has none, and raises an error: use `cleanUpfront`.
+        """
         return available(
             self._results().fair_upfront,
             "no fair upfront: this trade has settled; leave out trade_date to strike it today",
         )
 
     def dirtyValue(self) -> float:
-        """The value of the two legs. Once the upfront and rebate have settled, it is the `NPV`."""
+        """Return the value of the protection and coupon legs together, in currency.
+
+        Once the upfront and the accrual rebate have settled, it equals `NPV`.
+        """
         return self._results().dirty_value
 
     def cleanValue(self) -> float:
-        """`dirtyValue` without the coupon that has accrued, which the buyer owes."""
+        """Return `dirtyValue` without the accrued coupon that the buyer owes, in currency."""
         return self._results().clean_value
 
     def parSpread(self) -> float:
-        """The `fairSpread` of the same protection struck today, which is what a dealer quotes."""
+        """Return the `fairSpread` of the same protection struck today, which a dealer would quote."""
         return available(self._results().par_spread, "no par spread: no coupon is left to earn")
 
     def cleanUpfront(self) -> float:
-        """The `fairUpfront` of the same protection if it were struck today, at the same coupon."""
+        """Return the `fairUpfront` of the same protection struck today, at the same coupon."""
         return available(self._results().clean_upfront, "no upfront: the trade has ended")
 
     def defaultLegNPV(self) -> float:
-        """The value of the protection: positive for the buyer."""
+        """Return the value of the protection leg in currency, which is positive for the buyer."""
         return self._results().default_leg
 
     def couponLegNPV(self) -> float:
-        """The value of the coupons, with the current one whole: negative for the buyer."""
+        """Return the value of the coupon leg in currency, which is negative for the buyer.
+
+        The current coupon counts in full.
+        """
         return self._results().coupon_leg
 
     def couponLegBPS(self) -> float:
-        """The change in `couponLegNPV` for one more basis point of coupon."""
+        """Return the change in `couponLegNPV` for one more basis point of coupon, in currency."""
         return self._results().coupon_leg_bps
 
     def upfrontNPV(self) -> float:
-        """The value of the clean upfront to this side."""
+        """Return the value of the clean upfront to this side, in currency."""
         return self._results().upfront_npv
 
     def accrualRebateNPV(self) -> float:
-        """The value of the accrual rebate: positive for the buyer."""
+        """Return the value of the accrual rebate in currency, which is positive for the buyer."""
         return self._results().rebate_npv
 
     def expectedLoss(self, date: DateLike) -> float:
-        """A fraction of `notional`, not an amount: the loss expected by `date`.
+        """Return the loss expected by a date, as a fraction of the original `notional`.
 
-        Past losses are included. QuantLib's C++ method of this name gives an amount.
+        Past losses are included. QuantLib's C++ method of this name gives an amount instead.
+
+        Args:
+            date: The date up to which losses are counted.
         """
         return float(self._expected_loss(date).mean) / self.notional()
 
     def expectedLossError(self, date: DateLike) -> float:
-        """The standard error of `expectedLoss`. An error if nothing is sampled."""
+        """Return the standard error of `expectedLoss`. It raises an error if nothing was sampled.
+
+        Args:
+            date: The date up to which losses are counted.
+        """
         error = self._expected_loss(date).error
         return available(None if error is None else float(error), NOT_SAMPLED) / self.notional()
 

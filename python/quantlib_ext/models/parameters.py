@@ -71,18 +71,19 @@ def parameter(
     search: tuple[float, float] | Literal[False] | None = None,
     logarithmic: bool = False,
 ) -> Any:
-    """Declares a number of a `OneFactorModel`, as in `loading: float = qx.parameter(0, 0.99)`.
+    """Declare a parameter of a `OneFactorModel`, as in `loading: float = qx.parameter(0, 0.99)`.
 
-    The model checks it, shows it in its `repr`, and lets `calibrate` move it. Its value may be a
-    QuantLib quote, which is then read at each calculation.
+    The model checks its value, shows it in its `repr`, and lets `calibrate` move it. The value may
+    be a QuantLib quote, which is read at each calculation.
 
     Args:
-        low: The least value allowed.
-        high: The greatest.
-        default: Left out, the argument is required. A default of None allows None as a value.
+        low: The lowest value allowed.
+        high: The highest value allowed.
+        default: The value if the argument is not given. Left out, the argument is required. A
+            default of None also allows None as a value.
         above: Whether `low` itself is refused.
-        search: The (low, high) in which `calibrate` looks. None means the whole range if that is
-            finite, and False holds it fixed unless the calibration is given `bounds`.
+        search: The range (low, high) in which `calibrate` looks. None means the whole range if that
+            is finite. False holds the parameter fixed, unless the calibration is given `bounds`.
         logarithmic: Whether the search steps by ratios. Its range must then be above zero.
     """
     low = low if _is(low, -math.inf) else number("low", low)

@@ -27,18 +27,31 @@ def _table(name: str, values: Any, declared: Declaration) -> Floats:
 
 
 class BaseCorrelation(Model):
-    """A tranche is the difference of two base tranches, 0 to each strike, each with its own
-    correlation. That is no law of loss, so it can imply arbitrage, which raises `ArbitrageWarning`.
+    """The market's base correlation skew: a Gaussian copula correlation for each base tranche.
 
-    Correlation is linear in strike and in maturity between those given, and flat beyond. A tranche
-    takes the skew of its own maturity for all its dates.
+    A base tranche runs from zero to a strike. A tranche is valued as the difference of two of them,
+    each at its own correlation. No single loss distribution lies behind these prices, so they can
+    imply arbitrage, and an `ArbitrageWarning` then says so. The model prices spot tranches only.
+    `qx.base_correlation` builds one from quotes.
+
+    Correlation is linear in strike and in maturity between the given points, and flat beyond them.
+    A tranche uses the skew of its own maturity for all its dates.
 
     Args:
-        detachments: Ascending fractions of the pool's original notional, as a tranche's strikes
-            are. After defaults both shift together.
-        correlations: One for each detachment, or with `maturities`, such a row for each.
-        maturities: Ascending dates.
-        recovery: A `StochasticRecovery`. None keeps each name's own fixed.
+        detachments: The base tranches' strikes, ascending, as fractions of the pool's original
+            notional. After defaults they shift together with the tranches' strikes.
+        correlations: One correlation from 0 to 1 for each detachment. With `maturities`, give one
+            such row for each maturity.
+        maturities: The dates of those rows, ascending. With None, one skew serves every maturity.
+        recovery: A `StochasticRecovery`. None keeps each name's recovery fixed.
+
+    Examples:
+        >>> skew = qx.BaseCorrelation(detachments=[0.03, 0.07], correlations=[0.45, 0.55])
+        >>> round(skew.correlation(0.05), 4)
+        0.5
+        >>> tranche.setPricingEngine(qx.RecursionEngine(skew, discount))
+        >>> print(f"{tranche.fairSpread():.2%}")
+        2.57%
     """
 
     detachments: Any
@@ -73,7 +86,12 @@ class BaseCorrelation(Model):
         )
 
     def correlation(self, strike: float, maturity: DateLike | None = None) -> float:
-        """That of the base tranche up to `strike`. With several maturities, name one."""
+        """Return the correlation of one base tranche, interpolated if need be.
+
+        Args:
+            strike: Its detachment, as a fraction of the pool's original notional.
+            maturity: Its maturity date. It is needed only if the skew has several maturities.
+        """
         if maturity is None and len(self.maturities or ()) > 1:
             raise InputError("this skew has several maturities, so a maturity is needed")
         day = 0 if maturity is None else serial("maturity", maturity)
