@@ -90,11 +90,13 @@ pub fn gaussian_default_times(loadings: Matrix) -> PyResult<Model> {
 pub fn multi_factor_copula(
     py: Python,
     loadings: Matrix,
+    given: Matrix,
     tolerance: Option<f64>,
     sampling: &Sampling,
 ) -> PyResult<Model> {
-    let loadings = loadings_of(&loadings)?;
-    compute(py, 1, |_| MultiFactor::new(loadings, tolerance, &sampling.0)).map(Model::factored)
+    let (loadings, given) = (loadings_of(&loadings)?, loadings_of(&given)?);
+    compute(py, 1, |_| MultiFactor::new(loadings, &given, tolerance, &sampling.0))
+        .map(Model::factored)
 }
 
 #[pyfunction]

@@ -164,5 +164,5 @@ def _several_factors(
     if len(axes) == 1:
         return _core.gaussian_copula(rotated[:, 0].clip(-1.0, 1.0))
     return _core.multi_factor_copula(
-        rotated, tolerance, _sobol.sampling(len(axes), seed_and_points)
+        rotated, loadings, tolerance, _sobol.sampling(len(axes), seed_and_points)
     )

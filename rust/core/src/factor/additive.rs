@@ -30,6 +30,13 @@ pub fn residual(loading: f64) -> f64 {
     ((1.0 - loading) * (1.0 + loading)).sqrt()
 }
 
+/// The share of the factors' mass on which the cheaper normal distribution function can serve.
+///
+/// Errors of e√q in each of n names move a probability of the pool by at most about e√n/2.
+pub(super) fn rough_share(names: usize, tolerance: f64) -> f64 {
+    0.2 * tolerance / (ROUGH_ERROR * (names as f64).sqrt())
+}
+
 #[derive(Clone)]
 pub struct Additive {
     factor: Arc<dyn Law>,
@@ -62,9 +69,7 @@ impl Additive {
 
     pub(super) fn states<'a>(&self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
         let thresholds = if self.gaussian {
-            let mut thresholds = request.thresholds(|_, p| p)?;
-            vector::normal_quantile(best_level(), &mut thresholds);
-            thresholds
+            request.normal_thresholds()?
         } else {
             request.thresholds(|name, p| self.exposure(name).latent.quantile(p))?
         };
@@ -90,10 +95,8 @@ impl Additive {
         for scores in scores.chunks_mut(names.len().max(1)) {
             scores.iter_mut().zip(&scales).for_each(|(score, scale)| *score *= scale);
         }
-        // Errors of e√q in each of n names move a probability of the pool by at most about e√n/2.
-        let size = request.groups.counts.iter().sum::<usize>() as f64;
-        // So the cheaper function can serve for this share of the factor's mass, in its tails.
-        let share = 0.2 * request.tolerance / (ROUGH_ERROR * size.sqrt());
+        // The cheaper function serves in the factor's tails.
+        let share = rough_share(request.groups.size(), request.tolerance);
         let pays = self.gaussian && request.smooth && share >= 0.2;
         let rough_from = if pays { -normal_quantile(0.5 * share.min(1.0)) } else { f64::INFINITY };
         let is_flat = self.exposures.len() == 1 || slopes.iter().all(|&slope| slope == slopes[0]);
@@ -141,26 +144,6 @@ impl States<'_> {
         all.filter(|(score, slope)| score.is_finite() && *slope != 0.0)
     }
 
-    fn trapezoid(&self) -> Option<Vec<(f64, f64)>> {
-        let Request { groups, tolerance, .. } = self.request;
-        if groups.bands == 1 && self.scores.len() == groups.len() {
-            let names = self.scores.iter().zip(&self.slopes).zip(&groups.counts);
-            let names = names.map(|((&score, &slope), &size)| (score, slope, size as f64));
-            return trapezoid::one_factor(names, tolerance);
-        }
-        let (mut transitions, mut own) = (Vec::with_capacity(self.scores.len()), Vec::new());
-        for first in (0..groups.len()).step_by(groups.bands) {
-            let all = self.scores.chunks(groups.len()).flat_map(|at| &at[first..][..groups.bands]);
-            own.clear();
-            own.extend(all.filter(|score| score.is_finite()));
-            own.sort_unstable_by(f64::total_cmp);
-            let (slope, size) = (self.slopes[first], groups.counts[first] as f64);
-            let shares = own.iter().zip(trapezoid::shares(&own));
-            transitions.extend(shares.map(|(&score, share)| (score, slope, size * share)));
-        }
-        trapezoid::one_factor(transitions.into_iter(), tolerance)
-    }
-
     /// When every transition is a step, one node between each two is exact.
     fn steps(&self) -> Rule {
         let mut edges: Vec<_> = self.transitions().map(|(score, slope)| score / slope).collect();
@@ -183,15 +166,21 @@ impl Scenarios for States<'_> {
         if self.transitions().all(|(_, slope)| slope.abs() >= 0.5 / NO_RESIDUAL) {
             return self.steps();
         }
+        let Request { groups, tolerance, smooth, .. } = self.request;
         if self.model.gaussian
-            && self.request.smooth
-            && let Some(nodes) = self.trapezoid()
+            && smooth
+            && let Some(nodes) =
+                trapezoid::for_groups(groups, &self.scores, &self.slopes, tolerance)
         {
             let atoms = nodes.into_iter().map(|(x, weight)| atom(x, weight)).collect();
             return Rule { atoms, ..Rule::default() };
         }
         let Additive { factor, noise, .. } = &self.model;
-        panels::graded(&**factor, &**noise, self.transitions(), self.request.tolerance)
+        if !smooth {
+            return panels::graded(&**factor, &**noise, self.transitions(), tolerance);
+        }
+        let transitions: Vec<_> = self.transitions().collect();
+        panels::fitted(&**factor, &**noise, (&transitions, groups.size() / groups.bands), tolerance)
     }
 
     fn density(&self, node: Node) -> f64 {

@@ -7,13 +7,23 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use fearless_simd::dispatch;
+
 use super::{FactorModel, Node, OneFactor, Panel, Request, Rule, Scenarios, gaussian};
 use crate::Result;
 use crate::error::require;
 use crate::math::families::{log_gamma, log_gamma_unit};
 use crate::math::law::{Distribution, Law};
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::table::Table;
+use crate::math::vector;
+
+/// A piece is short if it spans at most this share of the factor's local scale,
+const SHORT: f64 = 0.05;
+/// and if its probability is at most so many times the tolerance.
+const LIGHT: f64 = 1e3;
+/// The names whose probabilities are worked out together.
+const BATCH: usize = 32;
 
 /// The law of the logarithm of a gamma variable.
 #[derive(Clone)]
@@ -66,7 +76,7 @@ impl Gamma {
         edges.extend(barriers.iter().filter(|barrier| range.contains(barrier)));
         edges.sort_unstable_by(f64::total_cmp);
         edges.dedup();
-        Ok(Box::new(States { model: self.clone(), barriers, edges }))
+        Ok(Box::new(States { model: self.clone(), barriers, edges, tolerance: request.tolerance }))
     }
 
     /// ln K for a default probability.
@@ -81,6 +91,39 @@ impl Gamma {
         } else {
             1.0 - self.own.cdf(barrier + (-log_ratio.exp_m1()).ln())
         }
+    }
+
+    /// Writes that for each of the `barriers`, where ln Z is `upper` less `drop`.
+    fn all_exceed(&self, barriers: &[f64], upper: Lanes, drop: Lanes, out: &mut [Lanes]) {
+        // Subtracting in this order keeps the distance to a barrier at `upper` exact.
+        let gap = |barrier: f64| (Lanes::splat(barrier) - upper) + drop;
+        // A name whose barrier is below this has defaulted in every lane.
+        let lowest = (upper - drop).0.into_iter().fold(f64::INFINITY, f64::min).next_down();
+        let (mut places, mut next) = ([0; BATCH], 0);
+        let (mut gaps, mut left) = ([Lanes::ZERO; BATCH], [Lanes::ZERO; BATCH]);
+        out.fill(Lanes::ONE);
+        dispatch!(best_level(), _simd => while next < barriers.len() {
+            let mut count = 0;
+            while count < BATCH && next < barriers.len() {
+                places[count] = next;
+                count += usize::from(barriers[next] >= lowest);
+                next += 1;
+            }
+            let (places, gaps, left) = (&places[..count], &mut gaps[..count], &mut left[..count]);
+            for (slot, &place) in gaps.iter_mut().zip(places) {
+                *slot = gap(barriers[place]).map(|gap| if gap > 1e-300 { gap } else { 1e-300 });
+            }
+            vector::decay(best_level(), gaps, left);
+            vector::ln(best_level(), left);
+            for (left, &place) in left.iter_mut().zip(places) {
+                *left = *left + (barriers[place] - self.own.shift);
+            }
+            self.own.table.cdf_in_place(left);
+            for (&below, &place) in left.iter().zip(places) {
+                let is_alive = gap(barriers[place]).map(|gap| if gap > 0.0 { 1.0 } else { 0.0 });
+                out[place] = Lanes::ONE - below * is_alive;
+            }
+        });
     }
 }
 
@@ -120,6 +163,7 @@ struct States {
     model: Gamma,
     barriers: Vec<f64>,
     edges: Vec<f64>,
+    tolerance: f64,
 }
 
 impl States {
@@ -150,15 +194,18 @@ impl Scenarios for States {
             * node.y.powi(2)
     }
 
+    fn is_short(&self, panel: Panel) -> bool {
+        let (upper, length) = self.span(Node { piece: panel.piece, y: 0.0 });
+        let common = &self.model.common;
+        let (centre, width) = common.table.peak();
+        length <= SHORT * width.max((upper - common.shift - centre).abs())
+            && common.cdf(upper) - common.cdf(upper - length) <= LIGHT * self.tolerance
+    }
+
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
-        for (lane, &node) in nodes.iter().enumerate() {
-            let (upper, length) = self.span(node);
-            let drop = length * node.y.powi(3);
-            for (out, &barrier) in out.iter_mut().zip(&self.barriers) {
-                // Subtracting in this order keeps the distance to the piece's own barrier exact.
-                out.0[lane] = self.model.exceeds(barrier, (upper - barrier) - drop);
-            }
-        }
+        let upper = Lanes::from_fn(|lane| self.span(nodes[lane]).0);
+        let drop = Lanes::from_fn(|lane| self.span(nodes[lane]).1 * nodes[lane].y.powi(3));
+        self.model.all_exceed(&self.barriers, upper, drop, out);
     }
 }
 
@@ -172,9 +219,7 @@ impl OneFactor for Gamma {
     }
 
     fn given(&self, _: &[usize], thresholds: &[f64], factor: Lanes, out: &mut [Lanes]) {
-        for (out, &barrier) in out.iter_mut().zip(thresholds) {
-            *out = factor.map(|common| self.exceeds(barrier, common - barrier));
-        }
+        self.all_exceed(thresholds, factor, Lanes::ZERO, out);
     }
 
     fn level(&self, _: usize, barrier: f64, common: f64, uniform: f64) -> Option<f64> {

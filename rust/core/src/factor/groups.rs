@@ -75,6 +75,11 @@ impl Groups {
         self.names.is_empty()
     }
 
+    /// The number of names, with each band of one counted.
+    pub fn size(&self) -> usize {
+        self.counts.iter().sum()
+    }
+
     /// Each group's amount times its size.
     pub fn totals(&self) -> impl Iterator<Item = f64> {
         self.amounts.iter().zip(&self.counts).map(|(amount, &count)| amount * count as f64)

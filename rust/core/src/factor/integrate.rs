@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 
 use super::{FactorModel, Node, Panel, Request, Rule, Scenarios};
 use crate::Result;
-use crate::math::kronrod::{self, FIFTEEN};
+use crate::math::kronrod::{self, FIFTEEN, SEVEN};
 use crate::math::simd::{LANES, Lanes, best_level};
 use crate::run::Context;
 
@@ -26,15 +26,20 @@ pub trait Integrand {
 pub struct Sums {
     /// Where the entries of the integrand now being added begin.
     pub offset: usize,
-    /// Roughly how many nodes the whole integral has.
-    nodes: f64,
-    weight: Lanes,
-    totals: Vec<Lanes>,
+    /// One over the mean weight of a node of the whole integral, roughly.
+    nodes: Lanes,
+    pub(super) weight: Lanes,
+    pub(super) totals: Vec<Lanes>,
     excess: Lanes,
     errors: Vec<Lanes>,
 }
 
 impl Sums {
+    pub(super) fn new(size: usize, nodes: Lanes) -> Self {
+        let (weight, excess, totals) = (Lanes::ZERO, Lanes::ZERO, vec![Lanes::ZERO; size]);
+        Self { offset: 0, nodes, weight, totals, excess, errors: Vec::new() }
+    }
+
     /// The weights of the nodes now being added, as multiples of the mean weight.
     pub fn importance(&self) -> Lanes {
         self.weight * self.nodes
@@ -97,9 +102,7 @@ impl<'a> Integrator<'a> {
         context: &'a Context,
     ) -> Self {
         let probabilities = vec![Lanes::ZERO; request.positions.len() * request.groups.len()];
-        let totals = vec![Lanes::ZERO; integrand.size()];
-        let (weight, excess) = (Lanes::ZERO, Lanes::ZERO);
-        let sums = Sums { offset: 0, nodes: 1.0, weight, totals, excess, errors: Vec::new() };
+        let sums = Sums::new(integrand.size(), Lanes::ONE);
         Self { scenarios, integrand, context, probabilities, sums, unchecked_work: 0 }
     }
 
@@ -107,7 +110,7 @@ impl<'a> Integrator<'a> {
     pub fn expectation(&mut self, rule: &Rule, tolerance: f64) -> Result<Vec<f64>> {
         let Rule { atoms, panels, samples } = rule;
         self.sums.errors.clear();
-        self.sums.nodes = (atoms.len() + 30 * panels.len() + samples) as f64;
+        self.sums.nodes = Lanes::splat((atoms.len() + 30 * panels.len() + samples) as f64);
         for block in atoms.chunks(LANES) {
             self.add(block.iter().map(|&(node, weight)| (node, weight, 0.0)))?;
         }
@@ -131,26 +134,38 @@ impl<'a> Integrator<'a> {
         mut keep: impl FnMut(Panel, Vec<f64>),
     ) -> Result<()> {
         let share = tolerance / (panels.len() as f64).sqrt();
-        for &Panel { piece, from, to } in panels {
+        for &panel in panels {
             self.sums.errors.resize(self.integrand.size(), Lanes::ZERO);
-            kronrod::bisect(from, to, share, |from, to, allowed| {
-                let weighted = FIFTEEN.on(from, to).map(|point| {
-                    let node = Node { piece, y: point.x };
-                    let density = self.scenarios.density(node);
-                    (node, density * point.weight, density * point.excess)
-                });
-                for block in weighted.collect::<Vec<_>>().chunks(LANES) {
-                    self.add(block.iter().copied())?;
-                }
-                let value = drain(&mut self.sums.totals);
-                let accepted = self.integrand.error(&drain(&mut self.sums.errors)) <= allowed;
-                if accepted {
-                    keep(Panel { piece, from, to }, value);
-                }
-                Ok(accepted)
-            })?;
+            let is_short = self.scenarios.is_short(panel);
+            let mut accept = |rule, panel, allowed| {
+                Ok(self.within(rule, panel, allowed)?.map(|value| keep(panel, value)).is_some())
+            };
+            if !(is_short && accept(&SEVEN, panel, share)?) {
+                kronrod::bisect(panel.from, panel.to, share, |from, to, allowed| {
+                    accept(&FIFTEEN, Panel { from, to, ..panel }, allowed)
+                })?;
+            }
         }
         Ok(())
+    }
+
+    /// The integral over a panel, unless the estimate of its error is above what is `allowed`.
+    fn within(
+        &mut self,
+        rule: &kronrod::Rule,
+        Panel { piece, from, to }: Panel,
+        allowed: f64,
+    ) -> Result<Option<Vec<f64>>> {
+        let weighted = rule.on(from, to).map(|point| {
+            let node = Node { piece, y: point.x };
+            let density = self.scenarios.density(node);
+            (node, density * point.weight, density * point.excess)
+        });
+        for block in weighted.collect::<Vec<_>>().chunks(LANES) {
+            self.add(block.iter().copied())?;
+        }
+        let value = drain(&mut self.sums.totals);
+        Ok((self.integrand.error(&drain(&mut self.sums.errors)) <= allowed).then_some(value))
     }
 
     /// Adds up to four nodes, each with its weight and its weight in the error estimate.

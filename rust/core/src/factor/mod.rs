@@ -13,6 +13,7 @@ pub mod listed;
 pub mod multi;
 pub mod panels;
 pub mod sampling;
+pub mod sectors;
 pub mod student;
 pub mod tabulated;
 pub(crate) mod trapezoid;
@@ -25,7 +26,8 @@ pub use integrate::{Integrand, Integrator, Sums, integrate};
 
 use crate::curves::{Curves, Event};
 use crate::math::random::Draws;
-use crate::math::simd::{LANES, Lanes};
+use crate::math::simd::{LANES, Lanes, best_level};
+use crate::math::vector;
 use crate::simulation::{DefaultModel, Sampler};
 use crate::{Error, Result};
 
@@ -89,6 +91,13 @@ impl Request<'_> {
         }
         found(result)
     }
+
+    /// The normal score of each default probability, likewise.
+    fn normal_thresholds(&self) -> Result<Vec<f64>> {
+        let mut thresholds = self.thresholds(|_, probability| probability)?;
+        vector::normal_quantile(best_level(), &mut thresholds);
+        Ok(thresholds)
+    }
 }
 
 /// Passes thresholds on, unless a quantile failed.
@@ -106,6 +115,11 @@ pub trait Scenarios {
     /// The density of the factors with respect to `y`, within a panel. Atoms need none.
     fn density(&self, _node: Node) -> f64 {
         0.0
+    }
+
+    /// Whether so little can change over a panel that a rule with few nodes is worth trying.
+    fn is_short(&self, _panel: Panel) -> bool {
+        false
     }
 
     /// Writes default probabilities given each node: for each position, one for each group.
@@ -131,6 +145,11 @@ pub trait FactorModel: Send + Sync {
 
     /// Panels for a second, normal factor, if the scenarios are conditional on one.
     fn outer_edges(&self, _tolerance: f64) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The same factors as a global one and independent sectors, if they have that form.
+    fn sectors(&self) -> Option<&sectors::Sectors> {
         None
     }
 

@@ -1,29 +1,33 @@
-//! The Gaussian copula with several factors: a product trapezoid rule while that is affordable,
-//! and scrambled Sobol points beyond.
+//! The Gaussian copula with several factors: trapezoid rules within one another while that is
+//! affordable, and scrambled Sobol points beyond.
 
 use std::cmp::Ordering;
 
 use fearless_simd::dispatch;
 
+use super::additive::rough_share;
 use super::gaussian::Loadings;
 use super::sampling::{Points, Sampling};
-use super::trapezoid::safe_step;
-use super::{FactorModel, Node, Request, Rule, Scenarios};
+use super::sectors::Sectors;
+use super::{FactorModel, Node, Request, Rule, Scenarios, trapezoid};
 use crate::Result;
 use crate::error::require;
+use crate::math::rough::rough_normal_cdf;
 use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::special::{chi_squared_radius, normal_quantile};
 use crate::math::vector;
 
-const MOST_NODES: usize = 1 << 17;
+pub(super) const MOST_NODES: usize = 1 << 17;
 /// The choice of method is made at this tolerance, so asking for more never gives less.
-const USUAL_TOLERANCE: f64 = 1e-7;
+pub(super) const USUAL_TOLERANCE: f64 = 1e-7;
+/// With fewer names, fitting a rule to each line costs more than the nodes that it saves.
+const FEWEST_FITTED: usize = 32;
 
 enum Method {
-    /// Each node's factors, one node after another, and the nodes' weights.
+    /// The steps along the axes meet the tolerance whatever the curves.
     Grid {
-        factors: Vec<f64>,
-        weights: Vec<f64>,
+        steps: Vec<f64>,
+        tolerance: f64,
     },
     Sampled(Points),
 }
@@ -31,47 +35,76 @@ enum Method {
 pub struct MultiFactor {
     loadings: Loadings,
     method: Method,
+    sectors: Option<Sectors>,
 }
 
 impl MultiFactor {
-    /// With no `tolerance` the factors are always sampled. Either method does best when the
-    /// loadings are on their principal axes.
-    pub fn new(loadings: Loadings, tolerance: Option<f64>, sampling: &Sampling) -> Result<Self> {
-        let affordable = |t: &f64| grid(&loadings, t.max(USUAL_TOLERANCE), MOST_NODES).is_some();
-        let method = match tolerance.filter(affordable).and_then(|t| grid(&loadings, t, usize::MAX))
-        {
-            Some(method) => method,
+    /// With no `tolerance` the factors are always sampled. Either method does best with the
+    /// `loadings` on their principal axes, but sectors show only in those that were `given`.
+    pub fn new(
+        loadings: Loadings,
+        given: &Loadings,
+        tolerance: Option<f64>,
+        sampling: &Sampling,
+    ) -> Result<Self> {
+        require!(given.names() == loadings.names(), "the two sets of loadings differ in size");
+        let affordable = |tolerance: &f64| {
+            let tolerance = tolerance.max(USUAL_TOLERANCE);
+            let steps = safe_steps(&loadings, tolerance);
+            lines(&steps, tolerance, MOST_NODES).is_some()
+        };
+        let method = match tolerance.filter(affordable) {
+            Some(tolerance) => Method::Grid { steps: safe_steps(&loadings, tolerance), tolerance },
             None => Method::Sampled(sampling.points(loadings.factors())?),
         };
-        Ok(Self { loadings, method })
+        Ok(Self { loadings, method, sectors: tolerance.and_then(|_| Sectors::find(given)) })
     }
 }
 
-/// The product rule's nodes within a ball that holds nearly all the mass, unless they are too many.
-fn grid(loadings: &Loadings, tolerance: f64, most: usize) -> Option<Method> {
-    let count = loadings.factors();
-    let radius = chi_squared_radius(count, 0.1 * tolerance);
-    // Each partial node: its coordinates so far, and their sum of squares.
-    let mut nodes = vec![(Vec::new(), 0.0)];
-    for axis in 0..count {
+fn safe_steps(loadings: &Loadings, tolerance: f64) -> Vec<f64> {
+    let step = |axis: usize| {
         let slope = |name| loadings.row(name)[axis] / loadings.divisor(name);
-        let step = safe_step((0..loadings.names()).map(slope), tolerance / count as f64);
-        let reach = |used: f64| ((radius * radius - used).max(0.0).sqrt() / step).floor();
-        if nodes.iter().map(|(_, used)| 2.0 * reach(*used) + 1.0).sum::<f64>() > most as f64 {
+        trapezoid::safe_step(
+            (0..loadings.names()).map(slope),
+            tolerance / loadings.factors() as f64,
+        )
+    };
+    (0..loadings.factors()).map(step).collect()
+}
+
+/// The nodes of a grid that differ only in the first factor.
+struct Line {
+    /// The other factors, and the sum of their squares.
+    others: Vec<f64>,
+    square: f64,
+    /// The number of nodes on each side of zero.
+    half: f64,
+}
+
+/// A grid's lines within a ball that holds nearly all the mass, unless they have too many nodes.
+fn lines(steps: &[f64], tolerance: f64, most: usize) -> Option<Vec<Line>> {
+    let radius = chi_squared_radius(steps.len(), 0.1 * tolerance);
+    let mut lines = vec![Line { others: Vec::new(), square: 0.0, half: 0.0 }];
+    for axis in (1..steps.len()).chain([0]) {
+        for line in &mut lines {
+            line.half = ((radius * radius - line.square).max(0.0).sqrt() / steps[axis]).floor();
+        }
+        if lines.iter().map(|line| 2.0 * line.half + 1.0).sum::<f64>() > most as f64 {
             return None;
         }
-        let extend = |(head, used): (Vec<f64>, f64)| {
-            let half = reach(used) as i32;
-            let values = (-half..=half).map(move |k| f64::from(k) * step);
-            values.map(move |x| ([&head[..], &[x]].concat(), used + x * x))
+        let branch = |Line { others, square, half }| {
+            let values = (-half as i32..=half as i32).map(move |k| f64::from(k) * steps[axis]);
+            values.map(move |x| Line {
+                others: [&others[..], &[x]].concat(),
+                square: square + x * x,
+                half,
+            })
         };
-        nodes = nodes.into_iter().flat_map(extend).collect();
+        if axis > 0 {
+            lines = lines.into_iter().flat_map(branch).collect();
+        }
     }
-    let mass: f64 = nodes.iter().map(|(_, used)| (-0.5 * used).exp()).sum();
-    Some(Method::Grid {
-        weights: nodes.iter().map(|(_, used)| (-0.5 * used).exp() / mass).collect(),
-        factors: nodes.into_iter().flat_map(|(factors, _)| factors).collect(),
-    })
+    Some(lines)
 }
 
 impl FactorModel for MultiFactor {
@@ -92,30 +125,105 @@ impl FactorModel for MultiFactor {
         }
     }
 
+    fn sectors(&self) -> Option<&Sectors> {
+        self.sectors.as_ref()
+    }
+
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
-        let thresholds = request.thresholds(|_, probability| normal_quantile(probability))?;
-        Ok(Box::new(States { model: self, request, thresholds }))
+        let (loadings, groups) = (&self.loadings, request.groups);
+        let (mut scores, mut slopes) = (request.normal_thresholds()?, Vec::new());
+        for (group, &name) in groups.names.iter().enumerate() {
+            let scale = loadings.divisor(name).recip();
+            slopes.extend(loadings.row(name).iter().map(|loading| loading * scale));
+            scores.iter_mut().skip(group).step_by(groups.len()).for_each(|score| *score *= scale);
+        }
+        let mut states = States {
+            model: self,
+            request,
+            scores,
+            slopes,
+            lines: Vec::new(),
+            step: 0.0,
+            is_rough: false,
+        };
+        if let Method::Grid { ref steps, tolerance } = self.method {
+            let (axes, share) = (steps.len(), tolerance / steps.len() as f64);
+            let fitted =
+                trapezoid::axis_steps(groups, &states.scores, (&states.slopes, axes), share);
+            let steps: Vec<_> = steps.iter().zip(fitted).map(|(safe, own)| safe.max(own)).collect();
+            (states.lines, states.step) =
+                (lines(&steps, tolerance, usize::MAX).unwrap_or_default(), steps[0]);
+            states.request.tolerance = request.tolerance.min(tolerance);
+            states.is_rough = rough_share(groups.size(), states.request.tolerance) >= 1.0;
+        }
+        Ok(Box::new(states))
     }
 }
 
-/// A node's piece is the number of its point.
+/// On a grid, a node's piece is the number of its line, and its coordinate is the first factor.
+/// Otherwise its piece is the number of its point.
 struct States<'a> {
     model: &'a MultiFactor,
     request: Request<'a>,
-    thresholds: Vec<f64>,
+    /// By position and group.
+    scores: Vec<f64>,
+    /// By group and factor.
+    slopes: Vec<f64>,
+    lines: Vec<Line>,
+    /// The even step along the lines.
+    step: f64,
+    is_rough: bool,
 }
 
 impl States<'_> {
+    /// Given the other factors, the copula has one. Each line gets that copula's rule, and an equal
+    /// part of the error, so the unlikely lines take few nodes.
+    fn atoms(&self) -> Vec<(Node, f64)> {
+        let Request { groups, tolerance, .. } = self.request;
+        let rows = || self.slopes.chunks(self.model.loadings.factors());
+        let along: Vec<_> = rows().map(|row| row[0]).collect();
+        let mass: f64 = self.lines.iter().map(|line| (-0.5 * line.square).exp()).sum();
+        let (mut atoms, mut scores) = (Vec::new(), self.scores.clone());
+        for (piece, line) in self.lines.iter().enumerate() {
+            let weight = (-0.5 * line.square).exp() / mass;
+            let fitted = (groups.size() >= FEWEST_FITTED).then(|| {
+                for ((score, given), row) in scores.iter_mut().zip(&self.scores).zip(rows().cycle())
+                {
+                    *score =
+                        given - row[1..].iter().zip(&line.others).map(|(a, x)| a * x).sum::<f64>();
+                }
+                let allowed = 0.5 * tolerance / (weight * self.lines.len() as f64);
+                trapezoid::for_groups(groups, &scores, &along, allowed)
+            });
+            let nodes =
+                fitted.flatten().unwrap_or_else(|| trapezoid::evenly(self.step, line.half as i32));
+            atoms.extend(nodes.into_iter().map(|(y, part)| (Node { piece, y }, weight * part)));
+        }
+        atoms
+    }
+
     #[inline(always)]
-    fn scores(&self, factors: &[Lanes], out: &mut [Lanes]) {
-        let (loadings, names) = (&self.model.loadings, &self.request.groups.names);
-        for (group, &name) in names.iter().enumerate() {
-            let terms = factors.iter().zip(loadings.row(name));
-            let common = terms.fold(Lanes::ZERO, |sum, (&x, &loading)| sum + x * loading);
-            let scale = loadings.divisor(name).recip();
-            for index in (group..out.len()).step_by(names.len()) {
-                out[index] = (Lanes::splat(self.thresholds[index]) - common) * scale;
+    fn write_scores(&self, factors: &[Lanes], out: &mut [Lanes]) {
+        let groups = self.request.groups.len().max(1);
+        let (first, later) = out.split_at_mut(groups.min(out.len()));
+        // Two factors are common enough to have their loop unrolled.
+        if let &[x, y] = factors {
+            for (out, &[a, b]) in first.iter_mut().zip(self.slopes.as_chunks().0) {
+                *out = x * a + y * b;
             }
+        } else {
+            for (out, row) in first.iter_mut().zip(self.slopes.chunks(factors.len())) {
+                *out =
+                    factors.iter().zip(row).fold(Lanes::ZERO, |sum, (&x, &slope)| sum + x * slope);
+            }
+        }
+        for (out, scores) in later.chunks_mut(groups).zip(self.scores.chunks(groups).skip(1)) {
+            for ((out, &score), &common) in out.iter_mut().zip(scores).zip(&*first) {
+                *out = Lanes::splat(score) - common;
+            }
+        }
+        for (out, &score) in first.iter_mut().zip(&self.scores) {
+            *out = Lanes::splat(score) - *out;
         }
     }
 }
@@ -123,19 +231,19 @@ impl States<'_> {
 impl Scenarios for States<'_> {
     fn rule(&self) -> Rule {
         match &self.model.method {
-            Method::Grid { weights, .. } => Rule::weighted(weights),
+            Method::Grid { .. } => Rule { atoms: self.atoms(), ..Rule::default() },
             Method::Sampled(points) => points.rule(),
         }
     }
 
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
-        let count = self.model.loadings.factors();
-        let mut factors = vec![Lanes::ZERO; count];
+        let mut factors = vec![Lanes::ZERO; self.model.loadings.factors()];
         for (lane, node) in nodes.iter().enumerate() {
             let slots = factors.iter_mut().map(|factor| &mut factor.0[lane]);
             match &self.model.method {
-                Method::Grid { factors, .. } => {
-                    slots.zip(&factors[node.piece * count..]).for_each(|(slot, &x)| *slot = x);
+                Method::Grid { .. } => {
+                    let values = [&node.y].into_iter().chain(&self.lines[node.piece].others);
+                    slots.zip(values).for_each(|(slot, &x)| *slot = x);
                 }
                 Method::Sampled(points) => {
                     let point = points.get(self.request.replicate, *node);
@@ -143,7 +251,11 @@ impl Scenarios for States<'_> {
                 }
             }
         }
-        dispatch!(best_level(), _simd => self.scores(&factors, out));
-        vector::normal_cdf(best_level(), out);
+        dispatch!(best_level(), _simd => self.write_scores(&factors, out));
+        if self.is_rough {
+            rough_normal_cdf(best_level(), out);
+        } else {
+            vector::normal_cdf(best_level(), out);
+        }
     }
 }

@@ -16,8 +16,9 @@ use std::f64::consts::{FRAC_2_PI, PI};
 
 use fearless_simd::dispatch;
 
+use super::Groups;
 use crate::math::simd::{LANES, Lanes, best_level};
-use crate::math::special::{normal_pdf, normal_quantile};
+use crate::math::special::{gamma_tails, normal_pdf, normal_quantile};
 use crate::math::vector::times_normal_pdf;
 
 const LAST_NODE: f64 = 8.5;
@@ -31,7 +32,7 @@ const CELL: f64 = 2.0 * LAST_NODE / CELLS as f64;
 const ANGLES: [f64; 3] = [0.6, 0.3, 0.01];
 
 /// The step at which exp(−2π²/(h²(1 + information))) equals `error`.
-fn step_for(information: f64, error: f64) -> f64 {
+pub(super) fn step_for(information: f64, error: f64) -> f64 {
     PI * (-2.0 / ((1.0 + information) * error.ln())).sqrt()
 }
 
@@ -40,11 +41,107 @@ fn information(near: f64, steepest: f64) -> f64 {
     FRAC_2_PI * near + 2.0 * steepest
 }
 
+/// A bound on I for groups of names given as (slope, size), wherever their transitions lie.
+pub(super) fn most_information(groups: impl Iterator<Item = (f64, f64)>, has_several: bool) -> f64 {
+    let add = |(sum, most), (slope, size): (f64, f64)| {
+        (sum + size * slope * slope, greater(most, slope * slope))
+    };
+    let (sum, steepest) = groups.fold((0.0, 0.0), add);
+    // Several transitions of one name can tell as much as its latent variable.
+    if has_several { sum } else { information(sum, steepest).min(sum) }
+}
+
 /// A step that meets `tolerance` for names with these slopes, wherever their transitions lie.
 pub(crate) fn safe_step(slopes: impl Iterator<Item = f64>, tolerance: f64) -> f64 {
-    let squares = slopes.map(|slope| slope * slope);
-    let (sum, steepest) = squares.fold((0.0, 0.0), |(sum, most), s| (sum + s, s.max(most)));
-    step_for(information(sum, steepest).min(sum), 0.25 * tolerance)
+    step_for(most_information(slopes.map(|slope| (slope, 1.0)), false), 0.25 * tolerance)
+}
+
+/// Evenly spaced nodes and their weights, for a bound on I. With none, one node is exact.
+pub(super) fn even(information: f64, tolerance: f64) -> Vec<(f64, f64)> {
+    let tolerance = tolerance.min(1e-3);
+    let reach = if information > 0.0 { -normal_quantile(0.05 * tolerance) } else { 0.0 };
+    let step = step_for(information, 0.25 * tolerance);
+    evenly(step, (reach / step).round() as i32)
+}
+
+/// The nodes up to `half` steps from zero, with weights that sum to one.
+pub(super) fn evenly(step: f64, half: i32) -> Vec<(f64, f64)> {
+    let node = |k| (f64::from(k) * step, normal_pdf(f64::from(k) * step));
+    let nodes: Vec<_> = (-half..=half).map(node).collect();
+    let mass: f64 = nodes.iter().map(|node| node.1).sum();
+    nodes.into_iter().map(|(x, weight)| (x, weight / mass)).collect()
+}
+
+/// With several factors, a step along each axis that meets `tolerance`. `slopes` run by group and
+/// axis, and `scores` by position and group.
+///
+/// A name says little about factors that lie far short of its transition, and the factors that
+/// reach it are unlikely. So the error is bounded on one shell around zero after another.
+pub(super) fn axis_steps(
+    groups: &Groups,
+    scores: &[f64],
+    (slopes, axes): (&[f64], usize),
+    tolerance: f64,
+) -> Vec<f64> {
+    const SHELL: f64 = 0.5;
+    let (mut steps, mut near) = (vec![f64::INFINITY; axes], vec![0.0; axes]);
+    let mut steepest = vec![0.0; axes];
+    for row in slopes.chunks(axes) {
+        steepest
+            .iter_mut()
+            .zip(row)
+            .for_each(|(most, slope)| *most = greater(*most, slope * slope));
+    }
+    for radius in (0..).map(|shell| f64::from(shell) * SHELL) {
+        let outside = gamma_tails(0.5 * axes as f64, 0.5 * radius * radius)[1];
+        let error = 0.1 * tolerance.min(1e-3) / outside;
+        if error >= 1.0 {
+            break;
+        }
+        near.fill(0.0);
+        for (group, row) in slopes.chunks(axes).enumerate() {
+            let reach = (radius + SHELL) * row.iter().map(|s| s * s).sum::<f64>().sqrt();
+            let closeness = |score: &f64| falloff(greater(score.abs() - reach, 0.0).powi(2) / 2.75);
+            let share: f64 = scores[group..].iter().step_by(groups.len()).map(closeness).sum();
+            let size = share * groups.counts[group] as f64;
+            near.iter_mut().zip(row).for_each(|(near, slope)| *near += size * slope * slope);
+        }
+        for ((step, &near), &steepest) in steps.iter_mut().zip(&near).zip(&steepest) {
+            *step = lesser(*step, step_for(information(near, steepest), error));
+        }
+    }
+    steps
+}
+
+/// Cheaper than exp(−u), and never below it.
+#[inline(always)]
+fn falloff(u: f64) -> f64 {
+    (1.0 + u * (1.0 + u * (0.5 + u * (1.0 / 6.0)))).recip()
+}
+
+/// `one_factor` for `groups` with these `slopes`, and with `scores` by position and group.
+pub(super) fn for_groups(
+    groups: &Groups,
+    scores: &[f64],
+    slopes: &[f64],
+    tolerance: f64,
+) -> Option<Vec<(f64, f64)>> {
+    if groups.bands == 1 && scores.len() == groups.len() {
+        let names = scores.iter().zip(slopes).zip(&groups.counts);
+        let names = names.map(|((&score, &slope), &size)| (score, slope, size as f64));
+        return one_factor(names, tolerance);
+    }
+    let (mut transitions, mut own) = (Vec::with_capacity(scores.len()), Vec::new());
+    for first in (0..groups.len()).step_by(groups.bands) {
+        let all = scores.chunks(groups.len()).flat_map(|at| &at[first..][..groups.bands]);
+        own.clear();
+        own.extend(all.filter(|score| score.is_finite()));
+        own.sort_unstable_by(f64::total_cmp);
+        let (slope, size) = (slopes[first], groups.counts[first] as f64);
+        let shares = own.iter().zip(shares(&own));
+        transitions.extend(shares.map(|(&score, share)| (score, slope, size * share)));
+    }
+    one_factor(transitions.into_iter(), tolerance)
 }
 
 /// For one name's ascending `scores`, the share of a name that each transition counts for.
@@ -52,7 +149,7 @@ pub(crate) fn safe_step(slopes: impl Iterator<Item = f64>, tolerance: f64) -> f6
 /// Transitions close together tell little more about the factor than one does. However many there
 /// are, they tell no more than the latent variable itself, for which I = slope². A comb of them
 /// reaches that bound if each counts for its spacing over 1.7.
-pub(super) fn shares(scores: &[f64]) -> impl Iterator<Item = f64> {
+fn shares(scores: &[f64]) -> impl Iterator<Item = f64> {
     let gap = |above: usize| match (above.checked_sub(1), scores.get(above)) {
         (Some(below), Some(score)) => lesser((score - scores[below]) / 3.4, 0.5),
         _ => 0.5,
@@ -86,7 +183,7 @@ impl Spacing {
 }
 
 /// Nodes and weights for groups of names given as (score, slope, size), unless it takes too many.
-pub(super) fn one_factor(
+fn one_factor(
     groups: impl Iterator<Item = (f64, f64, f64)>,
     tolerance: f64,
 ) -> Option<Vec<(f64, f64)>> {
@@ -156,9 +253,7 @@ fn sparsest(cells: &[Cell; CELLS], steepest: f64, tolerance: f64, ends: [f64; 2]
     for cell in cells.iter().filter(|cell| cell.sum > 0.0) {
         for (near, middle) in near.iter_mut().zip(middles) {
             let gap = greater(greater(cell.first - middle, middle - cell.last) - 0.5 * CELL, 0.0);
-            // Cheaper than exp(−u), and never below it.
-            let u = cell.least * (1.0 / 2.75) * gap * gap;
-            *near += cell.sum / (1.0 + u * (1.0 + u * (0.5 + u * (1.0 / 6.0))));
+            *near += cell.sum * falloff(cell.least * (1.0 / 2.75) * gap * gap);
         }
     }
     // By cell: the exponent that the error must fall by, and one over the squared step that does it.

@@ -4,6 +4,7 @@ use super::Problem;
 use super::lattice::Lattice;
 use super::law::{LossLaw, same_level};
 use super::recursion::Recursion;
+use super::sectors::{Joins, Sector, convolve, expect_joined};
 use super::sum::{Mean, Sum};
 use crate::Result;
 use crate::curves::Curves;
@@ -21,19 +22,25 @@ pub fn law_on(
 ) -> Result<(LossLaw, Vec<f64>)> {
     let (levels, steps) = (lattice.values.len(), sum.steps(lattice));
     problem.check_size(levels)?;
-    let plan = sum.plan(levels, |curve| Some(steps[curve]));
     let top = lattice.values.iter().copied().fold(0.0, f64::max);
-    let mean = Mean::new(sum, problem.tolerance, top, plan.passes.len(), lattice.slack());
-    let integrand =
-        |_| ConditionalLaw { mean: &mean, recursion: Recursion::new(&plan, levels), levels };
+    let prepare = |Sector { sum, curves, tolerance }: &Sector| {
+        let plan = sum.plan(levels, |curve| Some(steps[curves[curve]]));
+        (Mean::new(sum, *tolerance, top, plan.passes.len(), lattice.slack()), plan)
+    };
+    let sectors = Sector::all(problem, sum);
+    let prepared: Vec<_> = sectors.iter().map(prepare).collect();
+    let integrand = |_, sector: usize| {
+        let (mean, plan) = &prepared[sector];
+        ConditionalLaw { mean, recursion: Recursion::new(plan, levels), levels }
+    };
     let later = problem.each_of(dates.iter().copied().filter(|&date| date > 0));
-    let mut later = problem.expect_rows(&sum.groups, &later, integrand)?.into_iter();
+    let mut later = expect_joined(problem, &sectors, &later, integrand)?.into_iter();
     let row = |&date: &usize| match (date > 0).then(|| later.next()).flatten() {
         Some(mut values) => (values.split_off(Mean::SIZE), values[0]),
         // Nothing has been lost at the origin.
         None => ((0..levels).map(|level| f64::from(level == 0)).collect(), 0.0),
     };
-    let (probabilities, means) = dates.repeat(problem.model.replicates()).iter().map(row).unzip();
+    let (probabilities, means) = dates.repeat(problem.replicates()).iter().map(row).unzip();
     Ok((sorted(&lattice.values, probabilities), means))
 }
 
@@ -87,5 +94,13 @@ impl Integrand for ConditionalLaw<'_> {
 
     fn error(&self, difference: &[f64]) -> f64 {
         self.mean.error(difference)
+    }
+}
+
+impl Joins for ConditionalLaw<'_> {
+    fn join(&self, others: &[Lanes], own: &[Lanes]) -> Vec<Lanes> {
+        let mut both = Mean::joined(others, own, self.levels);
+        convolve(&own[Mean::SIZE..], &others[Mean::SIZE..], &mut both[Mean::SIZE..]);
+        both
     }
 }

@@ -15,11 +15,13 @@ const EXACT_LAW: usize = 1 << 16;
 /// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
 pub fn capped(problem: Problem, amounts: Amounts, caps: Caps) -> Result<Vec<f64>> {
     let sum = Sum::new(problem, amounts)?;
-    capped_by(problem, &sum, caps, |inner, top| match sum.even_lattice(top) {
-        Some(lattice) => {
-            Ok(on_levels(&law_on(problem, &sum, &lattice, &problem.all_dates())?, inner))
-        }
-        None => uneven::capped(problem, &sum, inner),
+    problem.by_sectors(|problem| {
+        capped_by(problem, &sum, caps, |inner, top| match sum.even_lattice(top) {
+            Some(lattice) => {
+                Ok(on_levels(&law_on(problem, &sum, &lattice, &problem.all_dates())?, inner))
+            }
+            None => uneven::capped(problem, &sum, inner),
+        })
     })
 }
 
@@ -44,12 +46,14 @@ impl EvenLaw {
 
     /// As `capped`, for the problem that it was made from.
     pub fn capped(&self, problem: Problem, caps: Caps) -> Result<Vec<f64>> {
-        capped_by(problem, &self.sum, caps, |inner, _| {
-            if let Some(found) = self.found.get() {
-                return Ok(on_levels(found, inner));
-            }
-            let found = law_on(problem, &self.sum, &self.lattice, &problem.all_dates())?;
-            Ok(on_levels(self.found.get_or_init(|| found), inner))
+        problem.by_sectors(|problem| {
+            capped_by(problem, &self.sum, caps, |inner, _| {
+                if let Some(found) = self.found.get() {
+                    return Ok(on_levels(found, inner));
+                }
+                let found = law_on(problem, &self.sum, &self.lattice, &problem.all_dates())?;
+                Ok(on_levels(self.found.get_or_init(|| found), inner))
+            })
         })
     }
 }
@@ -82,7 +86,7 @@ fn capped_by(
     with_exact_mean(problem, &sum.increments, &rows)
 }
 
-/// The whole law of L./// The whole law of L. `caps` says where, and how well, a grid must reproduce it.
+/// The whole law of L. `caps` says where, and how well, a grid must reproduce it.
 ///
 /// A law has no negative mass, so on a grid each amount is shared between only two levels.
 pub fn law(problem: Problem, amounts: Amounts, caps: Caps) -> Result<LossLaw> {
@@ -91,7 +95,13 @@ pub fn law(problem: Problem, amounts: Amounts, caps: Caps) -> Result<LossLaw> {
         let probabilities = vec![vec![1.0]; problem.rows()];
         return Ok(LossLaw { levels: vec![0.0], probabilities });
     }
-    Ok(whole_lattice(for_whole_law(problem), &sum, caps)?.1)
+    let mut levels = Vec::new();
+    let probabilities = for_whole_law(problem).by_sectors(|problem| {
+        let law = whole_lattice(problem, &sum, caps)?.1;
+        levels = law.levels;
+        Ok(law.probabilities)
+    })?;
+    Ok(LossLaw { levels, probabilities })
 }
 
 /// Users read far into the tail of a whole law, and it gets no correction of its mean.

@@ -12,6 +12,7 @@ pub mod order;
 mod plan;
 mod problem;
 mod recursion;
+mod sectors;
 mod sum;
 pub mod survival;
 pub mod tail;

@@ -3,6 +3,7 @@
 use crate::Result;
 use crate::curves::Curves;
 use crate::error::require;
+use crate::factor::sectors::Sectors;
 use crate::factor::{FactorModel, Groups, Integrand, Request, Sums, integrate};
 use crate::math::kronrod;
 use crate::math::simd::Lanes;
@@ -19,6 +20,8 @@ pub struct Problem<'a> {
     pub context: &'a Context<'a>,
     pub(super) replicate: usize,
     pub(super) outer: f64,
+    /// If set, the factors are integrated sector by sector, and nothing is sampled.
+    pub(super) sectors: Option<&'a Sectors>,
 }
 
 impl<'a> Problem<'a> {
@@ -28,22 +31,41 @@ impl<'a> Problem<'a> {
         tolerance: f64,
         context: &'a Context<'a>,
     ) -> Self {
-        Self { model, curves, tolerance, context, replicate: 0, outer: 0.0 }
+        Self { model, curves, tolerance, context, replicate: 0, outer: 0.0, sectors: None }
+    }
+
+    /// Solves it by the model's sectors, if it has any. `solve` must take its expectations so.
+    ///
+    /// A model that samples for other purposes gets the same result in each replicate, which is a
+    /// standard error of zero.
+    pub(super) fn by_sectors<T: Clone>(
+        self,
+        solve: impl FnOnce(Self) -> Result<Vec<T>>,
+    ) -> Result<Vec<T>> {
+        let problem = Self { sectors: self.model.sectors(), ..self };
+        let mut rows = solve(problem)?;
+        let count = rows.len();
+        (problem.replicates()..self.replicates()).for_each(|_| rows.extend_from_within(..count));
+        Ok(rows)
+    }
+
+    pub(super) fn replicates(&self) -> usize {
+        if self.sectors.is_some() { 1 } else { self.model.replicates() }
     }
 
     /// Results have a row for each date of each replicate.
     pub(super) fn rows(&self) -> usize {
-        self.model.replicates() * self.curves.dates()
+        self.replicates() * self.curves.dates()
     }
 
     pub(super) fn is_sampled(&self) -> bool {
-        self.model.replicates() > 1
+        self.replicates() > 1
     }
 
     pub(super) fn check_size(&self, levels: usize) -> Result<()> {
         let dates = self.curves.dates();
         require!(
-            self.rows() * levels <= 1 << 28,
+            self.model.replicates() * dates * levels <= 1 << 28,
             "{dates} dates by {levels} loss levels would not fit in memory"
         );
         Ok(())

@@ -101,10 +101,27 @@ impl Sum {
 
     fn of_groups(groups: Groups, given: Amounts, increments: Vec<f64>) -> Self {
         let amounts: Vec<_> = groups.names.iter().map(|&curve| given.values[curve]).collect();
+        Self::with_amounts(groups, amounts, increments)
+    }
+
+    fn with_amounts(groups: Groups, amounts: Vec<f64>, increments: Vec<f64>) -> Self {
         let sizes = Groups::of_counted(&amounts, |curve| groups.counts[curve]);
-        let mut sum = Self { groups, bands: given.bands, amounts, increments, sizes, largest: 0.0 };
+        let mut sum =
+            Self { bands: groups.bands, groups, amounts, increments, sizes, largest: 0.0 };
         sum.largest = sum.each_name(|most| most);
         sum
+    }
+
+    /// The sum over some of its groups, given by all their `curves`.
+    pub fn only(&self, curves: &[usize]) -> Self {
+        fn pick<T: Copy>(values: &[T], curves: &[usize]) -> Vec<T> {
+            curves.iter().map(|&curve| values[curve]).collect()
+        }
+        let Groups { names, counts, amounts, bands } = &self.groups;
+        let (names, counts, amounts) =
+            (pick(names, curves), pick(counts, curves), pick(amounts, curves));
+        let groups = Groups { names, counts, amounts, bands: *bands };
+        Self::with_amounts(groups, pick(&self.amounts, curves), self.increments.clone())
     }
 
     /// The first curve of each name.
@@ -213,6 +230,13 @@ impl Mean {
             excess <= 0.0 || excess * excess <= -self.spread * ignored.min(1e-5).ln()
         };
         (0..LANES).any(has_mass).then_some((q, negligible))
+    }
+
+    /// Its entries for two sets of names together, and then `rest` zeros.
+    pub fn joined(a: &[Lanes], b: &[Lanes], rest: usize) -> Vec<Lanes> {
+        let mut values = vec![Lanes::ZERO; Self::SIZE + rest];
+        (values[0], values[1]) = (a[0] + b[0], Lanes::ONE);
+        values
     }
 
     /// The largest error in its entries, or in the running sum of the masses that follow them. That

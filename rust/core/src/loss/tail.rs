@@ -8,9 +8,11 @@ use fearless_simd::dispatch;
 
 use super::lattice::Step;
 use super::law::{Caps, same_level, share};
+use super::sectors::{Sector, convolve, quadrature};
 use super::sum::{Amounts, Sum};
 use super::{Problem, finite};
 use crate::Result;
+use crate::factor::sectors::{Global, Quadrature};
 use crate::factor::{Integrand, Sums};
 use crate::math::simd::{Lanes, best_level};
 
@@ -40,20 +42,74 @@ impl Tail {
 /// By replicate and tail: its probability, and then each name's expected loss within it, at the
 /// last date. The law is the one that `finite::law` gives, so the parts add up to that law's.
 pub fn parts(problem: Problem, amounts: Amounts, caps: Caps, tails: &[Tail]) -> Result<Vec<f64>> {
-    let (problem, sum) = (finite::for_whole_law(problem), Sum::new(problem, amounts)?);
+    finite::for_whole_law(problem).by_sectors(|problem| rows(problem, amounts, caps, tails))
+}
+
+fn rows(problem: Problem, amounts: Amounts, caps: Caps, tails: &[Tail]) -> Result<Vec<f64>> {
+    let sum = Sum::new(problem, amounts)?;
     let (lattice, _) = finite::whole_lattice(problem, &sum, caps)?;
     let (every, places) = Sum::of_every_name(problem, amounts, &[])?;
-    let steps: Vec<_> = every.amounts.iter().map(|&a| lattice.step_of(&sum.sizes, a)).collect();
     let values = &lattice.values;
     let is_inside = |&value: &f64| tails.iter().all(|tail| tail.weight(value) == 1.0);
     let levels = values.iter().rposition(|value| !is_inside(value)).map_or(1, |last| last + 1);
     let outside = |tail: &Tail| values[..levels].iter().map(|&v| 1.0 - tail.weight(v)).collect();
     let outside: Vec<_> = tails.iter().map(outside).collect();
     let negligible = 0.01 * problem.tolerance / places.len() as f64;
-    let integrand =
-        |_| Parts { sum: &every, steps: &steps, values, outside: &outside, levels, negligible };
+    let sectors = Sector::all(problem, &every);
+    let of_sector = |sector: usize| {
+        let own = &sectors[sector].sum;
+        let steps = own.amounts.iter().map(|&a| lattice.step_of(&sum.sizes, a)).collect();
+        let (others, unit) = (Window { first: 0, masses: vec![Lanes::ONE] }, every.greatest());
+        Parts { sum: own, steps, others, unit, values, outside: &outside, levels, negligible }
+    };
     let last = problem.each_of([problem.curves.dates() - 1]);
-    Ok(by_name(&problem.expect_rows(&every.groups, &last, integrand)?, &every, &places))
+    let rows = match problem.sectors {
+        Some(model) => {
+            let quadrature = quadrature(problem, model, &sectors, &last[0])?;
+            let mut parts: Vec<_> = (0..sectors.len()).map(of_sector).collect();
+            let given = |global| given_global(problem, (&quadrature, global), &sectors, &mut parts);
+            vec![quadrature.expectation(given)?]
+        }
+        None => problem.expect_rows(&every.groups, &last, |_| of_sector(0))?,
+    };
+    Ok(by_name(&rows, &every, &places))
+}
+
+/// The entries of `Parts` for the whole pool. Each sector's start from the law of all the others.
+fn given_global(
+    problem: Problem,
+    (quadrature, global): (&Quadrature, Global),
+    sectors: &[Sector],
+    parts: &mut [Parts],
+) -> Result<Vec<Lanes>> {
+    let (levels, tails, bands) = (parts[0].levels, parts[0].outside.len(), sectors[0].sum.bands);
+    let law =
+        |(sector, parts)| quadrature.average(global, sector, &mut OwnLaw(parts), problem.context);
+    let laws: Vec<_> = parts.iter().enumerate().map(law).collect::<Result<_>>()?;
+    let joined = |a: &[Lanes], b: &[Lanes]| {
+        let mut both = vec![Lanes::ZERO; levels];
+        convolve(a, b, &mut both);
+        both
+    };
+    let mut later = vec![vec![Lanes::ONE]];
+    for law in laws[1..].iter().rev() {
+        later.push(joined(law, &later[later.len() - 1]));
+    }
+    let width = 1 + sectors.iter().map(|sector| sector.curves.len() / bands).sum::<usize>();
+    let (mut earlier, mut entries) = (vec![Lanes::ONE], vec![Lanes::ZERO; tails * width]);
+    for (sector, (parts, later)) in parts.iter_mut().zip(later.iter().rev()).enumerate() {
+        parts.others.masses = joined(&earlier, later);
+        earlier = joined(&laws[sector], &earlier);
+        let (own, curves) =
+            (quadrature.average(global, sector, parts, problem.context)?, &sectors[sector].curves);
+        for (entries, own) in entries.chunks_mut(width).zip(own.chunks(1 + curves.len() / bands)) {
+            entries[0] = own[0];
+            for (curve, &part) in curves.iter().step_by(bands).zip(&own[1..]) {
+                entries[1 + curve / bands] = part;
+            }
+        }
+    }
+    Ok(entries)
 }
 
 /// Rows whose entries run by tail and group, spread over the names. Parts were in units of the
@@ -87,7 +143,11 @@ impl Window {
 /// Unlike taking a name back out of the whole law, this is stable at any probability.
 struct Parts<'a> {
     sum: &'a Sum,
-    steps: &'a [Step],
+    steps: Vec<Step>,
+    /// The law of the pool's other names, which are independent of these.
+    others: Window,
+    /// The pool's greatest amount.
+    unit: f64,
     values: &'a [f64],
     /// By tail and level, the weight that it leaves out. Higher levels are wholly in every tail.
     outside: &'a [Vec<f64>],
@@ -130,11 +190,20 @@ impl Parts<'_> {
         }
     }
 
+    fn all_outcomes(&self, probabilities: &mut [Lanes]) -> Vec<Outcomes> {
+        let q = super::since_origin(probabilities, self.steps.len());
+        self.sum.members().map(|curves| self.outcomes(curves, q)).collect()
+    }
+
+    fn add_all(&self, law: &mut Window, all: &[Outcomes], sums: &Sums) {
+        for (outcomes, curves) in all.iter().zip(self.sum.members()) {
+            self.add_names(law, outcomes, self.sum.groups.counts[curves.start], sums);
+        }
+    }
+
     /// Most nodes do not, and the whole law shows it for a fraction of the work.
     fn reaches_a_tail(&self, mut law: Window, all: &[Outcomes], sums: &Sums) -> bool {
-        for (outcomes, curves) in all.iter().zip(self.sum.members()) {
-            self.add_names(&mut law, outcomes, self.sum.groups.counts[curves.start], sums);
-        }
+        self.add_all(&mut law, all, sums);
         // This is well above what dropping the ends has moved into the tail.
         let least = 1e3 * self.negligible * self.sum.names() as f64;
         let matters = |mass: Lanes| (mass * sums.importance()).0.iter().any(|&mass| mass > least);
@@ -159,7 +228,7 @@ impl Parts<'_> {
 
     /// `others` is the law of all but one name, which is of this `group`.
     fn record(&self, others: &Window, group: usize, all: &[Outcomes], sums: &mut Sums) {
-        let per_unit = self.sum.greatest().recip();
+        let per_unit = self.unit.recip();
         for (tail, outside) in self.outside.iter().enumerate() {
             let (mut mass, mut part) = (Lanes::ZERO, Lanes::ZERO);
             for &(by, chance) in &all[group] {
@@ -181,11 +250,24 @@ impl Integrand for Parts<'_> {
     }
 
     fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
-        let q = super::since_origin(probabilities, self.steps.len());
-        let all: Vec<_> = self.sum.members().map(|curves| self.outcomes(curves, q)).collect();
-        let none = Window { first: 0, masses: vec![Lanes::ONE] };
-        if self.reaches_a_tail(none.clone(), &all, sums) {
-            self.descend(none, 0..all.len(), &all, sums);
+        let all = self.all_outcomes(probabilities);
+        if self.reaches_a_tail(self.others.clone(), &all, sums) {
+            self.descend(self.others.clone(), 0..all.len(), &all, sums);
         }
+    }
+}
+
+/// The law of some names' own loss.
+struct OwnLaw<'a>(&'a Parts<'a>);
+
+impl Integrand for OwnLaw<'_> {
+    fn size(&self) -> usize {
+        self.0.levels
+    }
+
+    fn add(&mut self, probabilities: &mut [Lanes], sums: &mut Sums) {
+        let mut law = Window { first: 0, masses: vec![Lanes::ONE] };
+        self.0.add_all(&mut law, &self.0.all_outcomes(probabilities), sums);
+        sums.add(law.first, &law.masses);
     }
 }

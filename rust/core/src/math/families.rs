@@ -10,7 +10,7 @@ use crate::error::require;
 pub fn student(dof: f64) -> Result<Table> {
     require!(dof > 2.0 && dof.is_finite(), "degrees of freedom must be above 2, got {dof}");
     let density = |x: f64| (-0.5 * (dof + 1.0) * (x * x / (dof - 2.0)).ln_1p()).exp();
-    Table::new(density, 0.0, ((dof - 2.0) / dof).sqrt())
+    Table::symmetric(density, ((dof - 2.0) / dof).sqrt())
 }
 
 /// The normal inverse Gaussian law with tail parameter α, asymmetry β, mean 0 and variance 1.

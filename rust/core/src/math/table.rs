@@ -33,48 +33,66 @@ fn edge(piece: usize) -> f64 {
     f64::from_bits(1.0_f64.to_bits() + ((piece as u64) << LOW_BITS))
 }
 
+/// One tail, before it is normalised.
+struct Side {
+    pieces: Vec<Piece>,
+    mass: f64,
+    error: f64,
+}
+
+impl Side {
+    /// `density` takes the distance from the centre, in widths.
+    fn new(density: impl Fn(f64) -> f64) -> Self {
+        let chebyshev = Chebyshev::<7>::default();
+        let (mut pieces, mut mass, mut error) = (Vec::<Piece>::new(), 0.0, 0.0);
+        loop {
+            let (from, to) = (edge(pieces.len()), edge(pieces.len() + 1));
+            let (middle, half) = (from.midpoint(to) - 1.0, 0.5 * (to - from));
+            let fit = chebyshev.fit(|t| half * density(middle + half * t));
+            let integral = |k: usize| if k > 0 { -fit.coefficients[k - 1] / k as f64 } else { 0.0 };
+            let piece: Piece = std::array::from_fn(integral);
+            let here = polynomial(&piece, -1.0) - polynomial(&piece, 1.0);
+            (mass, error) = (mass + here, error + fit.last_term);
+            pieces.push(piece);
+            if pieces.len() == MOST_PIECES {
+                error = f64::INFINITY;
+            }
+            if here <= NEGLIGIBLE_TAIL * mass || !error.is_finite() {
+                break;
+            }
+        }
+        let mut tail = 0.0;
+        for piece in pieces.iter_mut().rev() {
+            piece[0] = tail - polynomial(piece, 1.0);
+            tail = polynomial(piece, -1.0);
+        }
+        Self { pieces, mass: tail, error }
+    }
+}
+
 impl Table {
     /// `density` need not be normalised. It must fall away on both sides of a peak near `centre`,
     /// and have no feature narrower than `width`.
     pub fn new(density: impl Fn(f64) -> f64, centre: f64, width: f64) -> Result<Self> {
-        let chebyshev = Chebyshev::<7>::default();
-        let (mut total, mut error) = (0.0, 0.0);
-        let sides = [-width, width].map(|outwards| {
-            let (mut pieces, mut mass) = (Vec::<Piece>::new(), 0.0);
-            loop {
-                let (from, to) = (edge(pieces.len()), edge(pieces.len() + 1));
-                let (middle, half) = (from.midpoint(to) - 1.0, 0.5 * (to - from));
-                let fit =
-                    chebyshev.fit(|t| half * density(centre + outwards * (middle + half * t)));
-                let integral =
-                    |k: usize| if k > 0 { -fit.coefficients[k - 1] / k as f64 } else { 0.0 };
-                let piece: Piece = std::array::from_fn(integral);
-                let here = polynomial(&piece, -1.0) - polynomial(&piece, 1.0);
-                (mass, error) = (mass + here, error + fit.last_term);
-                pieces.push(piece);
-                if pieces.len() == MOST_PIECES {
-                    error = f64::INFINITY;
-                }
-                if here <= NEGLIGIBLE_TAIL * mass || !error.is_finite() {
-                    break;
-                }
-            }
-            let mut tail = 0.0;
-            for piece in pieces.iter_mut().rev() {
-                piece[0] = tail - polynomial(piece, 1.0);
-                tail = polynomial(piece, -1.0);
-            }
-            total += tail;
-            pieces
-        });
+        let sides = [-width, width].map(|outwards| Side::new(|at| density(centre + outwards * at)));
+        Self::of_sides(sides.each_ref(), centre, width)
+    }
+
+    /// The same for a density that is even about zero, at half the cost.
+    pub fn symmetric(density: impl Fn(f64) -> f64, width: f64) -> Result<Self> {
+        Self::of_sides([&Side::new(|at| density(width * at)); 2], 0.0, width)
+    }
+
+    fn of_sides(sides: [&Side; 2], centre: f64, width: f64) -> Result<Self> {
+        let (total, error) = (sides[0].mass + sides[1].mass, sides[0].error + sides[1].error);
         if !(total > 0.0 && error <= 1e-8 * total) {
             let text = "the model's parameters are too extreme for its laws to be tabulated";
             return Err(Error::Accuracy(text.into()));
         }
         let piece =
-            |side: &Vec<Piece>, k| side.get(k).map_or([0.0; 8], |p: &Piece| p.map(|c| c / total));
-        let count = sides[0].len().max(sides[1].len());
-        let pieces = (0..=count).map(|k| sides.each_ref().map(|side| piece(side, k))).collect();
+            |side: &Side, k| side.pieces.get(k).map_or([0.0; 8], |p: &Piece| p.map(|c| c / total));
+        let count = sides[0].pieces.len().max(sides[1].pieces.len());
+        let pieces = (0..=count).map(|k| sides.map(|side| piece(side, k))).collect();
         Ok(Self { centre, width, per_width: width.recip(), pieces })
     }
 

@@ -166,6 +166,11 @@ pub fn log_normal_cdf(level: Level, values: &mut [Lanes]) {
     });
 }
 
+/// Replaces each positive normal number by its logarithm.
+pub fn ln(level: Level, values: &mut [Lanes]) {
+    dispatch!(level, simd => apply(simd, values, &[], #[inline(always)] |x, _| log(simd, x)));
+}
+
 /// The logarithm of a positive normal number, as 2 atanh((m − 1)/(m + 1)) for its mantissa m.
 #[inline(always)]
 fn log<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {

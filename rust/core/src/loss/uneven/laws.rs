@@ -9,7 +9,9 @@ use super::partition::{Partition, Rung};
 use crate::Result;
 use crate::factor::{Integrand, Sums};
 use crate::loss::Problem;
+use crate::loss::plan::Plan;
 use crate::loss::recursion::Recursion;
+use crate::loss::sectors::{Joins, Sector, convolve, expect_joined};
 use crate::loss::sum::{Mean, Sum};
 use crate::math::simd::{Lanes, best_level};
 
@@ -38,41 +40,65 @@ pub fn laws(
         all.entry(rung).and_modify(|most| *most = levels.max(*most)).or_insert(levels);
     }
     problem.check_size(all.values().sum())?;
-    let even = parts.even_plan(even_levels(&all));
-    let odd: BTreeMap<_, _> = all.iter().map(|(&r, &size)| (r, parts.odd_plan(r, size))).collect();
-    let odd_curves: Vec<_> = (0..sum.amounts.len()).filter(|&c| parts.is_odd(c)).collect();
-    let top = even_levels(&all) as f64 * parts.unit;
-    let passes = even.passes.len() + parts.odd_names;
-    let mean = Mean::new(sum, problem.tolerance, top, passes, 0.0);
+    let sectors = Sector::all(problem, sum);
+    let plans: Vec<_> = sectors.iter().map(|sector| Plans::new(sector, parts, &all)).collect();
 
-    let integrand = |row: usize| {
+    let integrand = |row: usize, sector: usize| {
+        let Plans { sum, even, odd, odd_curves, mean } = &plans[sector];
         let grids = &wanted[row].1;
         let recursion = |(&rung, &levels)| (rung, levels, Recursion::new(&odd[&rung], levels));
         Joined {
             sum,
-            mean: &mean,
-            odd_curves: &odd_curves,
+            mean,
+            odd_curves,
             even_levels: even_levels(grids),
             single_levels: single_levels.min(even_levels(grids)),
-            even: Recursion::new(&even, even_levels(grids)),
+            even: Recursion::new(even, even_levels(grids)),
             odd: grids.iter().map(recursion).collect(),
             singles: Vec::new(),
         }
     };
     let positions = problem.each_of(wanted.iter().map(|date| date.0));
-    let rows = problem.expect_rows(&sum.groups, &positions, integrand)?;
+    let rows = expect_joined(problem, &sectors, &positions, integrand)?;
     let unpacked = |(row, (_, grids)): (Vec<f64>, &(usize, Grids))| {
         let mut masses = row[Mean::SIZE..].iter().copied();
         let mut next = |levels: usize| masses.by_ref().take(levels).collect::<Vec<_>>();
         let rest = grids.iter().map(|(&rung, &levels)| (rung, next(levels))).collect();
         let mut law = Law { mean: row[0], atoms: Vec::new(), rest };
         law.keep_apart(parts, 0.0, &next(even_levels(grids)));
-        for &curve in &odd_curves {
-            law.keep_apart(parts, sum.amounts[curve], &next(single_levels.min(even_levels(grids))));
+        for Plans { sum, odd_curves, .. } in &plans {
+            for &curve in odd_curves {
+                let singles = next(single_levels.min(even_levels(grids)));
+                law.keep_apart(parts, sum.amounts[curve], &singles);
+            }
         }
         law
     };
     Ok(rows.into_iter().zip(wanted.iter().cycle()).map(unpacked).collect())
+}
+
+/// How one sector's names are added, on every date.
+struct Plans<'a> {
+    sum: &'a Sum,
+    even: Plan,
+    odd: BTreeMap<Rung, Plan>,
+    odd_curves: Vec<usize>,
+    mean: Mean,
+}
+
+impl<'a> Plans<'a> {
+    fn new(sector: &'a Sector, parts: &Partition, grids: &Grids) -> Self {
+        let (sum, parts, levels) = (&sector.sum, parts.within(sector), even_levels(grids));
+        let even = parts.even_plan(levels);
+        let (top, passes) = (levels as f64 * parts.unit, even.passes.len() + parts.odd_names);
+        Self {
+            sum,
+            even,
+            odd: grids.iter().map(|(&rung, &size)| (rung, parts.odd_plan(rung, size))).collect(),
+            odd_curves: (0..sum.amounts.len()).filter(|&curve| parts.is_odd(curve)).collect(),
+            mean: Mean::new(sum, sector.tolerance, top, passes, 0.0),
+        }
+    }
 }
 
 impl Law {
@@ -140,6 +166,27 @@ impl Integrand for Joined<'_> {
 
     fn error(&self, difference: &[f64]) -> f64 {
         self.mean.error(difference)
+    }
+}
+
+impl Joins for Joined<'_> {
+    fn join(&self, others: &[Lanes], own: &[Lanes]) -> Vec<Lanes> {
+        let own_singles = self.odd_curves.len() * self.single_levels;
+        let mut both = Mean::joined(others, own, others.len() - Mean::SIZE + own_singles);
+        let mut law = 0..Mean::SIZE;
+        for levels in self.odd.iter().map(|grid| grid.1).chain([self.even_levels]) {
+            law = law.end..law.end + levels;
+            convolve(&own[law.clone()], &others[law.clone()], &mut both[law.clone()]);
+        }
+        // A lone odd default in one set of names needs none in the other, which was the last law.
+        let size = self.single_levels.max(1);
+        let singles = [(others, own), (own, others)].into_iter().flat_map(|(one, other)| {
+            one[law.end..].chunks(size).zip(std::iter::repeat(&other[law.clone()]))
+        });
+        for ((single, none), out) in singles.zip(both[law.end..].chunks_mut(size)) {
+            convolve(single, none, out);
+        }
+        both
     }
 }
 

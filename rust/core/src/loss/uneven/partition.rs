@@ -2,6 +2,7 @@
 
 use crate::loss::lattice::Step;
 use crate::loss::plan::Plan;
+use crate::loss::sectors::Sector;
 use crate::loss::sum::{FINEST_EVEN, Sum};
 
 /// What an odd name costs, in levels of the even lattice for each typical amount.
@@ -61,6 +62,14 @@ impl<'a> Partition<'a> {
         let odd_amount = if odd_names > 0 { total / (odd_names * sum.bands) as f64 } else { unit };
         let odd_variance = (squares / (total * odd_amount) - 1.0).max(0.0);
         Self { sum, unit, is_odd, odd_names, odd_amount, odd_variance }
+    }
+
+    /// One sector's names, on the same grids.
+    pub fn within<'s>(&self, Sector { sum, curves, .. }: &'s Sector) -> Partition<'s> {
+        let is_odd: Vec<_> = curves.iter().map(|&curve| self.is_odd[curve]).collect();
+        let odd_names = sum.firsts().filter(|&curve| is_odd[curve]).count();
+        let Self { unit, odd_amount, odd_variance, .. } = *self;
+        Partition { sum, unit, is_odd, odd_names, odd_amount, odd_variance }
     }
 
     pub fn is_odd(&self, curve: usize) -> bool {
