@@ -1,7 +1,7 @@
 """A Griffe extension that shows each public signature as the installed package has it.
 
 Models become dataclasses when they are defined, so their arguments cannot be read from the source.
-Annotations are left out: many are `Any`, and the docstrings give each argument's type and unit.
+Arguments' annotations are left out: many are `Any`, and the docstrings give types and units.
 """
 
 import dataclasses
@@ -26,7 +26,9 @@ def _describe(documented: griffe.Object | griffe.Alias, actual: Any) -> None:
         for name in actual.__all__:
             _describe(target[name], getattr(actual, name))
     elif isinstance(target, griffe.Function):
-        target.parameters, target.returns = _parameters(actual), None
+        target.parameters = _parameters(actual)
+        if str(target.returns) == "Floats":
+            target.returns = "ndarray"
     elif isinstance(target, griffe.Attribute):
         target.annotation = target.value = None
     elif isinstance(target, griffe.Class) and not issubclass(actual, BaseException):

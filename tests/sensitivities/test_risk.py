@@ -347,3 +347,9 @@ def test_tail_risk():
     exact, sampled = (qx.tail_risk(e.loss_distribution(market(), [at(1), at(5)])) for e in engines)
     gaps = sampled["expected_shortfall"] - exact["expected_shortfall"]
     close(gaps / sampled["expected_shortfall_error"], 0, 4)
+
+
+def test_a_lone_tranche_option_is_refused_for_what_it_is():
+    option = qx.TrancheOption(qx.Tranche(BUYER, pool_of([0.02] * 3), 0, 0.3, schedule(5), 0.01))
+    with pytest.raises(qx.InputError, match="must be a tranche, basket or index option"):
+        qx.risk(option)

@@ -60,8 +60,8 @@ def matrix(volatility: Any, spread_correlation: Any) -> Floats:
     `2 * a * b / (a**2 + b**2)`.
 
     Args:
-        volatility: The annual volatility of the normal score of survival: one number, or one for
-            each name.
+        volatility: The annual volatility of each name's normal score of survival. One number for
+            all will do only if `spread_correlation` is a matrix.
         spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
     """
     beta, correlation = _moving(volatility, spread_correlation)
@@ -78,8 +78,8 @@ def flat(volatility: Any, spread_correlation: Any) -> float:
     It holds for every payoff if the names are equally risky, or if there are only two.
 
     Args:
-        volatility: The annual volatility of the normal score of survival: one number, or one for
-            each name.
+        volatility: The annual volatility of each name's normal score of survival. One number for
+            all will do only if `spread_correlation` is a matrix.
         spread_correlation: The correlation of the names' normal scores: one number, or a matrix.
     """
     beta, correlation = _moving(volatility, spread_correlation)

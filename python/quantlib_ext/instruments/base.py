@@ -245,7 +245,7 @@ class Instrument(Priced[Swap]):
         )
 
     def fairSpreadError(self) -> float:
-        """Return the standard error of `fairSpread`. It raises an error if nothing was sampled."""
+        """Return the standard error of `fairSpread`, or raise if nothing was sampled."""
         self.fairSpread()
         return available(self._results().fair_spread_error, NOT_SAMPLED)
 
@@ -272,7 +272,7 @@ class Instrument(Priced[Swap]):
         return self._results().clean_value
 
     def parSpread(self) -> float:
-        """Return the `fairSpread` of the same protection struck today, which a dealer would quote."""
+        """Return the `fairSpread` of the same protection struck today, as a dealer quotes it."""
         return available(self._results().par_spread, "no par spread: no coupon is left to earn")
 
     def cleanUpfront(self) -> float:
@@ -313,7 +313,7 @@ class Instrument(Priced[Swap]):
         return float(self._expected_loss(date).mean) / self.notional()
 
     def expectedLossError(self, date: DateLike) -> float:
-        """Return the standard error of `expectedLoss`. It raises an error if nothing was sampled.
+        """Return the standard error of `expectedLoss`, or raise if nothing was sampled.
 
         Args:
             date: The date up to which losses are counted.

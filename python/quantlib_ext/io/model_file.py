@@ -1,4 +1,4 @@
-"""Models as JSON files. docs/calibration.md describes the format."""
+"""Models as JSON files. docs/reference/model-files.md describes the format."""
 
 import dataclasses
 import datetime

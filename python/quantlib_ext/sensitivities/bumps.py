@@ -12,7 +12,7 @@ from .._estimate import Estimate
 from .._locks import lazy
 from ..engines.pricer import Pricer
 from ..engines.public import Engine, pricer_of
-from ..instruments.base import Instrument, contract_of, engine_of
+from ..instruments.base import Instrument, Priced, contract_of, engine_of
 from ..instruments.contracts import Contract
 from ..instruments.index_contract import IndexOptionContract
 from ..instruments.index_option import IndexOption
@@ -33,9 +33,7 @@ def with_pricers(trades: Iterable[Traded] | Traded, engine: Engine | None) -> li
     result: list[Held] = []
     by_engine: dict[int, Pricer] = {}
     by_settings: dict[object, Pricer] = {}
-    for trade in (
-        [trades] if isinstance(trades, Instrument | IndexOption) else items("trades", trades)
-    ):
+    for trade in [trades] if isinstance(trades, Priced) else items("trades", trades):
         instance(
             "each of trades", trade, (Instrument, IndexOption), "a tranche, basket or index option"
         )
