@@ -12,6 +12,7 @@ import pytest
 import QuantLib as ql
 
 import quantlib_ext as qx
+from arguments.sound import CALLS, ENDS, POOL, RECURSION
 from pages import ROOT, blocks_of, members_of, names_on, prose_of, same_output
 from quantlib_ext.cli.main import main
 
@@ -73,6 +74,29 @@ def test_every_docstring_describes_exactly_its_arguments():
     assert [name for name, value in DOCUMENTED.items() if not value.__doc__] == []
     wrong = {name: arguments(value) ^ described(value) for name, value in DOCUMENTED.items()}
     assert {name: found for name, found in wrong.items() if found} == {}
+
+
+def columns_named(call):
+    """In its docstring, or in that of a function whose columns it says that it has."""
+    text = " ".join(call.__doc__.split())
+    others = re.findall(r"columns of `(?:qx\.(\w+)|(\w+))`", text)
+    found = (getattr(qx, top) if top else getattr(qx.break_even, own) for top, own in others)
+    return set(quoted(text)).union(*map(columns_named, found))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_every_column_of_a_frame_is_named_in_its_docstring():
+    missing, law = {}, {"distribution": RECURSION.loss_distribution(POOL, ENDS)}
+    for call, given in (CALLS | {qx.tail_risk: law}).items():
+        gives_frame = "DataFrame" in str(inspect.signature(call).return_annotation)
+        # A history's columns are the user's names.
+        if gives_frame and call is not qx.break_even.survival_history:
+            # A docstring may give only the first few of each of these two families.
+            plain = {re.sub(r"_\d+Y$|_error$", "", column) for column in call(**given).columns}
+            missing[call.__qualname__] = plain - columns_named(call)
+    assert len(missing) > 15
+    assert {name: columns for name, columns in missing.items() if columns} == {}
 
 
 class LastDigit(doctest.OutputChecker):
