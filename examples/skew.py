@@ -1,4 +1,4 @@
-"""Draws the README's picture: python examples/skew.py docs/skew.png"""
+"""Draws the base correlations of real CDX quotes: python examples/skew.py skew.png"""
 
 import sys
 from pathlib import Path

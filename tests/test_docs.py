@@ -9,6 +9,7 @@ import shlex
 import subprocess
 import sys
 
+import polars as pl
 import pytest
 
 from pages import PAGES, ROOT, anchors_of, blocks_of, links_of, name_of, same_output
@@ -16,7 +17,8 @@ from quantlib_ext.cli.main import main
 
 
 def commands_in(block):
-    lines = block.code.replace("\\\n", "").splitlines() if block.language == "sh" else []
+    code = block.code.replace("\\\n", "") if block.language == "sh" else ""
+    lines = [line.strip() for line in re.split(r"&&|\n", code)]
     commands = [line for line in lines if line.startswith(("quantlib-ext ", "cd "))]
     if all(command.startswith("cd ") for command in commands):
         return []
@@ -65,7 +67,17 @@ def run_commands(block):
     return stream.getvalue()
 
 
+@pytest.fixture
+def fresh_display():
+    """A page may set how polars prints, and may leave figures open."""
+    with pl.Config():
+        yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("fresh_display")
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=name_of)
 def test_a_page_runs_and_prints_what_it_shows(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
@@ -76,6 +88,15 @@ def test_a_page_runs_and_prints_what_it_shows(page, monkeypatch, tmp_path):
         printed = run_python(block, page, names) if python else run_commands(block)
         if block.shown is not None:
             require_output(printed, block.shown, f"The block at {name_of(page)}:{block.line}")
+
+
+@pytest.mark.slow
+def test_the_script_that_spawns_workers(tmp_path):
+    """It must be a file, for the workers to import."""
+    (block,) = (b for b in blocks_of(ROOT / "docs/how-to/cluster.md") if b.language == "py")
+    (script := tmp_path / "script.py").write_text(block.code)
+    printed = subprocess.check_output([sys.executable, script], text=True, timeout=120)
+    require_output(printed, block.shown, "The script")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -15,6 +15,15 @@ def test_the_packages_files_are_copied_to_a_new_folder(tmp_path, capsys):
         assert (folder / name).read_bytes() == (qx.example_desk() / name).read_bytes()
 
 
+def test_a_second_run_adds_only_what_is_missing(tmp_path):
+    assert main(["example", str(tmp_path)]) == 0
+    (tmp_path / "rates.csv").unlink()
+    kept = (tmp_path / "pools.csv").stat().st_ino
+    assert main(["example", str(tmp_path)]) == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == FILES
+    assert (tmp_path / "pools.csv").stat().st_ino == kept
+
+
 @pytest.mark.parametrize("is_a_broken_link", [False, True])
 def test_one_file_in_the_way_stops_them_all(tmp_path, capsys, is_a_broken_link):
     mine = tmp_path / "trades.csv"

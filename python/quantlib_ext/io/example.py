@@ -17,14 +17,18 @@ def example_desk() -> Path:
 
 
 def copy_example_desk(folder: Path) -> list[Path]:
-    """Makes the folder if need be. If any of the files is there already, none is written."""
-    sources = sorted(example_desk().glob("*.csv"))
-    targets = [folder / source.name for source in sources]
-    if taken := [str(target) for target in targets if os.path.lexists(target)]:
+    """Makes the folder if need be. If another file has one of their names, none is written."""
+    files = {folder / path.name: path.read_bytes() for path in sorted(example_desk().glob("*.csv"))}
+    missing = {path: content for path, content in files.items() if not _holds(path, content)}
+    if taken := [str(path) for path in missing if os.path.lexists(path)]:
         raise InputError(f"nothing was copied, because that would overwrite {', '.join(taken)}")
     if os.path.lexists(folder) and not folder.is_dir():
         raise InputError(f"cannot copy into {folder}: it is not a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    for source, target in zip(sources, targets, strict=True):
-        write_bytes(source.read_bytes(), target)
-    return targets
+    for path, content in missing.items():
+        write_bytes(content, path)
+    return list(files)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content

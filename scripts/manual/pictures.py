@@ -1,4 +1,4 @@
-"""Draws the manual's pictures: python scripts/pictures.py
+"""Draws the manual's pictures: python scripts/manual/pictures.py
 
 It runs the Python of each page that saves a figure, and keeps what it saves in docs/images.
 """
@@ -14,7 +14,7 @@ import matplotlib.pyplot as plt
 import polars as pl
 from PIL import Image
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests"))
 
 from pages import PAGES, blocks_of  # noqa: E402
