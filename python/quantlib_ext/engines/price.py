@@ -1,6 +1,5 @@
 """Pricing a list of trades together, into a frame."""
 
-import operator
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from .public import pricer_of
 
 _FLOAT = pl.Float64()
 _SCHEMA = pl.Schema(dict.fromkeys(COLUMNS, _FLOAT))
-_BLANK, _SHOWN = (None,) * len(COLUMNS), operator.attrgetter(*COLUMNS)
+_BLANK = (None,) * len(COLUMNS)
 # polars starts faster on records whose types it infers, but reads many rows faster as tuples.
 _FEW = 16
 
@@ -59,9 +58,9 @@ def price(trades: Iterable[Priced[Any]], engine: PricingEngine) -> pl.DataFrame:
 
 def frame(valuations: Sequence[Valuation | None]) -> pl.DataFrame:
     """The columns of `price`, with nulls in the rows of None."""
-    rows = [_BLANK if row is None else _SHOWN(row) for row in valuations]
-    if not 0 < len(rows) <= _FEW:
+    if not 0 < len(valuations) <= _FEW:
+        rows = [(row or _BLANK)[: len(COLUMNS)] for row in valuations]
         return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
-    records = [dict(zip(COLUMNS, row, strict=False)) for row in rows]
+    records = [dict(zip(COLUMNS, row or _BLANK, strict=False)) for row in valuations]
     unclear = {name: _FLOAT for name, value in records[0].items() if type(value) is not float}
-    return pl.DataFrame(records, schema_overrides=unclear)
+    return pl.DataFrame(records, schema_overrides=unclear, infer_schema_length=1)

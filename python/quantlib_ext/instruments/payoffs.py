@@ -110,7 +110,7 @@ class TranchePayoff(Payoff):
         levels, recovery = model.levels, names.recovery
         losses = loss_amounts(names, levels)
         if levels is None and recovery is not None and 0.0 < recovery < 1.0:
-            tranches = _core.Tranches(rows, _largest(losses), recovery / (1.0 - recovery), True)
+            tranches = _core.Tranches(rows, names.largest_loss, recovery / (1.0 - recovery), True)
         else:
             most = _largest(recovery_amounts(names, levels))
             tranches = _core.Tranches(rows, _largest(losses), most, False)
@@ -127,7 +127,7 @@ class TranchePayoff(Payoff):
 
 
 def _largest(amounts: Floats) -> float:
-    return float(np.add.reduce(amounts if amounts.ndim == 1 else amounts.max(axis=1)))
+    return float((amounts if amounts.ndim == 1 else amounts.max(axis=1)).sum())
 
 
 @dataclass(frozen=True, slots=True)

@@ -27,7 +27,7 @@ class Valuation(NamedTuple):
     clean_upfront: float | None = None
 
 
-#: Those that `price` shows.
+#: Those that `price` shows, which come first.
 COLUMNS = (
     "npv",
     "fair_spread",
@@ -57,10 +57,9 @@ class LegValues(NamedTuple):
     #: The sampling variance of `protection`, its covariance with `annuity`, and the latter's own.
     covariance: tuple[float, float, float] | None = None
 
-    def error(self, coupon: float) -> float | None:
-        """The standard error of protection less this coupon."""
-        if self.covariance is None:
-            return None
+    def error(self, coupon: float) -> float:
+        """The standard error of protection less this coupon, if they were sampled."""
+        assert self.covariance is not None
         protection, both, annuity = self.covariance
         return math.sqrt(max(protection - coupon * (2.0 * both - coupon * annuity), 0.0))
 
@@ -86,40 +85,45 @@ def ended(trade: ResolvedTrade, error: float | None) -> Valuation:
 
 def valuation(trade: ResolvedTrade, values: LegValues) -> Valuation:
     """Signs follow `ql.CreditDefaultSwap`."""
-    legs, sign, coupon, upfront = trade.running_legs, trade.sign, trade.coupon, trade.upfront
-    notional, outstanding = trade.payoff.notional, trade.payoff.outstanding
-    new_annuity = values.annuity - legs.new_rebate * trade.payoff.outstanding
-    if any(due := trade.due):
-        protection, annuity = values.protection + due.protection, values.annuity + due.annuity
-        values = LegValues(values.loss_at_maturity, protection, annuity, values.covariance)
+    legs, sign, coupon, payoff = trade.running_legs, trade.sign, trade.coupon, trade.payoff
+    loss, protection, annuity, is_sampled = values
+    outstanding = payoff.outstanding
+    new_annuity = annuity - legs.new_rebate * outstanding
+    protection, annuity = protection + trade.due.protection, annuity + trade.due.annuity
     settled = outstanding * (legs.settlement or 0.0)
-    clean_annuity = values.annuity - legs.rebate * settled
-    before_upfront = values.protection - coupon * clean_annuity
-    fair_spread = fair_spread_error = None
-    if clean_annuity > 0.0:
-        fair_spread = values.protection / clean_annuity
-        error = values.error(fair_spread)
-        fair_spread_error = None if error is None else error / clean_annuity
-    accrued, dirty = (
-        coupon * legs.accrued * outstanding,
-        values.protection - coupon * values.annuity,
-    )
+    clean_annuity = annuity - legs.rebate * settled
+    before_upfront = protection - coupon * clean_annuity
+    fair_spread = protection / clean_annuity if clean_annuity > 0.0 else None
+    npv_error = fair_spread_error = None
+    if is_sampled:
+        npv_error = values.error(coupon)
+        if fair_spread is not None:
+            fair_spread_error = values.error(fair_spread) / clean_annuity
+    npv = sign * (before_upfront - trade.upfront * settled)
+    fair_upfront = before_upfront / settled if settled else None
+    default_leg, coupon_leg = sign * protection, -sign * coupon * annuity
+    accrued, dirty = coupon * legs.accrued * outstanding, protection - coupon * annuity
+    coupon_leg_bps, upfront_npv = -sign * 1e-4 * annuity, -sign * trade.upfront * settled
+    rebate_npv = sign * coupon * legs.rebate * settled
+    dirty_value, clean_value = sign * dirty, sign * (dirty + accrued)
+    par_spread = protection / new_annuity if new_annuity > 0.0 else None
+    clean_upfront = (protection - coupon * new_annuity) / (outstanding * legs.new_settlement)
+    # By position, since keywords would double the time of this function.
     return Valuation(
-        npv=sign * (before_upfront - upfront * settled),
-        fair_spread=fair_spread,
-        fair_upfront=before_upfront / settled if settled else None,
-        default_leg=sign * values.protection,
-        coupon_leg=-sign * coupon * values.annuity,
-        accrued=accrued,
-        expected_loss_fraction=values.loss_at_maturity / notional,
-        npv_error=values.error(coupon),
-        fair_spread_error=fair_spread_error,
-        coupon_leg_bps=-sign * 1e-4 * values.annuity,
-        upfront_npv=-sign * upfront * settled,
-        rebate_npv=sign * coupon * legs.rebate * settled,
-        dirty_value=sign * dirty,
-        clean_value=sign * (dirty + accrued),
-        par_spread=values.protection / new_annuity if new_annuity > 0.0 else None,
-        clean_upfront=(values.protection - coupon * new_annuity)
-        / (outstanding * legs.new_settlement),
+        npv,
+        fair_spread,
+        fair_upfront,
+        default_leg,
+        coupon_leg,
+        accrued,
+        loss / payoff.notional,
+        npv_error,
+        fair_spread_error,
+        coupon_leg_bps,
+        upfront_npv,
+        rebate_npv,
+        dirty_value,
+        clean_value,
+        par_spread,
+        clean_upfront,
     )

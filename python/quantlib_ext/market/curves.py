@@ -52,7 +52,12 @@ def _compiled(kind: type, name: str) -> Any:
     if kind.__module__ != ql.Date.__module__:
         return None
     library = getattr(method, "__globals__", {}).get("_QuantLib")
-    return getattr(library, method.__qualname__.replace(".", "_"), None)
+    function = f"new_{kind.__name__}" if name == "__init__" else method.__qualname__
+    return getattr(library, function.replace(".", "_"), None)
+
+
+_OBSERVER = _compiled(ql.Observer, "__init__") or ql.Observer
+_REGISTER = _compiled(ql.Observer, "registerWith") or ql.Observer.registerWith
 
 
 class Days:
@@ -86,21 +91,19 @@ class _Watched(ABC):
     _kinds: ClassVar[tuple[type, ...]]
     _description: ClassVar[str]
     _shared: ClassVar[weakref.WeakValueDictionary[int, Any]] = weakref.WeakValueDictionary()
+    _memory = _NOTHING_READ
+    _times: tuple[object, Floats] | None = None
 
     def __init__(self, source: Any) -> None:
         self.source = source
         self.stamp = _Stamp()
-        self._observer = ql.Observer(self.stamp.notified)
-        if register := _compiled(ql.Observer, "registerWith"):
-            register(self._observer.this, source)
-        else:
-            self._observer.registerWith(source)
-        self._memory = _NOTHING_READ
-        self._times: tuple[object, Floats] | None = None
+        self._observer = _OBSERVER(self.stamp.notified)
+        _REGISTER(self._observer, source)
 
     @classmethod
     def check(cls, what: str, source: object) -> None:
-        instance(what, source, cls._kinds, cls._description)
+        if not isinstance(source, cls._kinds):
+            instance(what, source, cls._kinds, cls._description)
 
     @classmethod
     def of(cls, what: str, source: Any) -> Self:
@@ -111,14 +114,17 @@ class _Watched(ABC):
             watched = cls._shared[id(source)] = cls(source)
         return watched
 
+    def _reference(self) -> int:
+        with _locks.reading:
+            return int(self.source.referenceDate().serialNumber())
+
     def _recall(self, what: str, today: int) -> tuple[int, dict[int, float]]:
         """The reference date, and the values that still hold."""
         memory, key = self._memory, (self.stamp.value, today)
         if memory[0] != key:
             if not self.source:
                 raise InputError(f"{what} is an empty handle")
-            with _locks.reading:
-                reference = self.source.referenceDate().serialNumber()
+            reference = self._reference()
             if reference > today + _LONGEST_LAG:
                 raise InputError(
                     f"{what} starts on {python_date(reference)}, "
@@ -181,8 +187,9 @@ class CreditCurve(_Watched):
 
     def forget(self) -> None:
         """Makes the next reading a fresh one, in case QuantLib was told not to announce changes."""
-        with _locks.reading:
-            self._first, self._memory, self._times = None, _NOTHING_READ, None
+        if self._first is not None:
+            with _locks.reading:
+                self._first, self._memory, self._times = None, _NOTHING_READ, None
 
     def _survival(self, what: str, days: Days) -> list[float]:
         today = days.serials[0]
@@ -247,8 +254,8 @@ class DiscountCurve(_Watched):
     _kinds = (ql.YieldTermStructure, ql.YieldTermStructureHandle)
     _description = "a QuantLib yield curve or its handle"
     _what = "the discount curve"
-    #: What `still_holds` last checked, and the way to read it again.
-    _listed: tuple[dict[int, float], tuple[Any, Any, list[Any]]] | None = None
+    #: The readings that `still_holds` last checked, their values, and the way to take them again.
+    _listed: tuple[dict[int, float], list[float], tuple[Any, Any, list[Any]]] | None = None
 
     @classmethod
     def of(cls, what: str, source: Any) -> Self:
@@ -263,16 +270,20 @@ class DiscountCurve(_Watched):
         (stamp, _), reference, known = self._memory
         if stamp != self.stamp.value:
             return True
-        if self._listed is None or self._listed[0] != known:
-            remembered = known.copy()
-            self._listed = remembered, Days(list(remembered)).reader(self.source, "discount")
-        remembered, (read, curve, days) = self._listed
+        listed = self._listed
+        # Readings are added to, and never changed.
+        if listed is None or listed[0] is not known or len(listed[1]) != len(known):
+            copy = known.copy()
+            reader = Days(list(copy)).reader(self.source, "discount")
+            listed = self._listed = known, list(copy.values()), reader
+        _, values, (read, curve, days) = listed
         try:
-            values = list(map(read, itertools.repeat(curve), days))
-            has_moved = self.source.referenceDate().serialNumber() != reference
+            if list(map(read, itertools.repeat(curve), days)) != values:
+                return False
+            # Each factor refers to the reference date, which only rates of zero could hide.
+            return min(values, default=1.0) < 1.0 or self._reference() == reference
         except RuntimeError:
             return False
-        return not has_moved and values == list(remembered.values())
 
     def _touch(self, today: int) -> None:
         self.factors(today, ())

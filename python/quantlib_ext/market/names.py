@@ -61,6 +61,7 @@ class Names:
         self.alive, self.recoveries = alive, recoveries
         self.notionals: Floats = notionals.take(self.positions) if defaulted else notionals
         self.losses = self.notionals * (1.0 - recoveries)
+        self.largest_loss = float(self.losses.sum())
         self.notional = math.fsum(self.notionals.tolist())
         distinct: set[float] = set(recoveries.tolist())
         #: The recovery rate, if they all have the same.
