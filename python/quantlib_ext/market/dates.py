@@ -23,12 +23,6 @@ _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _SERIAL_1970 = (datetime.date(1970, 1, 1) - _SERIAL_ZERO).days
 _FIRST, _LAST = ql.Date.minDate().serialNumber(), ql.Date.maxDate().serialNumber()
 _SETTINGS = ql.Settings.instance()
-# SWIG reads the object itself in half the time that it takes through the proxy.
-_POINTER = _SETTINGS.this
-_GETTERS = [
-    getattr(ql.Settings, name).fget
-    for name in ("evaluationDate", "includeReferenceDateEvents", "includeTodaysCashFlows")
-]
 
 
 class Today(NamedTuple):
@@ -44,8 +38,11 @@ class Today(NamedTuple):
         if (own := _own_day.get()) is not None:
             return own
         with _locks.reading:
-            date, *flags = [read(_POINTER) for read in _GETTERS]
-            return Today(date.serialNumber(), *flags)
+            return Today(
+                _SETTINGS.evaluationDate.serialNumber(),
+                _SETTINGS.includeReferenceDateEvents,
+                _SETTINGS.includeTodaysCashFlows,
+            )
 
     def first_pending(self) -> int:
         """The first day whose cash flows count in today's value."""
