@@ -71,7 +71,7 @@ pub enum Recovered {
 
 /// Tranches of one pool: Zhang (2010) equation 2.1, with recoveries written off the top.
 pub struct Tranches {
-    tranches: Vec<Tranche>,
+    each: Vec<Tranche>,
     /// One for each tranche, and then one for its recoveries if they are in proportion.
     pub losses: Slices,
     ratio: Option<f64>,
@@ -92,11 +92,11 @@ impl Tranches {
                 (None, tops.iter().any(|top| top.0 < most).then(|| Slices::new(&tops, most)))
             }
         };
-        Self { tranches, losses: Slices::new(&losses, largest_loss), ratio, recoveries }
+        Self { each: tranches, losses: Slices::new(&losses, largest_loss), ratio, recoveries }
     }
 
     pub fn count(&self) -> usize {
-        self.tranches.len()
+        self.each.len()
     }
 
     /// The expected loss paid and notional outstanding, from the capped sums of `losses` and of
@@ -111,7 +111,7 @@ impl Tranches {
         require!(aligned, "losses and recoveries need the same dates");
         let [mut paid, mut left] = [(); 2].map(|()| Vec::with_capacity(lost.len()));
         for (row, lost) in lost.chunks(self.losses.count()).enumerate() {
-            for (k, tranche) in self.tranches.iter().enumerate() {
+            for (k, tranche) in self.each.iter().enumerate() {
                 let recovery = match self.ratio {
                     Some(ratio) => lost[count + k] * ratio,
                     None => recovered.get(row * count + k).copied().unwrap_or(0.0),

@@ -249,15 +249,17 @@ fn greater(a: f64, b: f64) -> f64 {
 #[inline(always)]
 fn sparsest(cells: &[Cell; CELLS], steepest: f64, tolerance: f64, ends: [f64; 2]) -> Spacing {
     let middles: [f64; CELLS] = std::array::from_fn(|k| (k as f64 + 0.5) * CELL - LAST_NODE);
-    let mut near = [0.0; CELLS];
+    let most = (normal_pdf(0.0) / tolerance).ln();
+    // Further out the factor's density is below the tolerance, and any step will do.
+    let ignored = ((LAST_NODE - (2.0 * most).sqrt()) / CELL) as usize / 2 * 2;
+    let (mut near, inner) = ([0.0; CELLS], ignored..CELLS - ignored);
     for cell in cells.iter().filter(|cell| cell.sum > 0.0) {
-        for (near, middle) in near.iter_mut().zip(middles) {
+        for (near, middle) in near[inner.clone()].iter_mut().zip(&middles[inner.clone()]) {
             let gap = greater(greater(cell.first - middle, middle - cell.last) - 0.5 * CELL, 0.0);
             *near += cell.sum * falloff(cell.least * (1.0 / 2.75) * gap * gap);
         }
     }
     // By cell: the exponent that the error must fall by, and one over the squared step that does it.
-    let most = (normal_pdf(0.0) / tolerance).ln();
     let [mut exponents, mut needs] = [[0.0; CELLS]; 2];
     for k in 0..CELLS {
         exponents[k] = greater(most - 0.5 * (middles[k].abs() - 0.5 * CELL).powi(2), 0.0);
@@ -311,28 +313,29 @@ fn nodes(spacing: &Spacing, ends: [f64; 2], low: f64, high: f64) -> Vec<(f64, f6
     let (rise, sideways) = (2.0 * half * half, 2.0 * half * (1.0 + half * half).sqrt());
     let mut cosh = (1.0 + sinh * sinh).sqrt();
     let (count, per_bend) = ((last - first) as usize + 1, bend.recip());
-    let mut work = vec![Lanes::ZERO; 2 * count.div_ceil(LANES)];
-    let (places, weights) = work.split_at_mut(count.div_ceil(LANES));
-    for k in 0..count {
-        // The vector density needs a moderate score, and has long been negligible by then.
-        places[k / LANES].0[k % LANES] = greater(lesser(centre + sinh * per_bend, 30.0), -30.0);
-        weights[k / LANES].0[k % LANES] = cosh;
-        (sinh, cosh) =
-            (sinh + (rise * sinh + sideways * cosh), cosh + (rise * cosh + sideways * sinh));
-    }
-    times_normal_pdf(best_level(), weights, places);
-    let per_mass = weights.iter().fold(Lanes::ZERO, |sum, &weight| sum + weight).sum().recip();
     let mut nodes: Vec<(f64, f64)> = Vec::with_capacity(count);
-    for k in 0..count {
-        let (x, weight) =
-            (places[k / LANES].0[k % LANES], weights[k / LANES].0[k % LANES] * per_mass);
-        match nodes.last_mut() {
-            Some(last) if x <= low => *last = (x, last.1 + weight),
-            Some(last) if last.0 >= high => last.1 += weight,
-            _ => nodes.push((x, weight)),
+    for done in (0..count).step_by(4 * LANES) {
+        let (mut places, mut weights) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
+        let run = (count - done).min(4 * LANES);
+        for k in 0..run {
+            // The vector density needs a moderate score, and has long been negligible by then.
+            places[k / LANES].0[k % LANES] = greater(lesser(centre + sinh * per_bend, 30.0), -30.0);
+            weights[k / LANES].0[k % LANES] = cosh;
+            (sinh, cosh) =
+                (sinh + (rise * sinh + sideways * cosh), cosh + (rise * cosh + sideways * sinh));
+        }
+        times_normal_pdf(best_level(), &mut weights, &places);
+        for k in 0..run {
+            let (x, weight) = (places[k / LANES].0[k % LANES], weights[k / LANES].0[k % LANES]);
+            match nodes.last_mut() {
+                Some(last) if x <= low => *last = (x, last.1 + weight),
+                Some(last) if last.0 >= high => last.1 += weight,
+                _ => nodes.push((x, weight)),
+            }
         }
     }
-    nodes
+    let per_mass = nodes.iter().map(|node| node.1).sum::<f64>().recip();
+    nodes.into_iter().map(|(x, weight)| (x, weight * per_mass)).collect()
 }
 
 #[cfg(test)]

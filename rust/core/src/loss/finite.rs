@@ -146,9 +146,9 @@ pub(super) fn with_exact_mean(
     let dates = problem.curves.dates();
     let allowed = problem.tolerance * amounts.iter().map(|amount| amount.abs()).sum::<f64>();
     let mut result = Vec::with_capacity(rows.iter().map(|row| row.values.len()).sum());
+    let of_curves = problem.curves.expected_by_date(amounts);
     for (place, &Capped { mean, ref values }) in rows.iter().enumerate() {
-        let of_curves = problem.curves.expected(amounts, place % dates);
-        let exact = if problem.model.keeps_curves() { of_curves } else { mean };
+        let exact = if problem.model.keeps_curves() { of_curves[place % dates] } else { mean };
         if problem.is_sampled() {
             // Each cap takes its share of the gap. The share comes from the other replicates, since
             // a replicate's own would move with its gap, and bias the result.
