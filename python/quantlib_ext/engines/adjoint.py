@@ -1,16 +1,18 @@
 """Every name's effect on a book, from one sweep of the loss recursion for each law."""
 
+import functools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._checks import Floats
-from ..instruments.loss_model import loss_amounts, recovery_amounts
+from ..instruments.loss_model import Pending, loss_amounts, recovery_amounts
 from ..instruments.payoffs import RankPayoff, Slice
 from ..instruments.resolved import ResolvedTrade
+from ..instruments.terms import Legs
 from ..market.names import Names
 from ..models.protocols import Dependence, HasRandomRecovery
 from .mixture import components
@@ -27,18 +29,49 @@ class Effects(NamedTuple):
     jump: Floats
 
 
+class _Total:
+    """Some `Effects`, and what the core's jobs have yet to add to them."""
+
+    def __init__(self, effects: Effects, queue: _core.Queue) -> None:
+        self.effects, self.queue = effects, queue
+        self.additions: list[Callable[[], None]] = []
+
+    def result(self) -> Effects:
+        while self.additions:
+            self.additions[0]()
+            del self.additions[0]
+        return self.effects
+
+
 class _Caps:
     """A weighted sum, over dates and caps, of the expected capped sum of some amounts."""
 
     def __init__(self) -> None:
-        self.weights: dict[float, Floats] = {}
+        #: By cap and legs, the multiples of their protection and annuity that weigh it.
+        self._multiples: defaultdict[tuple[float, Legs], list[float]] = defaultdict(
+            lambda: [0.0, 0.0]
+        )
         self.widths: dict[float, float] = {}
 
-    def add(self, part: Slice, weights: Floats) -> None:
-        """Adds a slice of the sum, with its weights by date."""
+    def add(self, part: Slice, legs: Legs, protection: float, annuity: float) -> None:
+        """Adds a slice of the sum, weighed by these multiples of the two `legs`."""
         for cap, sign in ((part.high, 1.0), (part.low, -1.0)) if part.low < part.high else ():
-            self.weights[cap] = self.weights.get(cap, 0.0) + sign * weights
+            multiples = self._multiples[cap, legs]
+            multiples[0] += sign * protection
+            multiples[1] += sign * annuity
             self.widths[cap] = min(self.widths.get(cap, cap), part.width)
+
+    def weights(self, grid: tuple[int, ...]) -> tuple[list[float], Floats]:
+        """The caps in ascending order, and their weights by date and cap."""
+        columns = {cap: column for column, cap in enumerate(sorted(self.widths))}
+        by_legs: defaultdict[Legs, dict[int, list[float]]] = defaultdict(dict)
+        for (cap, legs), multiples in self._multiples.items():
+            by_legs[legs][columns[cap]] = multiples
+        weights = np.zeros((len(columns), len(grid)))
+        for legs, own in by_legs.items():
+            named = legs.named(grid)
+            weights[list(own)] += np.dot(list(own.values()), (named.protection, named.annuity))
+        return list(columns), weights.T
 
 
 class _Amounts(NamedTuple):
@@ -63,7 +96,7 @@ class Sweep:
         grid_tolerance: float,
     ) -> None:
         """`core` gives the pool under a single model, on some dates."""
-        self._trades, self._model, self._core = trades, model, core
+        self._trades, self._model, self._core = trades, model, functools.cache(core)
         self._first, self._names, self._grid_tolerance = trades[0], trades[0].names, grid_tolerance
         dates = (trade.running_legs.dates for trade in trades)
         needed = {self._first.today, self._first.origin}.union(*dates)
@@ -75,26 +108,23 @@ class Sweep:
     def effects(self, moves: Sequence[Floats], rise: float) -> Effects:
         """`moves` are other default probabilities, by name and date of `grid`. With the last, each
         name's recovery is higher by `rise`."""
+        return self.submit(_core.Queue(), moves, rise)()
+
+    def submit(self, queue: _core.Queue, moves: Sequence[Floats], rise: float) -> Pending[Effects]:
+        """The same, by jobs that other threads can work on meanwhile."""
         count = len(self._names.alive)
-        total = Effects(np.zeros((count, len(moves), len(self.grid))), *np.zeros((2, count)))
+        zeros = Effects(np.zeros((count, len(moves), len(self.grid))), *np.zeros((2, count)))
+        total = _Total(zeros, queue)
         add = self._baskets if isinstance(self._first.payoff, RankPayoff) else self._tranches
         add(total, moves, rise)
-        return total
+        return total.result
 
-    def _weights(self) -> Iterator[tuple[ResolvedTrade, Floats, Floats]]:
-        """By date, each trade's gain for a unit of loss paid, and of notional written down."""
-        for trade in self._trades:
-            weights = trade.running_legs.named(self.grid)
-            yield (
-                trade,
-                trade.sign * weights.protection,
-                trade.sign * trade.coupon * weights.annuity,
-            )
-
-    def _tranches(self, total: Effects, moves: Sequence[Floats], rise: float) -> None:
+    def _tranches(self, total: _Total, moves: Sequence[Floats], rise: float) -> None:
         sums: defaultdict[tuple[Dependence, _Amounts], _Caps] = defaultdict(_Caps)
         losses, recoveries = loss_amounts(self._names, None), recovery_amounts(self._names, None)
-        for trade, protection, coupon in self._weights():
+        most_lost, most_recovered = losses.max(initial=0.0), recoveries.max(initial=0.0)
+        for trade in self._trades:
+            legs, coupon = trade.running_legs, trade.coupon
             # The trade's own width sets the accuracy of its base tranches.
             width = trade.payoff.notional
             for weight, payoff, flat in components(self._model, trade):
@@ -103,87 +133,116 @@ class Sweep:
                     Slice(part.low, part.high, width / abs(scale))
                     for part in (payoff.losses, payoff.recoveries)
                 )
-                sums[flat.model, _LOSSES].add(lost, scale * (protection + coupon))
-                sums[flat.model, _RECOVERIES].add(recovered, scale * coupon)
-                if trade.counts_default:
+                size = trade.sign * scale
+                sums[flat.model, _LOSSES].add(lost, legs, size, size * coupon)
+                sums[flat.model, _RECOVERIES].add(recovered, legs, 0.0, size * coupon)
+                is_reached = lost.low < most_lost or recovered.low < most_recovered
+                if is_reached and trade.counts_default:
                     paid = scale * _within(losses, lost)
                     written = paid + scale * _within(recoveries, recovered)
-                    total.jump[:] += trade.settlement(paid, written)
+                    total.effects.jump[:] += trade.settlement(paid, written)
         for (model, amounts), caps in sums.items():
-            if caps.weights:
+            if caps.widths:
                 beside = model.beside(self.grid, moves, rise)
                 self._add_sum(total, (beside, amounts, caps), moves, rise)
 
     def _add_sum(
         self,
-        total: Effects,
+        total: _Total,
         which: tuple[Dependence, _Amounts, _Caps],
         moves: Sequence[Floats],
         rise: float,
     ) -> None:
         (model, amounts, caps), names = which, self._names
-        own = amounts.of(names, None)
+        own, (_, recovery, jump) = amounts.of(names, None), total.effects
+        counts_default, is_random = self._first.counts_default, False
         if isinstance(model, HasRandomRecovery):
             # A rise in recovery moves the chance of each level, and a default settles at the mean.
-            by_level = amounts.of(names, model.levels(names)).ravel()
+            by_level, is_random = amounts.of(names, model.levels(names)).ravel(), True
             banded = _by_level(model, names, moves, rise)
             found = self._swept(total, model, caps, (by_level, own), banded)
-            total.recovery[names.recoveries + rise > model.highest_recovery + 1e-12] = np.nan
-            defaulted = found.settled
+            recovery[names.recoveries + rise > model.highest_recovery + 1e-12] = np.nan
         else:
-            revised = (own + amounts.direction * rise * names.notionals).clip(0.0)
+            revised = np.maximum(own + amounts.direction * rise * names.notionals, 0.0)
             found = self._swept(total, model, caps, (own, revised), moves)
-            total.recovery[:] += found.revised
-            defaulted = found.defaulted
-        total.jump[:] += defaulted if self._first.counts_default else found.removed
 
-    def _baskets(self, total: Effects, moves: Sequence[Floats], rise: float) -> None:
+        def add() -> None:
+            if not is_random:
+                recovery[:] += found.revised
+            if not counts_default:
+                jump[:] += found.removed
+            else:
+                jump[:] += found.settled if is_random else found.defaulted
+
+        total.additions.append(add)
+
+    def _baskets(self, total: _Total, moves: Sequence[Floats], rise: float) -> None:
         """The m-th default pays the names' mean, and an excess that depends on their order."""
         first, names, counts = self._first.payoff, self._names, _Caps()
         assert isinstance(first, RankPayoff)
         payments, ones = first.payments(names), np.ones(len(names.alive))
         by_rank = np.zeros((len(self.grid) - 1, len(names.alive)))
-        for trade, protection, coupon in self._weights():
-            payoff = trade.payoff
+        mean = float(payments.mean())
+        for trade in self._trades:
+            payoff, legs = trade.payoff, trade.running_legs
             assert isinstance(payoff, RankPayoff)
-            weights = payoff.size * payments.mean() * protection + payoff.notional * coupon
-            counts.add(Slice(payoff.rank - 1, payoff.rank, 1.0), weights)
-            by_rank[:, payoff.rank - 1] += payoff.size * protection[:0:-1].cumsum()[::-1]
+            size, coupon = trade.sign * payoff.size, trade.sign * trade.coupon
+            counts.add(
+                Slice(payoff.rank - 1, payoff.rank, 1.0),
+                legs,
+                size * mean,
+                payoff.notional * coupon,
+            )
+            protection = legs.named(self.grid).protection
+            by_rank[:, payoff.rank - 1] += size * protection[:0:-1].cumsum()[::-1]
             if payoff.rank == 1:
-                total.jump[:] += trade.settlement(payoff.size * payments, payoff.notional)
+                total.effects.jump[:] += trade.settlement(payoff.size * payments, payoff.notional)
         defaults = self._model.without_recovery().beside(self.grid, moves, rise)
-        total.jump[:] += self._swept(total, defaults, counts, (ones, ones), moves).defaulted
+        counted = self._swept(total, defaults, counts, (ones, ones), moves)
+        gains, recovery, jump = total.effects
+
+        def add_counted() -> None:
+            jump[:] += counted.defaulted
+
+        total.additions.append(add_counted)
         model, amounts = self._model.beside(self.grid, moves, rise), payments
         if isinstance(model, HasRandomRecovery):
             amounts = first.payments(names, model.levels(names))
             moves = _by_level(model, names, moves, rise)
         if rise or np.ptp(amounts) > 0.0:
             revised = payments - rise * (names.notionals if first.pays_own_loss else ones)
-            weights = by_rank[:, : int(max(counts.weights))]
+            weights = by_rank[:, : int(max(counts.widths))]
             found = self._core(model, self.grid).order_effects(
-                amounts, float(payments.mean()), weights, moves, revised.clip(0.0)
+                total.queue, amounts, mean, weights, moves, revised.clip(0.0)
             )
-            total.gains[:] += found.gains
-            total.recovery[:] += found.revised
-            total.jump[:] += found.defaulted
+
+            def add_order() -> None:
+                gains[:] += found.gains
+                recovery[:] += found.revised
+                jump[:] += found.defaulted
+
+            total.additions.append(add_order)
 
     def _swept(
         self,
-        total: Effects,
+        total: _Total,
         model: Dependence,
         caps: _Caps,
         amounts: tuple[Floats, Floats],
         moves: Sequence[Floats],
     ) -> _core.NameEffects:
-        """Sweeps one law and adds its gains. `amounts` are the names' own, and their others."""
-        (own, others), ascending = amounts, sorted(caps.weights)
-        weights = np.array([caps.weights[cap] for cap in ascending]).T
+        """Submits one law and adds its gains. `amounts` are the names' own, and their others."""
+        (own, others), (ascending, weights) = amounts, caps.weights(self.grid)
         rows = np.flatnonzero(weights.any(axis=1) | (np.array(self.grid) == self._first.origin))
         allowed = [self._grid_tolerance * caps.widths[cap] for cap in ascending]
-        found = self._core(model, tuple(self.grid[row] for row in rows)).effects(
-            own, (ascending, allowed), weights[rows], [move[:, rows] for move in moves], others
-        )
-        total.gains[..., rows] += found.gains
+        core = self._core(model, tuple(self.grid[row] for row in rows.tolist()))
+        moved, gains = [move.take(rows, 1) for move in moves], total.effects.gains
+        found = core.effects(total.queue, own, (ascending, allowed), weights[rows], moved, others)
+
+        def add() -> None:
+            gains[..., rows] += found.gains
+
+        total.additions.append(add)
         return found
 
 

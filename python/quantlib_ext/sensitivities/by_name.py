@@ -1,14 +1,16 @@
 """Each name's spread, recovery and default risk in a book, by the adjoint or by repricing."""
 
-from collections import defaultdict
+import functools
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
+from .. import _core
 from .._checks import Floats, choice, items
 from .._choices import TENORS
 from .._estimate import Estimate
@@ -19,6 +21,7 @@ from ..errors import AccuracyError, InputError, naming
 from ..instruments.base import Instrument
 from ..instruments.contracts import Contract
 from ..instruments.index_contract import IndexOptionContract, ResolvedIndexOption
+from ..instruments.loss_model import Pending
 from ..instruments.payoffs import RankPayoff
 from ..instruments.resolved import ResolvedTrade
 from ..market.curves import DiscountCurve
@@ -31,8 +34,13 @@ from .par_spreads import BASIS_POINT, POINT, ParSpreads, maturities
 MEASURES = ("cs01", "recovery01", "jump_to_default")
 #: The loosest tolerance of a sweep, relative to one name's loss: for changes and for derivatives.
 _CHANGES, _DERIVATIVES = 1e-4, 1e-10
+#: The core may work on so many parts of a book ahead of the one that is being added up.
+_AHEAD = 32
 #: Values by column and surviving name. NaN stands for null.
 _Columns = dict[str, Floats]
+#: Some of a book's risk. It gives that of a few trades at a time, with their number.
+_Part = Pending[Iterator[tuple[int, _Columns]]]
+T = TypeVar("T")
 
 
 class _Position(NamedTuple):
@@ -118,31 +126,37 @@ def by_name(
                 indices[key].append(contract.resolve(today, pricer.discount))
     rows: dict[str, int] = {}
     places = {
-        names: [rows.setdefault(label, len(rows)) for label in names.labels] for names, _ in groups
+        names: np.array([rows.setdefault(label, len(rows)) for label in names.labels], np.intp)
+        for names, _ in groups
     }
     total = {name: np.zeros(len(rows)) for name in sums}
     total |= {name: np.full(len(rows), np.nan) for name in errors}
     # By name: the last maturity so far, and what a basis point gains on a swap that runs to it.
     last, swap_cs01 = np.zeros(len(rows)), np.ones(len(rows))
-    with reporter(progress, len(trades)) as report:
-        for (names, discount), book in groups.items():
-            own, at_risk = np.array(places[names], int), [p for p in book if p.trade.is_at_risk]
-            if spreads := _par_spreads(at_risk, indices[names, discount], today, ends):
+    queue = _core.Queue()
+
+    def parts() -> Iterator[tuple[Names, _Part]]:
+        each = (_par_spreads(groups[key], indices[key], today, ends, queue) for key in groups)
+        for ((names, discount), book), spreads in zip(groups.items(), _ahead(each), strict=True):
+            own, at_risk = places[names], [p for p in book if p.trade.is_at_risk]
+            if spreads:
                 longer = spreads.valid & (last[own] < spreads.horizon)
                 last[own[longer]] = spreads.horizon
                 swap_cs01[own[longer]] = spreads.swap_cs01[longer]
                 for option in indices[names, discount]:
-                    with naming(option.contract.describe):
-                        found = _Found(*options.by_name(option, spreads))
-                    _add(total, places[names], _columns(found, spreads, ends))
-                    report("risk by name", 1)
-            for count, columns in _of_pool(at_risk, spreads, today, ends, wanted):
-                _add(total, places[names], columns)
-                report("risk by name", count)
+                    yield names, functools.partial(_of_option, option, spreads, ends)
+            for part in _of_pool(at_risk, spreads, (today, ends, wanted), queue):
+                yield names, part
             for position in book if "jump_to_default" in wanted else ():
                 if position.trade.terms.maturity == today.date and position.trade.is_running:
                     # No spread matters on the last day, but a default is still paid.
-                    _add(total, places[names], _last_day(position, today))
+                    yield names, functools.partial(_last_day, position, today)
+
+    with reporter(progress, len(trades)) as report:
+        for names, part in _ahead(parts()):
+            for count, columns in part():
+                _add(total, places[names], columns)
+                report("risk by name", count)
     if labels:
         total["hedge_notional"] = total["cs01"] / swap_cs01
     for measure in measured:
@@ -191,7 +205,17 @@ def default_probability_risk(trade: Instrument[Any], engine: Engine | None = Non
     )
 
 
-def _add(total: _Columns, places: list[int], columns: _Columns) -> None:
+def _ahead(items: Iterable[T]) -> Iterator[T]:
+    """The same items, each made well before it is handed over."""
+    made: deque[T] = deque()
+    for item in items:
+        made.append(item)
+        if len(made) > _AHEAD:
+            yield made.popleft()
+    yield from made
+
+
+def _add(total: _Columns, places: np.ndarray, columns: _Columns) -> None:
     for name in total.keys() & columns.keys():
         before, values = total[name][places], columns[name]
         if name.endswith("_error"):
@@ -206,8 +230,10 @@ def _par_spreads(
     indices: Sequence[ResolvedIndexOption],
     today: Today,
     ends: dict[str, int],
+    queue: _core.Queue,
 ) -> ParSpreads | None:
-    """Those of the trades' one pool. None if nothing reads its curves."""
+    """Those of the trades' one pool. None if nothing at risk reads its curves."""
+    book = [position for position in book if position.trade.is_at_risk]
     reaches = [
         p.model.last_reading(today.date, c.maturity) for c, _, p in book if p.model.reads_curves
     ] + [own.contract.maturity for own in indices]
@@ -218,18 +244,42 @@ def _par_spreads(
         *((own.contract, own.discount) for own in indices),
     ]
     last, discount = max(held, key=lambda own: own[0].maturity)
+    threads = max((own.pricer.accuracy.threads for own in book), default=1)
     with naming(last.describe):
-        return ParSpreads(last.names, discount, today, ends.values(), last.maturity, max(reaches))
+        return ParSpreads(
+            last.names, discount, today, ends.values(), last.maturity, max(reaches), queue, threads
+        )
+
+
+def _of_option(
+    option: ResolvedIndexOption, spreads: ParSpreads, ends: dict[str, int]
+) -> Iterator[tuple[int, _Columns]]:
+    with naming(option.contract.describe):
+        found = _Found(*options.by_name(option, spreads))
+    yield 1, _columns(found, spreads, ends)
 
 
 def _of_pool(
     book: Sequence[_Position],
     spreads: ParSpreads | None,
-    today: Today,
-    ends: dict[str, int],
-    wanted: set[str],
-) -> Iterator[tuple[int, _Columns]]:
-    """The risk of some of the trades at a time, with their number."""
+    request: tuple[Today, dict[str, int], set[str]],
+    queue: _core.Queue,
+) -> Iterator[_Part]:
+    """A part for each family of trades. Those that have an adjoint are submitted at once."""
+    today, ends, wanted = request
+
+    def part(
+        members: list[_Position], own: ParSpreads | None, swept: Pending[_Found | None] | None
+    ) -> Iterator[tuple[int, _Columns]]:
+        if swept and (found := swept()):
+            yield len(members), _columns(found, own, ends)
+            return
+        bumping = members[0].pricer.for_differences().without_warnings()
+        for contract, trade, _ in members:
+            with naming(trade.describe):
+                found = _bumped(_Position(contract, trade, bumping), today, own, wanted)
+            yield 1, _columns(found, own, ends)
+
     families: defaultdict[tuple[Pricer, Hashable], list[_Position]] = defaultdict(list)
     for position in book:
         families[position.pricer, position.pricer.sweep_family(position.trade)].append(position)
@@ -237,34 +287,33 @@ def _of_pool(
         own = spreads if pricer.model.reads_curves else None
         trades = [position.trade for position in members]
         pricer.report_arbitrage(trades)
-        if own and family is not None and (found := _swept(trades, pricer, own, wanted)):
-            yield len(trades), _columns(found, own, ends)
-            continue
-        bumping = pricer.for_differences().without_warnings()
-        for contract, trade, _ in members:
-            with naming(trade.describe):
-                found = _bumped(_Position(contract, trade, bumping), today, own, wanted)
-            yield 1, _columns(found, own, ends)
+        swept = _swept(trades, pricer, own, wanted, queue) if own and family is not None else None
+        yield functools.partial(part, members, own, swept)
 
 
-def _last_day(position: _Position, today: Today) -> _Columns:
+def _last_day(position: _Position, today: Today) -> Iterator[tuple[int, _Columns]]:
     quiet = _Position(position.contract, position.trade, position.pricer.without_warnings())
     jumps = _bumped(quiet, today, None, {"jump_to_default"}).columns["jump_to_default"]
-    return {"jump_to_default": jumps}
+    yield 0, {"jump_to_default": jumps}
 
 
 def _columns(found: _Found, spreads: ParSpreads | None, ends: dict[str, int]) -> _Columns:
     by_tenor, columns = found
     missing = np.where(spreads.valid, 0.0, np.nan) if spreads else np.full(len(by_tenor), np.nan)
-    padded = np.pad(by_tenor, ((0, 0), (0, len(ends) - by_tenor.shape[1]))) + missing[:, None]
-    columns["cs01"] = padded.sum(axis=1)
-    return columns | {f"cs01_{label}": c for label, c in zip(ends, padded.T, strict=True)}
+    padded = missing[None].repeat(len(ends), axis=0)
+    padded[: by_tenor.shape[1]] += by_tenor.T
+    columns["cs01"] = padded.sum(axis=0)
+    return columns | {f"cs01_{label}": c for label, c in zip(ends, padded, strict=True)}
 
 
 def _swept(
-    trades: Sequence[ResolvedTrade], pricer: Pricer, spreads: ParSpreads, wanted: set[str]
-) -> _Found | None:
-    """None if a basket's names default too nearly together for its sweep."""
+    trades: Sequence[ResolvedTrade],
+    pricer: Pricer,
+    spreads: ParSpreads,
+    wanted: set[str],
+    queue: _core.Queue,
+) -> Pending[_Found | None]:
+    """The result is None if a basket's names default too nearly together for its sweep."""
     first, sweep = trades[0], pricer.sweep(trades, _CHANGES)
     p, years = first.names.probabilities(first.today, sweep.grid), spreads.years(sweep.grid)
     rise = POINT if "recovery01" in wanted else 0.0
@@ -275,25 +324,30 @@ def _swept(
     added = [parallel] if is_static else [sizes * bucket for bucket in years]
     added += [spreads.for_recovery @ years] if rise else []
     moves = [(p - (1.0 - p) * np.expm1(-hazard)).clip(0.0, 1.0) for hazard in added]
-    try:
-        found = sweep.effects(moves, rise)
-    except AccuracyError:
-        if isinstance(first.payoff, RankPayoff):
-            return None
-        raise
-    if is_static:
-        by_date = np.divide(
-            found.gains[:, 0], parallel, out=np.zeros_like(p), where=parallel != 0.0
-        )
-        by_bucket = by_date @ years.T
-    else:
-        by_bucket = found.gains[:, : len(years)].sum(axis=2) / sizes
-    recovery01 = found.gains[:, -1].sum(axis=1) + found.recovery
-    columns = {
-        "recovery01": np.where(spreads.recoverable, recovery01, np.nan),
-        "jump_to_default": found.jump,
-    }
-    return _Found(np.einsum("nm,nmk->nk", by_bucket, spreads.by_tenor), columns)
+    pending = sweep.submit(queue, moves, rise)
+
+    def result() -> _Found | None:
+        try:
+            found = pending()
+        except AccuracyError:
+            if isinstance(first.payoff, RankPayoff):
+                return None
+            raise
+        if is_static:
+            by_date = np.divide(
+                found.gains[:, 0], parallel, out=np.zeros_like(p), where=parallel != 0.0
+            )
+            by_bucket = by_date @ years.T
+        else:
+            by_bucket = found.gains[:, : len(years)].sum(axis=2) / sizes
+        recovery01 = found.gains[:, -1].sum(axis=1) + found.recovery
+        columns = {
+            "recovery01": np.where(spreads.recoverable, recovery01, np.nan),
+            "jump_to_default": found.jump,
+        }
+        return _Found(np.einsum("nm,nmk->nk", by_bucket, spreads.by_tenor), columns)
+
+    return result
 
 
 def _bumped(

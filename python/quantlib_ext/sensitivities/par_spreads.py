@@ -4,12 +4,13 @@ import bisect
 import contextlib
 import functools
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
+from .. import _core
 from .._checks import Floats, items, shown
+from .._locks import lazy
 from ..errors import InputError
 from ..instruments.terms import Legs, standard_terms
 from ..market.basis import Basis
@@ -19,8 +20,6 @@ from ..market.names import Names
 from ..market.schedule import CALENDAR, parse_tenor, single_name_maturity
 
 BASIS_POINT, POINT = 1e-4, 0.01
-# Each corrects the hazards by about another factor of a hundred.
-_STEPS = 3
 
 
 def maturities(tenors: Iterable[object], today: int) -> dict[str, int]:
@@ -44,23 +43,6 @@ def _maturity(text: str, today: int) -> tuple[str, int]:
     return text.upper().replace(" ", ""), single_name_maturity(today, period)
 
 
-class _Swaps(NamedTuple):
-    """Some swaps' weights by date of `grid`, their rebates, and the names' survival."""
-
-    grid: tuple[int, ...]
-    survival: Floats
-    protection: Floats
-    coupon: Floats
-    rebates: Floats
-
-    def spreads(self, lost: Floats, factor: Floats | float) -> tuple[Floats, Floats]:
-        """Par spreads and annuities by name and swap, with survival multiplied by `factor`."""
-        survival = self.survival * factor
-        annuities = survival @ self.coupon - self.rebates
-        annuities[annuities <= 0.0] = np.inf
-        return lost[:, None] * ((1.0 - survival) @ self.protection) / annuities, annuities
-
-
 class ParSpreads:
     """Standard swaps on each surviving name, at the tenors up to the trades' `horizon`, or to
     the model's `reach` if that is later.
@@ -78,24 +60,45 @@ class ParSpreads:
         ends: Iterable[int],
         horizon: int,
         reach: int,
+        queue: _core.Queue | None = None,
+        threads: int = 1,
     ) -> None:
+        """Other `threads` can work on it in a `queue`, until its first result is read."""
         self._names, self._basis = names.adjustment or (names, Basis())
         self._discount, self._today = discount, today
-        spreads, slopes, annuities = self._readable_swaps(list(ends), horizon, max(horizon, reach))
-        jacobian = slopes[:, :-1] / annuities[:, :-1, None]
-        #: False for a name with no par spread: it recovers everything, or is all but in default.
-        self.valid = (np.einsum("nkk->nk", jacobian) > 1e-9).all(axis=1)
-        jacobian[~self.valid] = np.eye(len(self.ends))
-        inverse = np.linalg.inv(jacobian) * self.valid[:, None, None]
-        #: By name, bucket and tenor: the hazard that one basis point adds.
-        self.by_tenor: Floats = BASIS_POINT * inverse
-        self.parallel: Floats = self.by_tenor.sum(axis=2)
-        #: The names whose recovery can rise by a point, and the hazards that then keep spreads.
-        self.recoverable = self.valid & (self._names.recoveries < 1.0 - 1.001 * POINT)
-        room = np.where(self.recoverable, 1.0 - POINT - self._names.recoveries, np.inf)
-        self.for_recovery = self._hazards(spreads[:, :-1] * POINT / room[:, None], inverse)
-        #: What one basis point gains on a unit of protection bought at par to `horizon`.
-        self.swap_cs01: Floats = (slopes[:, -1] * self.parallel).sum(axis=1)
+        self._queue, self._threads = queue or _core.Queue(), threads
+        self._can_rise = self._names.recoveries < 1.0 - 1.001 * POINT
+        self._found = self._readable_swaps(list(ends), horizon, max(horizon, reach))
+
+    @lazy
+    def valid(self) -> np.ndarray:
+        """False for a name with no par spread: it recovers everything, or is all but in default."""
+        return self._found.valid
+
+    @lazy
+    def by_tenor(self) -> Floats:
+        """By name, bucket and tenor: the hazard that one basis point adds."""
+        return BASIS_POINT * self._found.inverse
+
+    @lazy
+    def parallel(self) -> Floats:
+        return self.by_tenor @ np.ones(len(self.ends))
+
+    @lazy
+    def recoverable(self) -> np.ndarray:
+        """The names whose recovery can rise by a point."""
+        result: np.ndarray = self.valid & self._can_rise
+        return result
+
+    @lazy
+    def for_recovery(self) -> Floats:
+        """By name and bucket, the hazards that then keep its spreads."""
+        return self._found.scaled
+
+    @lazy
+    def swap_cs01(self) -> Floats:
+        """What one basis point gains on a unit of protection bought at par to `horizon`."""
+        return BASIS_POINT * self._found.hedge
 
     def years(self, dates: tuple[int, ...]) -> Floats:
         """By bucket and date, what a unit more of the bucket's hazard adds to the pool's."""
@@ -108,33 +111,9 @@ class ParSpreads:
 
     def _spent(self, dates: tuple[int, ...]) -> Floats:
         """By bucket and date, the years spent in the bucket. The last has no end."""
-        edges = np.array([self._today.date, *self.ends[:-1], np.inf])[:, None]
-        result: Floats = (np.clip(dates, edges[:-1], edges[1:]) - edges[:-1]) / 365
-        return result
+        return _spent((self._today.date, *self.ends[:-1]), dates)
 
-    def _hazards(self, rises: Floats, inverse: Floats) -> Floats:
-        """By name and bucket, those that raise par spreads by `rises`, with the `inverse` of
-        their Jacobian. Recovery risk is the small net of two effects, so one step is too few."""
-        lost, years = 1.0 - self._names.recoveries, self._spent(self._standard.grid)
-
-        def spreads(hazards: Floats) -> Floats:
-            return self._standard.spreads(lost, np.exp(-(hazards @ years).clip(-50.0)))[0][:, :-1]
-
-        def step(misses: Floats) -> Floats:
-            return np.asarray(np.einsum("nmk,nk->nm", inverse, misses))
-
-        target, hazards = spreads(np.zeros_like(rises)) + rises, step(rises)
-        misses = target - spreads(hazards)
-        for _ in range(_STEPS):
-            trial = hazards + step(misses)
-            left = target - spreads(trial)
-            better = (np.abs(left).max(axis=1) < np.abs(misses).max(axis=1))[:, None]
-            hazards, misses = np.where(better, trial, hazards), np.where(better, left, misses)
-        return hazards
-
-    def _readable_swaps(
-        self, ends: list[int], horizon: int, reach: int
-    ) -> tuple[Floats, Floats, Floats]:
+    def _readable_swaps(self, ends: list[int], horizon: int, reach: int) -> _core.SpreadResponses:
         used = ends[: bisect.bisect_left(ends, reach) + 1]
         with contextlib.suppress(InputError):
             return self._swaps(used, horizon)
@@ -146,25 +125,41 @@ class ParSpreads:
         shorter = [end for end in used[:-1] if end < last]
         return self._swaps([*shorter, min(used[-1], last)], min(horizon, last))
 
-    def _swaps(self, ends: list[int], horizon: int) -> tuple[Floats, Floats, Floats]:
-        """By name and swap: the par spread, the value's slope in each bucket, and the annuity."""
+    def _swaps(self, ends: list[int], horizon: int) -> _core.SpreadResponses:
         legs = [self._legs(end) for end in (*ends, horizon)]
         self.horizon = horizon
         self.ends = [leg.dates[-1] for leg in legs[:-1]]
-        grid = tuple(sorted({self._today.date}.union(*(leg.dates for leg in legs))))
-        weights = [leg.named(grid) for leg in legs]
-        protection = np.array([own.protection for own in weights]).T
-        coupon = np.array([own.annuity for own in weights]).T
-        survival = 1.0 - self._names.probabilities(self._today.date, grid)
-        rebates = np.array([leg.rebate * (leg.settlement or 0.0) for leg in legs])
-        self._standard = _Swaps(grid, survival, protection, coupon, rebates)
-        spreads, annuities = self._standard.spreads(1.0 - self._names.recoveries, 1.0)
-        lost = (1.0 - self._names.recoveries)[:, None]
-        exposed = survival[:, None, :] * self._spent(grid)
-        slopes = lost[:, None] * (exposed @ protection) + spreads[:, None] * (exposed @ coupon)
-        return spreads, slopes.transpose(0, 2, 1), annuities
+        grid, swaps = _weights(self._today.date, tuple(legs))
+        probabilities, lost = (
+            self._names.probabilities(self._today.date, grid),
+            1.0 - self._names.recoveries,
+        )
+        rises = POINT / np.where(self._can_rise, lost - POINT, np.inf)
+        return _core.SpreadResponses(
+            self._queue, self._threads, self._spent(grid), swaps, probabilities, lost, rises
+        )
 
     def _legs(self, end: int) -> Legs:
         legs = standard_terms(self._today.date, end).legs(self._today, self._discount)
         assert legs is not None
         return legs
+
+
+@functools.lru_cache(maxsize=16)
+def _spent(starts: tuple[int, ...], dates: tuple[int, ...]) -> Floats:
+    edges = np.array([*starts, np.inf])[:, None]
+    result: Floats = (np.clip(dates, edges[:-1], edges[1:]) - edges[:-1]) / 365
+    result.flags.writeable = False
+    return result
+
+
+@functools.lru_cache(maxsize=16)
+def _weights(
+    today: int, legs: tuple[Legs, ...]
+) -> tuple[tuple[int, ...], tuple[Floats, Floats, list[float]]]:
+    """The dates of some swaps, their weights by swap and date, and their rebates."""
+    grid = tuple(sorted({today}.union(*(leg.dates for leg in legs))))
+    weights = [leg.named(grid) for leg in legs]
+    protection = np.array([own.protection for own in weights])
+    annuity = np.array([own.annuity for own in weights])
+    return grid, (protection, annuity, [leg.rebate * (leg.settlement or 0.0) for leg in legs])

@@ -1,7 +1,8 @@
 //! Jobs that other threads work on while the caller prepares more, or uses earlier results.
 //!
 //! While jobs are few, they wait until a result is wanted, and then the threads share each one's
-//! tasks. Once they are many, each thread takes whole jobs, starting at once.
+//! tasks. Once they are many, each thread takes whole jobs, starting at once. One that then finds
+//! no job waiting helps with the tasks of another.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,7 +11,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rayon::ThreadPool;
 
-use crate::run::{Context, JOBS_A_THREAD, POLL_INTERVAL, helpers};
+use crate::run::{Context, JOBS_A_THREAD, POLL_INTERVAL, Team, helpers};
 use crate::{Error, Result};
 
 /// Each waiting job holds its curves, so a caller should `catch_up` when there are so many.
@@ -19,12 +20,21 @@ const MOST_WAITING: usize = 256;
 type Job = Box<dyn FnOnce(&Context) + Send>;
 
 /// Dropping it stops its jobs.
-#[derive(Default)]
 pub struct Queue(Arc<Shared>);
+
+impl Default for Queue {
+    fn default() -> Self {
+        // The caller has work of its own, except while it waits.
+        let team = Team { threads: 1.into(), busy: 1.into() };
+        Self(Arc::new(Shared { team, ..Shared::default() }))
+    }
+}
 
 #[derive(Default)]
 struct Shared {
     state: Mutex<State>,
+    /// Its threads are the most that any job was allowed, the caller's included.
+    team: Team,
     finished: Condvar,
     dropped: AtomicBool,
 }
@@ -32,8 +42,6 @@ struct Shared {
 #[derive(Default)]
 struct State {
     waiting: VecDeque<Job>,
-    /// The most that any job was allowed, the caller's included.
-    threads: usize,
     are_many: bool,
     workers: usize,
     /// Held only while there are workers, so that other calls can have it otherwise.
@@ -72,10 +80,11 @@ impl Queue {
     fn push(&self, threads: usize, job: Job) -> Result<()> {
         let mut state = self.0.lock();
         state.waiting.push_back(job);
-        state.threads = state.threads.max(threads);
-        state.are_many |= state.waiting.len() >= JOBS_A_THREAD * state.threads;
-        while state.are_many && state.workers + 1 < state.threads.min(state.waiting.len() + 1) {
-            let pool = state.pool.take().map_or_else(|| helpers(state.threads - 1), Ok)?;
+        let threads = self.0.team.threads.fetch_max(threads, Relaxed).max(threads);
+        state.are_many |= threads > 1 && state.waiting.len() >= JOBS_A_THREAD * threads;
+        while state.are_many && state.workers < state.waiting.len().min(threads - 1) {
+            let pool = state.pool.take().map_or_else(|| helpers(threads - 1), Ok)?;
+            self.0.team.busy.fetch_add(1, Relaxed);
             let shared = self.0.clone();
             pool.spawn(move || shared.work());
             state.pool = Some(pool);
@@ -103,6 +112,7 @@ impl Queue {
     }
 
     fn work_until(&self, caller: &Context, is_done: impl Fn(&State) -> bool) -> Result<()> {
+        let (team, should_stop) = (&self.0.team, || caller.check().is_err());
         loop {
             caller.check()?;
             let mut state = self.0.lock();
@@ -110,11 +120,17 @@ impl Queue {
                 return Ok(());
             }
             if let Some(job) = state.waiting.pop_front() {
-                let threads = if state.are_many { 1 } else { state.threads };
+                let context = if state.are_many {
+                    Context::within(team, &should_stop)
+                } else {
+                    Context::new(team.threads.load(Relaxed), &should_stop)
+                };
                 drop(state);
-                job(&Context::new(threads, &|| caller.check().is_err()));
+                job(&context);
             } else {
+                team.busy.fetch_sub(1, Relaxed);
                 drop(self.0.finished.wait_timeout(state, POLL_INTERVAL));
+                team.busy.fetch_add(1, Relaxed);
             }
         }
     }
@@ -134,7 +150,7 @@ impl Shared {
     fn work(&self) {
         let is_dropped = || self.dropped.load(Relaxed);
         while let Some(job) = self.next() {
-            job(&Context::new(1, &is_dropped));
+            job(&Context::within(&self.team, &is_dropped));
         }
     }
 
@@ -144,6 +160,7 @@ impl Shared {
         let job = state.waiting.pop_front().filter(|_| !self.dropped.load(Relaxed));
         if job.is_none() {
             state.workers -= 1;
+            self.team.busy.fetch_sub(1, Relaxed);
             if state.workers == 0 {
                 state.pool = None;
             }
@@ -198,6 +215,21 @@ mod tests {
         assert_eq!(receiver.recv_timeout(PATIENCE), Ok(()));
         drop((queue, sender));
         assert_eq!(receiver.recv_timeout(PATIENCE), Err(mpsc::RecvTimeoutError::Disconnected));
+    }
+
+    #[test]
+    fn an_idle_thread_helps_with_the_last_job() {
+        let queue = Queue::default();
+        for _ in 0..2 * JOBS_A_THREAD {
+            queue.submit(2, |_| Ok(())).unwrap();
+        }
+        let task = |_| {
+            std::thread::sleep(Duration::from_millis(2));
+            Ok(std::thread::current().id())
+        };
+        let ticket = queue.submit(2, move |context| context.map(200, task)).unwrap();
+        let threads = queue.wait(&ticket, &Context::new(1, &|| false)).unwrap();
+        assert!(threads.iter().any(|&thread| thread != threads[0]));
     }
 
     #[test]

@@ -3,6 +3,7 @@
 //! Work is split into tasks that do not depend on the number of threads, and results come back in
 //! task order, so no result depends on that number either.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -16,12 +17,31 @@ use crate::{Error, Result};
 pub(crate) const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// Waking a thread costs tens of microseconds, so shorter jobs stay on the calling thread.
 const WORTH_SHARING: Duration = Duration::from_micros(150);
+/// Borrowing threads may mean starting some, so it takes longer jobs.
+const WORTH_BORROWING: Duration = Duration::from_millis(1);
 /// With this many jobs for each thread, none is likely to be most of the work.
 pub(crate) const JOBS_A_THREAD: usize = 3;
+
+/// The threads that several calculations have between them, and how many of those have work.
+#[derive(Default)]
+pub(crate) struct Team {
+    pub threads: AtomicUsize,
+    pub busy: AtomicUsize,
+}
+
+impl Team {
+    /// Marks the idle threads as busy, and counts them.
+    fn borrow(&self) -> usize {
+        let threads = self.threads.load(Relaxed);
+        threads.saturating_sub(self.busy.fetch_max(threads, Relaxed))
+    }
+}
 
 /// The threads that one calculation may use, and the means to stop it.
 pub struct Context<'a> {
     threads: usize,
+    /// It may also use the idle threads of this team.
+    team: Option<&'a Team>,
     caller: ThreadId,
     should_stop: &'a (dyn Fn() -> bool + Sync),
     last_poll: Mutex<Instant>,
@@ -33,11 +53,17 @@ impl<'a> Context<'a> {
     pub fn new(threads: usize, should_stop: &'a (dyn Fn() -> bool + Sync)) -> Self {
         Self {
             threads: threads.max(1),
+            team: None,
             caller: thread::current().id(),
             should_stop,
             last_poll: Mutex::new(Instant::now()),
             stopped: AtomicBool::new(false),
         }
+    }
+
+    /// For one of a team's threads.
+    pub(crate) fn within(team: &'a Team, should_stop: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self { team: Some(team), ..Self::new(1, should_stop) }
     }
 
     /// Fails once the caller has asked to stop. Long loops call it every millisecond or so.
@@ -62,12 +88,19 @@ impl<'a> Context<'a> {
         let mut results = Vec::with_capacity(count);
         while results.len() < count {
             let (done, left) = (results.len() as f64, (count - results.len()) as f64);
-            let is_worth =
-                done > 0.0 && started.elapsed().mul_f64(left) > WORTH_SHARING.mul_f64(done);
+            let would_take =
+                |time: Duration| done > 0.0 && started.elapsed().mul_f64(left) > time.mul_f64(done);
             // With few tasks, one may be too large a share of the job to spend on timing it.
-            let long = count <= 2 || is_worth;
-            if self.threads > 1 && left > 1.0 && long {
-                results.extend(self.share(results.len(), count, &task)?);
+            if self.threads > 1 && left > 1.0 && (count <= 2 || would_take(WORTH_SHARING)) {
+                results.extend(self.share(self.threads, results.len()..count, &task)?);
+            } else if let Some(team) = self.team
+                && left > 1.0
+                && would_take(WORTH_BORROWING)
+                && let borrowed @ 1.. = team.borrow()
+            {
+                let rest = self.share(1 + borrowed, results.len()..count, &task);
+                team.busy.fetch_sub(borrowed, Relaxed);
+                results.extend(rest?);
             } else {
                 self.check()?;
                 results.push(task(results.len())?);
@@ -91,8 +124,8 @@ impl<'a> Context<'a> {
 
     fn share<T: Send>(
         &self,
-        first: usize,
-        end: usize,
+        threads: usize,
+        Range { start: first, end }: Range<usize>,
         task: &(impl Fn(usize) -> Result<T> + Sync),
     ) -> Result<Vec<T>> {
         let next = AtomicUsize::new(first);
@@ -110,9 +143,9 @@ impl<'a> Context<'a> {
                 done.push((index, result));
             }
         };
-        let mut done = helpers(self.threads - 1)?.in_place_scope(|scope| {
+        let mut done = helpers(threads - 1)?.in_place_scope(|scope| {
             let (sender, receiver) = mpsc::channel();
-            for _ in 1..self.threads.min(end - first) {
+            for _ in 1..threads.min(end - first) {
                 let (sender, work) = (sender.clone(), &work);
                 scope.spawn(move |_| drop(sender.send(work())));
             }

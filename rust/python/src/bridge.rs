@@ -57,12 +57,7 @@ pub fn compute<T: Send>(
     if let Some(error) = signal.into_inner() {
         return Err(error);
     }
-    let result = outcome.map_err(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str);
-        let text = text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
-        raised::Error::new_err(format!("a bug in quantlib-ext stopped the calculation: {text}"))
-    })?;
-    result.map_err(exception)
+    outcome.unwrap_or_else(|panic| Err(core::Error::of_panic(&*panic))).map_err(exception)
 }
 
 /// Default probabilities of shape (names, times). Defaults before the first time are ignored.

@@ -11,6 +11,7 @@ mod loss;
 mod models;
 mod passage;
 mod payoff;
+mod queue;
 mod simulation;
 mod single_name;
 mod student;
@@ -31,7 +32,7 @@ mod _core {
     #[pymodule_export]
     use crate::implied::{ImpliedSums, implied_factor};
     #[pymodule_export]
-    use crate::loss::{CappedJob, EvenLaw, FactorPool, NameEffects, run_capped};
+    use crate::loss::{CappedJob, CappedSums, EvenLaw, FactorPool, NameEffects, run_capped};
     #[pymodule_export]
     use crate::models::{
         Model, clayton_copula, double_t_copula, gamma_copula, gaussian_copula,
@@ -45,9 +46,11 @@ mod _core {
     #[pymodule_export]
     use crate::payoff::{Slices, Tranches, leg_values};
     #[pymodule_export]
+    use crate::queue::Queue;
+    #[pymodule_export]
     use crate::simulation::SimulatedPool;
     #[pymodule_export]
-    use crate::single_name::{IsdaSwap, TenorSwaps};
+    use crate::single_name::{IsdaSwap, SpreadResponses, TenorSwaps};
     #[pymodule_export]
     use crate::student::Student;
     #[pymodule_export]

@@ -13,6 +13,7 @@ use quantlib_ext_core::{Result, curves};
 
 use crate::bridge::{Array, Curves, Matrix, Vector, array, compute, copy};
 use crate::models::Model;
+use crate::queue::{Promise, Queue};
 
 /// A pool under a factor model.
 #[pyclass(frozen, module = "quantlib_ext._core")]
@@ -53,6 +54,20 @@ impl FactorPool {
         work: impl FnOnce(Problem, Amounts) -> Result<T> + Send,
     ) -> PyResult<T> {
         self.solve(py, amounts, |pool, values| work(pool, Amounts { values, bands: self.bands }))
+    }
+
+    /// Like `sum`, as a job of `queue`.
+    fn submit<T: Send + Sync + 'static>(
+        &self,
+        queue: &Bound<Queue>,
+        amounts: Vec<f64>,
+        work: impl FnOnce(Problem, Amounts) -> Result<T> + Send + 'static,
+    ) -> PyResult<Promise<T>> {
+        let Self { model, curves, tolerance, threads, bands } = self.clone();
+        queue.get().submit(queue.py(), threads, move |context| {
+            let problem = Problem::new(&*model, &curves, tolerance, context);
+            work(problem, Amounts { values: &amounts, bands })
+        })
     }
 
     fn by_date<'py>(
@@ -157,7 +172,7 @@ impl FactorPool {
     /// On the capped sums, with `weights` of shape (dates, caps).
     fn effects(
         &self,
-        py: Python,
+        queue: &Bound<Queue>,
         amounts: Vector,
         caps: (Vec<f64>, Vec<f64>),
         weights: Matrix,
@@ -166,11 +181,9 @@ impl FactorPool {
     ) -> PyResult<NameEffects> {
         let (moves, others, weights) =
             (moves.iter().map(copy).collect::<Vec<_>>(), copy(&others), copy(&weights));
-        let (caps, changes) = (
-            Caps { values: &caps.0, allowed: &caps.1 },
-            Changes { moves: &moves, others: &others },
-        );
-        self.sum(py, &amounts, |pool, amounts| {
+        self.submit(queue, copy(&amounts), move |pool, amounts| {
+            let caps = Caps { values: &caps.0, allowed: &caps.1 };
+            let changes = Changes { moves: &moves, others: &others };
             adjoint::effects(pool, amounts, (caps, &weights), changes)
         })
         .map(NameEffects)
@@ -179,7 +192,7 @@ impl FactorPool {
     /// On what ranks pay beyond `mean`, with `weights` of shape (periods, ranks).
     fn order_effects(
         &self,
-        py: Python,
+        queue: &Bound<Queue>,
         payments: Vector,
         mean: f64,
         weights: Matrix,
@@ -188,8 +201,8 @@ impl FactorPool {
     ) -> PyResult<NameEffects> {
         let (moves, others, weights) =
             (moves.iter().map(copy).collect::<Vec<_>>(), copy(&others), copy(&weights));
-        let changes = Changes { moves: &moves, others: &others };
-        self.sum(py, &payments, |pool, payments| {
+        self.submit(queue, copy(&payments), move |pool, payments| {
+            let changes = Changes { moves: &moves, others: &others };
             adjoint::order::effects(pool, (payments, mean), &weights, changes)
         })
         .map(NameEffects)
@@ -246,6 +259,35 @@ pub struct CappedJob {
     allowed: Option<Vec<f64>>,
 }
 
+#[pymethods]
+impl CappedJob {
+    fn submit(&self, queue: &Bound<Queue>) -> PyResult<CappedSums> {
+        let (pool, caps, allowed) = (&self.pool, self.caps.clone(), self.allowed.clone());
+        let shape = [pool.replicates(), pool.curves.dates(), caps.len()];
+        let values =
+            pool.submit(queue, self.amounts.clone(), move |pool, amounts| match &allowed {
+                Some(allowed) => finite::capped(pool, amounts, Caps { values: &caps, allowed }),
+                None => large::capped(pool, amounts, &caps),
+            })?;
+        Ok(CappedSums { values, shape })
+    }
+}
+
+/// The result of a `CappedJob`. Reading it waits for the job.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct CappedSums {
+    values: Promise<Vec<f64>>,
+    shape: [usize; 3],
+}
+
+#[pymethods]
+impl CappedSums {
+    #[getter]
+    fn values<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        array(py, self.values.get(py)?.clone(), &self.shape)
+    }
+}
+
 /// The result of each job, with the threads shared out among them all.
 #[pyfunction]
 pub fn run_capped<'py>(py: Python<'py>, jobs: Vec<Bound<CappedJob>>) -> PyResult<Vec<Array<'py>>> {
@@ -268,12 +310,14 @@ pub fn run_capped<'py>(py: Python<'py>, jobs: Vec<Bound<CappedJob>>) -> PyResult
 }
 
 /// What changing each name alone does to a payoff. The core's `Found` describes each change.
+/// Reading it waits for its job.
 #[pyclass(frozen, module = "quantlib_ext._core")]
-pub struct NameEffects(Effects);
+pub struct NameEffects(Promise<Effects>);
 
 impl NameEffects {
     fn by_name<'py>(&self, py: Python<'py>, of: fn(&Found<f64>) -> f64) -> PyResult<Array<'py>> {
-        array(py, self.0.by_name.iter().map(of).collect(), &[self.0.by_name.len()])
+        let found = &self.0.get(py)?.by_name;
+        array(py, found.iter().map(of).collect(), &[found.len()])
     }
 }
 
@@ -282,7 +326,8 @@ impl NameEffects {
     /// Of shape (names, moves, dates).
     #[getter]
     fn gains<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
-        array(py, self.0.gains.clone(), &[self.0.by_name.len(), self.0.moves, self.0.dates])
+        let found = self.0.get(py)?;
+        array(py, found.gains.clone(), &[found.by_name.len(), found.moves, found.dates])
     }
 
     #[getter]

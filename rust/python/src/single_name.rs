@@ -1,11 +1,12 @@
 //! The bootstrap and the ISDA standard model, for many names at once.
 
-use numpy::PyUntypedArrayMethods;
+use numpy::{PyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
-use quantlib_ext_core::single_name::{LARGEST_HAZARD, bootstrap, isda};
+use quantlib_ext_core::single_name::{LARGEST_HAZARD, bootstrap, isda, par_spreads};
 
 use crate::bridge::{Array, Matrix, Vector, array, compute, copy, exception};
+use crate::queue::{Promise, Queue};
 
 /// Standard swaps of ascending tenors.
 #[pyclass(frozen, module = "quantlib_ext._core")]
@@ -49,6 +50,64 @@ impl TenorSwaps {
             })
         })?;
         array(py, rates.concat(), &shape)
+    }
+}
+
+/// How each name's hazards respond to its par spreads: the core's `Responses`. Reading it waits
+/// for its job.
+#[pyclass(frozen, module = "quantlib_ext._core")]
+pub struct SpreadResponses {
+    found: Promise<par_spreads::Responses>,
+    names: usize,
+    buckets: usize,
+}
+
+#[pymethods]
+impl SpreadResponses {
+    /// `swaps` are their weights of protection and annuity, and their rebates.
+    #[new]
+    fn new(
+        queue: &Bound<Queue>,
+        threads: usize,
+        years: Matrix,
+        swaps: (Matrix, Matrix, Vec<f64>),
+        probabilities: Matrix,
+        lost: Vector,
+        rises: Vector,
+    ) -> PyResult<Self> {
+        let (names, buckets) = (lost.len(), years.shape()[0]);
+        let swaps = par_spreads::Swaps {
+            dates: years.shape()[1],
+            years: copy(&years),
+            protection: copy(&swaps.0),
+            annuity: copy(&swaps.1),
+            rebates: swaps.2,
+        };
+        let (probabilities, lost, rises) = (copy(&probabilities), copy(&lost), copy(&rises));
+        let found = queue
+            .get()
+            .submit(queue.py(), threads, move |_| swaps.responses(&probabilities, &lost, &rises))?;
+        Ok(Self { found, names, buckets })
+    }
+
+    #[getter]
+    fn valid<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<bool>>> {
+        Ok(PyArray1::from_slice(py, &self.found.get(py)?.valid))
+    }
+
+    #[getter]
+    fn inverse<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        array(py, self.found.get(py)?.inverse.clone(), &[self.names, self.buckets, self.buckets])
+    }
+
+    #[getter]
+    fn scaled<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        array(py, self.found.get(py)?.scaled.clone(), &[self.names, self.buckets])
+    }
+
+    #[getter]
+    fn hedge<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        array(py, self.found.get(py)?.hedge.clone(), &[self.names])
     }
 }
 

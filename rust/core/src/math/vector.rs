@@ -203,6 +203,13 @@ pub fn hitting_probability(level: Level, values: &mut [Lanes], reflected: &[Lane
     }));
 }
 
+/// Replaces each x by exp(x), taking x as at least −650 and at most `most`, which is below 700.
+pub fn exp(level: Level, values: &mut [Lanes], most: f64) {
+    dispatch!(level, simd => apply(simd, values, &[], #[inline(always)] |x, _| {
+        exp_half(simd, x.max(-650.0).min(most) * 2.0)
+    }));
+}
+
 /// Replaces each x ≥ 0 by exp(−x), and writes 1 − exp(−x) to `rest`. Both keep all their digits.
 pub fn decay(level: Level, values: &mut [Lanes], rest: &mut [Lanes]) {
     /// That of (1 − exp(−x)) / x.
@@ -249,7 +256,7 @@ fn apply<S: Simd>(
     }
 }
 
-/// exp(x/2), for x from −1400 to 0.
+/// exp(x/2), for x from −1400 to 1400.
 #[inline(always)]
 fn exp_half<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     // Adding 1.5 · 2^52 rounds to an integer, which then sits in the low bits.

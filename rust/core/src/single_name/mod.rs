@@ -2,6 +2,7 @@
 
 pub mod bootstrap;
 pub mod isda;
+pub mod par_spreads;
 
 use crate::math::roots::root;
 
