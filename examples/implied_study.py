@@ -1,6 +1,6 @@
-"""How well the implied factor fits and predicts quotes: the tables of docs/implied-factor.md.
+"""How the implied factor fits and predicts quotes: the tables of docs/methods/implied-factor.md.
 
-Name some of fits, maturities, quotes and stability to print only those. All take a few minutes.
+Name some of fits, maturities, quotes and stability to print only those. All take about ten minutes.
 """
 
 import functools

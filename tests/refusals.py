@@ -1,4 +1,4 @@
-"""Which models, engines and contracts must price together, as docs/models.md says."""
+"""Which models, engines and contracts must price together, as docs/methods/engines.md says."""
 
 import quantlib_ext as qx
 

@@ -131,6 +131,13 @@ def test_the_sampled_loss_distribution_agrees_with_the_exact_one():
     assert (misses <= 4 * sampled["probability_error"] + 1e-12).all()
 
 
+def test_an_instrument_gives_the_standard_errors_of_its_row():
+    trade = priced(structure(POOL, qx.standard_schedule(TODAY, "1Y"))[0], simulation())
+    errors = qx.price([trade], simulation()).select("npv_error", "fair_spread_error").row(0)
+    assert min(errors) > 0
+    assert (trade.errorEstimate(), trade.fairSpreadError()) == errors
+
+
 def test_a_finished_trade_has_no_error():
     expired = structure(POOL, qx.standard_schedule(TODAY - 900, "1Y"))[0]
     assert priced(expired, simulation()).errorEstimate() == expired.NPV() == 0

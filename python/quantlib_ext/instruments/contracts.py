@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date, serial
 from ..market.names import Names
-from ..market.obligor import Obligor
+from ..market.obligor import Obligor, refuse_future_default
 from .payoffs import Payoff, RankPayoff, TranchePayoff, WriteDowns
 from .resolved import Due, ResolvedOption, ResolvedTrade
 from .terms import Terms
@@ -154,11 +154,7 @@ class Contract(ABC):
                     f"obligor {name.name!r} needs a default_date: the forward contract started on "
                     f"{python_date(self.terms.start)}, and only later defaults count"
                 )
-            if name.default_date is not None and name.default_date > python_date(today):
-                raise InputError(
-                    f"obligor {name.name!r} has the default_date {name.default_date}, after the "
-                    f"evaluation date {python_date(today)}"
-                )
+            refuse_future_default(name, today)
         return [name for name in self.names.defaulted if not self._ignores(name)]
 
 

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..market.curves import DiscountCurve
 from ..market.dates import Today, python_date
 from ..market.names import Names
+from ..market.obligor import refuse_future_default
 from .pedersen import SpreadAtExpiry, spread_at_expiry
 from .terms import Terms, standard_terms
 from .valuation import Valuation, only_npv
@@ -102,11 +103,7 @@ class IndexOptionContract:
                     f"obligor {name.name!r} needs a default_date: the option covers only the "
                     f"defaults since {traded}"
                 )
-            if name.default_date is not None and name.default_date > python_date(today):
-                raise InputError(
-                    f"obligor {name.name!r} has the default_date {name.default_date}, after the "
-                    f"evaluation date {python_date(today)}"
-                )
+            refuse_future_default(name, today)
             # A name stays in the index that trades until its auction.
             if name.default_date is not None and (name.auction_date or name.default_date) >= traded:
                 notional += name.notional

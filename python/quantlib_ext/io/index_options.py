@@ -23,10 +23,7 @@ def option_terms(table: Table, rows: Mask) -> list[OptionTerms | None]:
     if not rows.any():
         return [None] * len(table)
     for column in COLUMNS:
-        for row in (table.is_quoted(column) & ~rows).nonzero()[0][:1]:
-            table.notes.append(
-                f"{table.label(column)} is not used by the product at {table.place(row)}"
-            )
+        table.note_unused(column, table.is_quoted(column) & ~rows)
     payers, expiries = table.choices("option_type", _IS_PAYER, rows), table.dates("expiry", rows)
     in_spread, in_price = rows & table.has("strike"), rows & table.has("strike_price")
     table.refuse(

@@ -187,6 +187,13 @@ class Table:
             if row not in self.faults:
                 self.faults[row] = problem if isinstance(problem, str) else problem(row)
 
+    def note_unused(self, column: str, rows: Mask) -> None:
+        """Notes the first of these rows, whose product has no use for its cell in `column`."""
+        for row in np.flatnonzero(rows)[:1]:
+            self.notes.append(
+                f"{self.label(column)} is not used by the product at {self.place(row)}"
+            )
+
     def error(self, row: int) -> str:
         return f"{self.place(row)}: {self.faults[row]}"
 

@@ -202,10 +202,7 @@ def _layers(table: Table, is_tranche: Mask, is_basket: Mask) -> list[tuple[float
         if (rows := rows & table.is_quoted(column)).any():
             fillers = {"attachment": "0", "detachment": "1|100", "rank": "0|1"}[column]
             is_filler = table.strings(column).str.contains(rf"^\D?({fillers})([.,]0*)? ?%?$")
-            for row in np.flatnonzero(rows & ~is_filler.fill_null(True).to_numpy())[:1]:
-                table.notes.append(
-                    f"{table.label(column)} is not used by the product at {table.place(row)}"
-                )
+            table.note_unused(column, rows & ~is_filler.fill_null(True).to_numpy())
     low, high = np.where(is_tranche, low, 0.0), np.where(is_tranche, high, 1.0)
     layers: list[tuple[float, ...]] = list(zip(low.tolist(), high.tolist(), strict=True))
     for row in np.flatnonzero(is_basket & np.isfinite(ranks)):

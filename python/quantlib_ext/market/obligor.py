@@ -69,3 +69,11 @@ class Obligor(Portable):
             raise InputError(
                 f"auction_date {self.auction_date} is before default_date {self.default_date}"
             )
+
+
+def refuse_future_default(name: Obligor, today: int) -> None:
+    if name.default_date is not None and name.default_date > python_date(today):
+        raise InputError(
+            f"obligor {name.name!r} has the default_date {name.default_date}, after the "
+            f"evaluation date {python_date(today)}"
+        )
