@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+import desk
 import quantlib_ext as qx
 from arguments.sound import CALLS, ENDS, POOL, RECURSION, SOUND
 from quantlib_ext import _forks
@@ -148,6 +149,10 @@ def test_every_function_works_or_gives_advice_in_a_fork(tmp_path, monkeypatch):
     law = RECURSION.loss_distribution(POOL, ENDS).sort("date")
     given = CALLS | {f: {"distribution": law} for f in (qx.tail_risk, qx.plot.loss_distribution)}
     calls = [(f.__qualname__, lambda f=f: f(**given[f])) for f in given]
+    day = desk.market()
+    methods = (day.pool, day.quotes, day.calibrate, day.base_correlations, day.repriced_quotes)
+    calls += [(method.__name__, method) for method in methods]
+    calls += [(f.__name__, lambda f=f: f(desk.BOOK)) for f in (day.trades, day.value, day.risk)]
     context = multiprocessing.get_context("fork")
     results = context.Queue()
     child = context.Process(target=outcomes, args=(results, calls), daemon=True)
@@ -159,7 +164,8 @@ def test_every_function_works_or_gives_advice_in_a_fork(tmp_path, monkeypatch):
     refused = {name: said for name, said in found if said != "works"}
     assert all('get_context("spawn")' in said for said in refused.values()), refused
     tables = {"explain", "value_book", "value_scenarios", "write_table", "survival_history"}
-    assert refused.keys() - tables == {"loss_distribution"}
+    books = {"repriced_quotes", "trades", "value", "risk"}
+    assert refused.keys() - tables == {"loss_distribution", *books}
 
 
 FORK = """

@@ -31,6 +31,7 @@ def said(call, *arguments):
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always", qx.ArbitrageWarning)
         result = call(*arguments)
+    assert {warning.filename for warning in seen} <= {__file__}
     return result, [str(warning.message) for warning in seen]
 
 

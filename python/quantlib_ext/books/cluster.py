@@ -11,6 +11,7 @@ from .. import _locks
 from .._checks import instance
 from .._extras import require
 from .._records import altered
+from .._warnings import warn_caller
 from ..errors import Error
 from ..io.model_file import decoded, encoded
 from ..io.scenarios import Shock
@@ -51,7 +52,7 @@ def on_cluster(
             for future in _finished(dask, client, list(places)):
                 found, heard = future.result()
                 for warning in heard:
-                    warnings.warn(warning, stacklevel=2)
+                    warn_caller(warning)
                 yield places[future], found
     except (Error, Warning):
         raise
@@ -82,7 +83,7 @@ def _finished(dask: Any, client: Any, futures: list[Any]) -> Iterator[Any]:
         elif now > seen + _QUIET and not has_warned:
             has_warned = True
             waiting = f"the cluster has no worker; waiting for up to {patience:g} seconds for one"
-            warnings.warn(waiting, stacklevel=2)
+            warn_caller(UserWarning(waiting))
 
 
 def _version() -> str:

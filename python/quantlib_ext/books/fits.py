@@ -1,6 +1,5 @@
 """What a desk fits to a day's index and tranche quotes, each when it is first needed."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple, Self
 from .._checks import shown
 from .._locks import lazy
 from .._records import altered
+from .._warnings import warn_caller
 from ..calibration import index
 from ..calibration.correlation import joined
 from ..calibration.implied.public import implied_factor
@@ -244,7 +244,7 @@ class Fits:
             return Quoted(row, trade)
         if self.held is None:
             note = f"{row.place}: the quote has matured or been wiped out, and is left out"
-            self._kept.of(note, lambda: warnings.warn(InputWarning(note), stacklevel=2))
+            self._kept.of(note, lambda: warn_caller(InputWarning(note)))
         return None
 
     def _adjustment(self, pool: Key) -> Adjustment:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from .._forks import require_polars_threads
 from .._progress import reporter
 from ..errors import InputError
 from ..instruments.isda import isda_swap
@@ -124,6 +125,7 @@ def correlation_frame(fits: Fits) -> pl.DataFrame:
 
 
 def quote_frame(fits: Fits, model: Model | None) -> pl.DataFrame:
+    require_polars_threads("valuing the quotes")
     quotes = [(pool, own) for pool in fits.quotes for own in fits.quoted(pool)]
     own_plan = plan(fits, [own.as_trade(pool) for pool, own in quotes], model)
     results = all_results(fits.curves, own_plan, warns=False)

@@ -1,11 +1,11 @@
 """The result of a calibration."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from .._polars import pl
+from .._warnings import warn_caller
 from ..errors import BoundWarning
 from ..models.base import Model
 
@@ -40,4 +40,4 @@ def warn_of_bounds(bounds: Mapping[str, tuple[str, float]], advice: str) -> None
     if bounds:
         where = (f"{name} on its {side} bound of {x:g}" for name, (side, x) in bounds.items())
         message = f"the fit ended with {' and '.join(where)}; {advice}"
-        warnings.warn(BoundWarning(message), stacklevel=3)
+        warn_caller(BoundWarning(message))

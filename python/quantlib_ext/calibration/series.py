@@ -1,7 +1,6 @@
 """Calibration along a series of dates, as in Zhang (2010), Figure 4.3."""
 
 import datetime
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import polars as pl
 from .. import _locks
 from .._checks import check_seed, items, number, shown
 from .._progress import reporter
+from .._warnings import warn_caller
 from ..engines.public import Engine
 from ..errors import BoundWarning, InputError, naming
 from ..instruments.base import Instrument
@@ -112,7 +112,7 @@ def calibrate_series(
     if bound := [fit.on_bounds for fit in fits.values() if fit.on_bounds]:
         names = ", ".join(dict.fromkeys(name for each in bound for name in each))
         message = f"on {len(bound)} of {len(days)} dates the fit ended on a bound of {names}"
-        warnings.warn(BoundWarning(f"{message}; {WIDEN_BOUNDS}"), stacklevel=2)
+        warn_caller(BoundWarning(f"{message}; {WIDEN_BOUNDS}"))
     return FitSeries(fits=fits, table=_by_date(fits, found), quotes=_by_quote(fits))
 
 

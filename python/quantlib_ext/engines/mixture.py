@@ -3,7 +3,6 @@
 `components` is the only statement of that. Prices, the adjoint and the fit all use it.
 """
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 
 from .._checks import Floats
 from .._estimate import Estimate
+from .._warnings import warn_caller
 from ..errors import ArbitrageWarning
 from ..instruments.loss_model import Pending, loss_amounts
 from ..instruments.payoffs import Projection, TranchePayoff
@@ -144,6 +144,4 @@ def law(model: MixesModels, names: Names, dates: tuple[int, ...], losses: Losses
 
 
 def warn(problem: str) -> None:
-    warnings.warn(
-        ArbitrageWarning(f"the base correlations imply arbitrage: {problem}"), stacklevel=2
-    )
+    warn_caller(ArbitrageWarning(f"the base correlations imply arbitrage: {problem}"))

@@ -1,10 +1,9 @@
 """A table of pools: their names, notionals and past defaults."""
 
-import warnings
-
 import numpy as np
 
 from .._checks import Floats, shown
+from .._warnings import warn_caller
 from ..errors import InputError, InputWarning
 from ..market.dates import python_date
 from . import cells, tables
@@ -87,7 +86,7 @@ class Pools:
         refuse_names([spreads.faults[row] for row in sorted(spreads.faults)])
         if spreads.absent:
             note = f"{shown(spreads.absent)} have spreads only on other dates, and are left out"
-            warnings.warn(InputWarning(f"{spreads.table}: {note}"), stacklevel=2)
+            warn_caller(InputWarning(f"{spreads.table}: {note}"))
         return Members(spreads.names, np.ones(count), np.arange(count), {})
 
     def _read(self, table: Table, today: int) -> None:

@@ -3,7 +3,6 @@
 import copy
 import difflib
 import functools
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias, TypeVar
 
@@ -15,6 +14,7 @@ from .._checks import shown
 from .._choices import SharedRenames
 from .._forks import require_polars_threads
 from .._locks import lazy
+from .._warnings import warn_caller
 from ..errors import InputError, InputWarning
 from ..market.dates import python_date, serial
 from . import cells, dates, files, grid
@@ -171,7 +171,7 @@ class Table:
                 f"the column{several} not used: {', '.join(map(repr, unused))}. {RENAMING}"
             )
         if notes:
-            warnings.warn(InputWarning(f"{self.name}: {'; '.join(notes)}"), stacklevel=3)
+            warn_caller(InputWarning(f"{self.name}: {'; '.join(notes)}"))
 
     # Rows and their faults.
 

@@ -1,12 +1,12 @@
 """The implied factor that fits a tranche market."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Floats, instance
+from ..._warnings import warn_caller
 from ...engines.pricer import Pricer
 from ...engines.public import RecursionEngine, pricer_of
 from ...errors import ArbitrageWarning, InputError
@@ -81,7 +81,7 @@ def implied_factor(
             break
         trial, converged = problem.corrected(trial, errors)
     if (np.abs(errors) > _MISSED).any():
-        warnings.warn(ArbitrageWarning(_missed(contracts, values, errors)), stacklevel=2)
+        warn_caller(ArbitrageWarning(_missed(contracts, values, errors)))
     table = quoted.table(contracts, values).with_columns(error=errors)
     return Fit(model=model, error=float(np.abs(errors).max()), table=table, converged=converged)
 
