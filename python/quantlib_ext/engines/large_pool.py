@@ -9,7 +9,6 @@ from .._checks import Floats
 from .._estimate import Estimate
 from .._locks import lazy
 from ..instruments.loss_model import Pending
-from ..models.protocols import HasLargePoolFormula
 from .laws import Calculation, LossLaw, Tail, TailParts, WholeLossModel
 
 _LAW_STEPS = 1000
@@ -19,19 +18,14 @@ class LargePool(WholeLossModel):
     """The loss model of `LargePoolEngine`."""
 
     def __init__(self, task: Calculation) -> None:
-        self._task, self.levels, self._formula = task, task.levels, None
-        if isinstance(task.model, HasLargePoolFormula):
-            self._formula = task.model.large_pool(task.names, task.grid, task.accuracy)
+        self._task, self.levels = task, task.levels
 
     @lazy
     def _core(self) -> _core.FactorPool:
         return self._task.factor_pool(smooth=False)
 
     def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Pending[Estimate]:
-        if (formula := self._formula) is None:
-            return self._task.batch.submit(self._core.capped_job(amounts, list(caps), None))
-        total = float(amounts.sum())
-        return lambda: Estimate.exact(total * formula([k / total if total else 0.0 for k in caps]))
+        return self._task.batch.submit(self._core.capped_job(amounts, list(caps), None))
 
     def law(self, amounts: Floats) -> LossLaw:
         levels, probabilities = self._core.large_law(amounts, _levels(amounts))

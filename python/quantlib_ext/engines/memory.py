@@ -6,13 +6,16 @@ first strikes asked for, or a result is reused for exactly the same question.
 
 import functools
 import weakref
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 from .. import _core
 from .._checks import Floats
 from .._estimate import Estimate
 from ..instruments.loss_model import Pending
 from .laws import Batch, Calculation
+
+T = TypeVar("T")
 
 # The first bound is over all engines together, as a program may give each trade its own.
 _CALCULATIONS_KEPT, _LAWS_KEPT, _RESULTS_KEPT = 64, 4, 16
@@ -63,18 +66,27 @@ class _Remembered(Sums):
 
 
 def sums_of(task: Calculation) -> Sums:
-    """Remembered, if the task has a `memory`, until its model, curves, dates or accuracy differ."""
+    return kept(task, None, lambda sums: sums(task.factor_pool()))
+
+
+def kept(task: Calculation, key: Hashable, make: Callable[[type[Sums]], T]) -> T:
+    """What `make` builds for a `key`, from the kind of `Sums` that it is handed.
+
+    It is remembered, if the task has a `memory`, until its model, curves, dates or accuracy differ.
+    """
     names, grid = task.names, task.grid
     if task.memory is None or len(names.alive) * len(grid.dates) > _MOST_SAMPLES:
-        return Sums(task.factor_pool())
+        return make(Sums)
     # Weak references let a pool and its curves go when the user has done with them.
     model, pool = weakref.ref(task.model), weakref.ref(names)
-    slot = _slot(task.memory, model, pool, names.stamp(), grid.today, grid.dates, task.accuracy)
+    slot: list[T] = _slot(
+        task.memory, model, pool, names.stamp(), grid.today, grid.dates, task.accuracy, key
+    )
     if not slot:
-        slot.append(_Remembered(task.factor_pool()))
+        slot.append(make(_Remembered))
     return slot[0]
 
 
 @functools.lru_cache(maxsize=_CALCULATIONS_KEPT)
-def _slot(*key: Hashable) -> list[Sums]:
+def _slot(*key: Hashable) -> list[Any]:
     return []

@@ -35,18 +35,14 @@ class Recursion(WholeLossModel, OrdersDefaults):
         self._task, self._sums, self.levels = task, sums_of(task), task.levels
         self._core = self._sums.core
         self._hybrid = hybrid if task.is_forward else None
-        self._control = None if control is None else (control, control.sampled())
+        self._control = control
 
     def capped(self, amounts: Floats, caps: Mapping[float, float]) -> Pending[Estimate]:
         batch, tolerance = self._task.batch, self._task.accuracy.grid()
         allowed = [tolerance * width for width in caps.values()]
-        values = self._sums.capped(batch, amounts, list(caps), allowed)
-        if self._control is None:
-            return values
-        (chain, core), equal = self._control, np.full(len(amounts), amounts.mean())
-        exact = chain.capped(equal, caps)
-        sampled = batch.submit(core.capped_job(equal, list(caps), allowed))
-        return lambda: values() + (exact() - sampled())
+        if self._control is not None and amounts.any():
+            return self._control.controlled(amounts, list(caps), allowed)
+        return self._sums.capped(batch, amounts, list(caps), allowed)
 
     def law(self, amounts: Floats) -> LossLaw:
         levels, probabilities = self._core.law(amounts, *self._caps_of_law(amounts))

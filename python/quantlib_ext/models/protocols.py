@@ -112,8 +112,8 @@ class HasOneFactor(HasFactors, HasDefaultTimes):
     is_static = True
 
     @abstractmethod
-    def copula(self, names: Names, weights: Floats | None = None) -> _core.Model:
-        """For the surviving names, or with `weights`, for their weighted average."""
+    def copula(self, names: Names) -> _core.Model:
+        """For the surviving names."""
 
     def treats_alike(self, names: Names) -> bool:
         """Whether the names have equal loadings."""
@@ -140,16 +140,6 @@ class HasRandomRecovery(HasFactors):
 
     def probabilities(self, names: Names, grid: Grid) -> Floats:
         return self.by_level(names, super().probabilities(names, grid))
-
-
-class HasLargePoolFormula(Dependence, ABC):
-    """The large-pool limit of some pools has a faster method than the integral over the factors."""
-
-    @abstractmethod
-    def large_pool(
-        self, names: Names, grid: Grid, accuracy: Accuracy
-    ) -> Callable[[list[float]], Floats] | None:
-        """A function from caps to E[min(default fraction, cap)] by date, if this pool has one."""
 
 
 class Flat(NamedTuple):

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
+use quantlib_ext_core::chain::blend::{AsSampled, Blend};
 use quantlib_ext_core::chain::markov::Markov;
 use quantlib_ext_core::chain::{self, Branch};
 use quantlib_ext_core::gamma_process::first_passage::{FirstPassage, STEPS_A_YEAR};
 use quantlib_ext_core::gamma_process::{Process, proxy};
 use quantlib_ext_core::passage::diffusion::{self, Factors};
 use quantlib_ext_core::passage::laplace::Laplace;
+use quantlib_ext_core::passage::linear;
 use quantlib_ext_core::passage::profiles::Profiles;
 use quantlib_ext_core::passage::volterra::Kernel;
-use quantlib_ext_core::passage::{linear, linear_large};
 use quantlib_ext_core::{Result, curves};
 
 use crate::bridge::{Array, Curves, Matrix, Sampling, Vector, array, compute, copy, exception};
@@ -21,17 +22,18 @@ use crate::models::Model;
 pub struct Chain(Arc<chain::Chain>);
 
 impl Chain {
-    fn markov<T: Send>(
-        &self,
-        py: Python,
-        curves: &Curves,
-        (names, tolerance, threads): (usize, f64, usize),
-        work: impl FnOnce(Markov) -> Result<T> + Send,
-    ) -> PyResult<T> {
-        compute(py, threads, |context| {
-            work(Markov { chain: &self.0, curves: &curves.0, names, tolerance, context })
-        })
+    fn blended(&self, curves: &Curves, amounts: &Vector) -> PyResult<Blend> {
+        Blend::new(self.0.clone(), curves.0.clone(), &copy(amounts)).map_err(exception)
     }
+}
+
+fn markov<T: Send>(
+    py: Python,
+    blend: &Blend,
+    (names, tolerance, threads): (usize, f64, usize),
+    work: impl FnOnce(Markov) -> Result<T> + Send,
+) -> PyResult<T> {
+    compute(py, threads, |context| work(Markov { blend, names, tolerance, context }))
 }
 
 #[pymethods]
@@ -60,14 +62,22 @@ impl Chain {
         Model::complete(self.0.clone())
     }
 
-    /// `settings` are the number of identical names, the tolerance and the threads.
+    /// The models of the names with these `curves`, whose defaults add `amounts`, and of identical
+    /// names that follow them. Neither corrects its sampled mean.
+    fn with_blend(&self, curves: &Curves, amounts: Vector) -> PyResult<(Model, Model)> {
+        let blend = self.blended(curves, &amounts)?;
+        Ok((Model::factored(AsSampled(self.0.clone())), Model::factored(blend)))
+    }
+
+    /// Of that blend. `settings` are the number of its names, the tolerance and the threads.
     fn laws<'py>(
         &self,
         py: Python<'py>,
         curves: &Curves,
+        amounts: Vector,
         settings: (usize, f64, usize),
     ) -> PyResult<Array<'py>> {
-        let laws = self.markov(py, curves, settings, |markov| markov.laws())?;
+        let laws = markov(py, &self.blended(curves, &amounts)?, settings, |chain| chain.laws())?;
         array(py, laws, &[2 * curves.0.dates() + 1, settings.0 + 1])
     }
 
@@ -75,12 +85,13 @@ impl Chain {
         &self,
         py: Python,
         curves: &Curves,
+        amounts: Vector,
         settings: (usize, f64, usize),
         payoffs: Matrix,
         reset: bool,
     ) -> PyResult<f64> {
-        let payoffs = copy(&payoffs);
-        self.markov(py, curves, settings, |markov| markov.option(&payoffs, reset))
+        let (blend, payoffs) = (self.blended(curves, &amounts)?, copy(&payoffs));
+        markov(py, &blend, settings, |chain| chain.option(&payoffs, reset))
     }
 }
 
@@ -112,20 +123,20 @@ impl Linear {
         Model::complete(self.0.clone())
     }
 
-    /// E[min(default fraction, cap)] in a large pool of the first name, of shape (times, caps).
-    fn large_capped<'py>(
+    /// Of shape (names, times), for at least one time.
+    fn default_probabilities<'py>(
         &self,
         py: Python<'py>,
         times: Vector,
-        caps: Vec<f64>,
         tolerance: f64,
         threads: usize,
     ) -> PyResult<Array<'py>> {
         let times = copy(&times);
         let values = compute(py, threads, |context| {
-            linear_large::capped(&self.0, &times, &caps, tolerance, context)
+            self.0.default_probabilities(&times, tolerance, context)
         })?;
-        array(py, values, &[times.len(), caps.len()])
+        let shape = [values.len() / times.len().max(1), times.len()];
+        array(py, values, &shape)
     }
 
     /// Trend, variance and default rate, of shape (count, times, 3).

@@ -73,7 +73,7 @@ class _Table(NamedTuple):
 class _UsersCopula(HasOneFactor):
     """A user's copula as engines see it."""
 
-    def copula(self, names: Names, weights: Floats | None = None) -> _core.Model:
+    def copula(self, names: Names) -> _core.Model:
         return self._table.core
 
     def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:

@@ -21,7 +21,7 @@ class CommonCopula(HasOneFactor):
         super().__init__(source)
         self._make, self.tolerance = make, tolerance
 
-    def copula(self, names: Names, weights: Floats | None = None) -> _core.Model:
+    def copula(self, names: Names) -> _core.Model:
         return self._make()
 
 
@@ -40,9 +40,7 @@ class LoadedCopula(HasOneFactor):
     def treats_alike(self, names: Names) -> bool:
         return len(np.unique(self._loadings(names))) == 1
 
-    def copula(self, names: Names, weights: Floats | None = None) -> _core.Model:
+    def copula(self, names: Names) -> _core.Model:
         loadings = self._loadings(names).ravel()
-        if weights is not None:
-            loadings = loadings[:1] if self.treats_alike(names) else np.array([weights @ loadings])
         # Rounding may have left a loading just beyond 1.
         return self._make(loadings if self.source.loadings is None else loadings.clip(-1.0, 1.0))

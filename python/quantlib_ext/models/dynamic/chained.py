@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ... import _core, _sobol
 from ..._accuracy import Accuracy
-from ..._checks import Floats, instance, items, settle, shown
+from ..._checks import instance, items, settle, shown
 from ...errors import InputError
 from ...market.dates import covering, python_date, rising_dates
 from ...market.names import Names
@@ -27,10 +27,10 @@ class Chain(HasFactors, HasDefaultTimes):
     def __init__(
         self,
         source: "Chained",
-        tree: Callable[[Names, tuple[int, ...], Floats | None], Tree],
+        tree: Callable[[Names, tuple[int, ...]], Tree],
         links: tuple[HasOneFactor, ...] = (),
     ) -> None:
-        """`tree` is for the periods between some dates, and with weights, for the average name."""
+        """`tree` is for the periods between some dates."""
         super().__init__(source)
         self._tree, self._links = tree, links
         self.tolerance = max((link.tolerance for link in links), default=self.tolerance)
@@ -43,23 +43,13 @@ class Chain(HasFactors, HasDefaultTimes):
         """Today, and the period ends up to the last date of the grid."""
         return covering("period_ends", self.source.period_ends, grid.today, grid.dates[-1])
 
-    def chain(
-        self,
-        names: Names,
-        grid: Grid,
-        accuracy: Accuracy | None,
-        weights: Floats | None = None,
-        copies: int = 1,
-    ) -> _core.Chain:
-        """With `weights`, that of so many `copies` of the average name. With no `accuracy`, its
-        factors cannot be sampled."""
+    def chain(self, names: Names, grid: Grid, accuracy: Accuracy | None) -> _core.Chain:
+        """With no `accuracy`, its factors cannot be sampled."""
         dates = self.period_dates(grid)
         probabilities = names.probabilities(grid.today, dates)
-        if weights is not None:
-            probabilities = average(probabilities, weights).repeat(copies, axis=0)
         points = None if accuracy is None else (accuracy.seed, accuracy.paths)
         sampling = _sobol.sampling(len(dates), points)
-        tree = self._tree(names, dates, weights)
+        tree = self._tree(names, dates)
         return _core.Chain(grid.clock(dates), probabilities, tree.copulas, tree.branches, sampling)
 
     def factors(self, names: Names, grid: Grid, accuracy: Accuracy, smooth: bool) -> _core.Model:
@@ -77,14 +67,6 @@ class Chained(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         settle(self, period_ends=rising_dates("period_ends", self.period_ends))
-
-
-def average(probabilities: Floats, weights: Floats) -> Floats:
-    """One row: the weighted mean of the names' default probabilities."""
-    if (probabilities == probabilities[0]).all():
-        return probabilities[:1]
-    mean: Floats = (weights[:, None] * probabilities).sum(axis=0, keepdims=True)
-    return mean.clip(0.0, 1.0)
 
 
 class ChainedCopula(Chained):
@@ -123,11 +105,11 @@ class ChainedCopula(Chained):
         copulas = self._each()
         links = {copula: _link(copula) for copula in copulas}
 
-        def tree(names: Names, dates: tuple[int, ...], weights: Floats | None) -> Tree:
+        def tree(names: Names, dates: tuple[int, ...]) -> Tree:
             past = sum(end <= python_date(dates[0]) for end in self.period_ends)
             used = [copulas[min(past + k, len(copulas) - 1)] for k in range(len(dates) - 1)]
             places = {copula: place for place, copula in enumerate(dict.fromkeys(used))}
-            cores = [links[copula].copula(names, weights) for copula in places]
+            cores = [links[copula].copula(names) for copula in places]
             return Tree(cores, [[(0, 1.0, places[copula])] for copula in used])
 
         return Chain(self, tree, tuple(links.values()))

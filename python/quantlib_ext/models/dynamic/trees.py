@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ..._checks import Floats, items, settle
+from ..._checks import items, settle
 from ...errors import InputError
 from ...market.dates import rising_dates, serial
 from ...market.names import Names
@@ -44,7 +44,7 @@ class _Branching(Chained):
     def _dependence(self) -> Dependence:
         return Chain(self, self._tree)
 
-    def _tree(self, names: Names, dates: tuple[int, ...], weights: Floats | None) -> Tree:
+    def _tree(self, names: Names, dates: tuple[int, ...]) -> Tree:
         days = [serial("branch_dates", date) for date in self.branch_dates]
         if days and days[0] < dates[0]:
             raise InputError(

@@ -1,13 +1,11 @@
 """The linear and diffusion first-passage models of McLeish and Metzler (2009)."""
 
 import math
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
 from ... import _core, _sobol
-from ..._accuracy import Accuracy
 from ..._checks import (
     Floats,
     choice,
@@ -17,9 +15,8 @@ from ..._checks import (
 )
 from ..._estimate import Estimate
 from ...errors import InputError
-from ...market.names import Names
 from ..parameters import Parameter, parameter
-from ..protocols import Dependence, Grid, HasLargePoolFormula, placeholder_curves
+from ..protocols import Dependence, placeholder_curves
 from .common_trend import CommonTrend, TrendAndVariance
 
 _RUN_IN = 5.0
@@ -65,25 +62,13 @@ class LinearFirstPassage(CommonTrend):
     def _rates(
         self, profiles: Floats, times: Floats, paths: int, seed: int, threads: int
     ) -> Estimate:
-        models = (self._built(profile[None]) for profile in profiles)
-        rates = [linear.large_capped(times, [1.0], 1e-9, threads)[:, 0] for linear in models]
-        return Estimate.exact(np.array(rates))
+        return Estimate.exact(self._built(profiles).default_probabilities(times, 1e-9, threads))
 
 
-class _Linear(TrendAndVariance, HasLargePoolFormula):
-    """The linear model as engines see it. With like names, a large pool has a method of its own."""
+class _Linear(TrendAndVariance):
+    """The linear model as engines see it."""
 
     tolerance = 1e-5
-
-    def large_pool(
-        self, names: Names, grid: Grid, accuracy: Accuracy
-    ) -> Callable[[list[float]], Floats] | None:
-        profiles = self._profiles(names, grid, accuracy.threads)
-        if grid.dates[0] > grid.today or (profiles != profiles[0]).any():
-            return None
-        linear, tolerance = self._built(profiles, 0, 1), accuracy.quadrature(self.tolerance)
-        assert isinstance(linear, _core.Linear)
-        return lambda caps: linear.large_capped(grid.times, caps, tolerance, accuracy.threads)
 
 
 class DiffusionFirstPassage(CommonTrend):

@@ -4,19 +4,16 @@
 //! Only laws for the whole pool are integrated. Leaving one of n interchangeable names out gives
 //! the law for n − 1, and so every row of a transition matrix.
 
-use super::Chain;
+use super::blend::Blend;
 use crate::Result;
-use crate::curves::Curves;
 use crate::error::require;
-use crate::loss::count_law;
 use crate::run::Context;
 
-/// A chain made for one name, which stands for `names` of them.
+/// A pool of so many `names`.
 #[derive(Clone, Copy)]
 pub struct Markov<'a> {
-    pub chain: &'a Chain,
-    /// That name's curve. The origin must be today or the end of a period.
-    pub curves: &'a Curves,
+    /// The origin of its curves must be today or the end of a period.
+    pub blend: &'a Blend,
     pub names: usize,
     pub tolerance: f64,
     pub context: &'a Context<'a>,
@@ -65,25 +62,19 @@ impl Markov<'_> {
         Ok(next)
     }
 
-    /// By state, `laws` moved from the start of a period to where the curve has this probability.
+    /// By state, `laws` moved from the start of a period to a date, or with none, to its end.
     fn advance(
         &self,
         laws: &[Option<Law>],
         period: usize,
-        probability: f64,
+        date: Option<usize>,
     ) -> Result<Vec<Option<Law>>> {
-        let (chain, branches) = (self.chain, &self.chain.branches[period]);
+        let (chain, branches) = (&self.blend.chain, &self.blend.chain.branches[period]);
         let tolerance = (self.tolerance / chain.branches.len() as f64).max(1e-13);
-        let forward = chain.forward(0, period, probability);
         let advance = |state: usize| {
             let Some(law) = &laws[branches[state].parent] else { return Ok(None) };
-            let fresh = count_law(
-                chain.copula(period, state),
-                forward,
-                self.names,
-                tolerance,
-                self.context,
-            )?;
+            let fresh =
+                self.blend.count_law((period, state, date), self.names, tolerance, self.context)?;
             self.step(law, &fresh).map(Some)
         };
         (0..branches.len()).map(advance).collect()
@@ -96,17 +87,14 @@ impl Markov<'_> {
     /// For each state at the origin: its probability, the law of the count then, and by date the
     /// law of the later count in a pool that was still whole.
     fn states(&self) -> Result<Vec<(f64, Law, Vec<Law>)>> {
-        let (chain, times) = (self.chain, self.curves.times());
+        let (chain, times) = (&self.blend.chain, self.blend.curves.times());
         let Some(first) = chain.ends.times().iter().position(|&end| end == times[0]) else {
             return Err(crate::Error::Input("the origin must be the end of a period".into()));
         };
-        require!(
-            self.curves.names() == 1 && self.names > 0,
-            "the chain takes one curve for all names"
-        );
+        require!(self.names > 0, "the chain needs a name");
         let mut before = vec![Some(self.certain())];
         for period in 0..first {
-            before = self.advance(&before, period, 1.0)?;
+            before = self.advance(&before, period, None)?;
         }
         self.context.map(before.len(), |state| {
             let chance =
@@ -114,14 +102,14 @@ impl Markov<'_> {
             let mut laws: Vec<_> =
                 (0..before.len()).map(|k| (k == state).then(|| self.certain())).collect();
             let (mut done, mut later) = (first, vec![self.certain()]);
-            for (&time, &probability) in times.iter().zip(self.curves.row(0)).skip(1) {
+            for (date, &time) in times.iter().enumerate().skip(1) {
                 let period = chain.period(time).max(done).min(chain.branches.len() - 1);
                 while done < period {
-                    laws = self.advance(&laws, done, 1.0)?;
+                    laws = self.advance(&laws, done, None)?;
                     done += 1;
                 }
                 let now = if done == period {
-                    self.advance(&laws, period, probability)?
+                    self.advance(&laws, period, Some(date))?
                 } else {
                     laws.clone()
                 };
@@ -142,7 +130,7 @@ impl Markov<'_> {
     /// By date, the law of the number of defaults since the origin, and then by that number j,
     /// E[names at the origin · 1{j}]. A last row holds the law of the count at the origin.
     pub fn laws(&self) -> Result<Vec<f64>> {
-        let (size, dates) = (self.names + 1, self.curves.dates());
+        let (size, dates) = (self.names + 1, self.blend.curves.dates());
         let mut result = vec![0.0; (2 * dates + 1) * size];
         for (chance, counts, later) in self.states()? {
             let mut rows = result.chunks_mut(size);
@@ -167,7 +155,10 @@ impl Markov<'_> {
     /// being of defaults since the origin if `reset`, and of all of them otherwise.
     pub fn option(&self, payoffs: &[f64], reset: bool) -> Result<f64> {
         let size = self.names + 1;
-        require!(payoffs.len() == self.curves.dates() * size, "each date and count needs a payoff");
+        require!(
+            payoffs.len() == self.blend.curves.dates() * size,
+            "each date and count needs a payoff"
+        );
         let mut total = 0.0;
         for (chance, counts, later) in self.states()? {
             let mut values = vec![0.0; size];

@@ -3,18 +3,21 @@
 //! Each period has an independent factor, and applies a one-factor copula to the default
 //! probabilities given survival to its start. The copulas may follow a tree.
 
+pub mod blend;
 pub mod markov;
+mod states;
 
 use std::cmp::Ordering;
 use std::sync::Arc;
+
+use states::States;
 
 use crate::Result;
 use crate::curves::{Curves, Event};
 use crate::error::require;
 use crate::factor::sampling::{Points, Sampling};
-use crate::factor::{FactorModel, Node, OneFactor, Request, Rule, Scenarios};
+use crate::factor::{FactorModel, OneFactor, Request, Scenarios};
 use crate::math::random::Draws;
-use crate::math::simd::{LANES, Lanes};
 use crate::simulation::{DefaultModel, Sampler};
 
 /// One state of the tree during one period.
@@ -122,69 +125,7 @@ impl FactorModel for Chain {
     }
 
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>> {
-        let (curves, names) = (request.curves, &request.groups.names);
-        let partial = request.positions.iter().map(|&position| {
-            let period = self.period(curves.time(position));
-            (period, self.thresholds(period, names, |name| curves.probability(name, position)))
-        });
-        let (whole, partial) = (self.whole_periods(names), partial.collect());
-        Ok(Box::new(States { chain: self, request, whole, partial }))
-    }
-}
-
-struct States<'a> {
-    chain: &'a Chain,
-    request: Request<'a>,
-    /// Thresholds by period, state and group.
-    whole: Vec<Vec<Vec<f64>>>,
-    /// For each position, its period and the thresholds up to it.
-    partial: Vec<(usize, Vec<Vec<f64>>)>,
-}
-
-impl Scenarios for States<'_> {
-    fn rule(&self) -> Rule {
-        self.chain.points.rule()
-    }
-
-    fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
-        let (chain, names) = (self.chain, &self.request.groups.names);
-        let (periods, groups) = (chain.branches.len(), names.len().max(1));
-        let points =
-            nodes.map(|node| chain.points.get(self.request.replicate, node).collect::<Vec<_>>());
-        let paths = points.each_ref().map(|point| {
-            let mut states = vec![0; periods];
-            chain.path(point[0], &mut states);
-            states
-        });
-        let mut given = vec![Lanes::ZERO; names.len()];
-        // Lanes in one state share a call; a tree that has not branched has only one.
-        let mut default_in = |period: usize, thresholds: &[Vec<f64>], out: &mut [Lanes]| {
-            let states = paths.each_ref().map(|path| path[period]);
-            for (first, &state) in
-                states.iter().enumerate().filter(|(k, s)| !states[..*k].contains(s))
-            {
-                let copula = chain.copula(period, state);
-                let factor = Lanes::from_fn(|lane| copula.factor(points[lane][period + 1]));
-                copula.given(names, &thresholds[state], factor, &mut given);
-                for lane in (first..LANES).filter(|&lane| states[lane] == state) {
-                    out.iter_mut().zip(&given).for_each(|(out, q)| out.0[lane] = q.0[lane]);
-                }
-            }
-        };
-        let (mut done, mut before) = (0, vec![Lanes::ZERO; names.len()]);
-        let mut latest = before.clone();
-        for ((period, thresholds), out) in self.partial.iter().zip(out.chunks_mut(groups)) {
-            if *period < done {
-                (done, before) = (0, vec![Lanes::ZERO; names.len()]);
-            }
-            while done < *period {
-                default_in(done, &self.whole[done], &mut latest);
-                before.iter_mut().zip(&latest).for_each(|(p, &q)| *p += (Lanes::ONE - *p) * q);
-                done += 1;
-            }
-            default_in(*period, thresholds, out);
-            out.iter_mut().zip(&before).for_each(|(q, &p)| *q = p + (Lanes::ONE - p) * *q);
-        }
+        Ok(Box::new(States::new(self, request, None)))
     }
 }
 

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::panels::{self, atom};
-use super::{FactorModel, Node, OneFactor, Request, Rule, Scenarios, trapezoid};
+use super::{FactorModel, Node, OneFactor, Prepared, Request, Rule, Scenarios, trapezoid};
 use crate::Result;
 use crate::error::require;
 use crate::math::law::{Distribution, Law};
@@ -82,7 +82,18 @@ impl Additive {
         request: Request<'a>,
         thresholds: Vec<f64>,
     ) -> Box<dyn Scenarios + 'a> {
-        let names = &request.groups.names;
+        let (scores, slopes) = self.lines(&request.groups.names, thresholds);
+        // The cheaper function serves in the factor's tails.
+        let share = rough_share(request.groups.size(), request.tolerance);
+        let pays = self.gaussian && request.smooth && share >= 0.2;
+        let rough_from = if pays { -normal_quantile(0.5 * share.min(1.0)) } else { f64::INFINITY };
+        let is_flat = self.exposures.len() == 1 || slopes.iter().all(|&slope| slope == slopes[0]);
+        let shifted = (pays && is_flat).then(|| Shifted::new(&scores)).flatten();
+        Box::new(States { model: self.clone(), request, scores, slopes, rough_from, shifted })
+    }
+
+    /// The scores and slopes of `names`, from rows of their thresholds.
+    fn lines(&self, names: &[usize], thresholds: Vec<f64>) -> (Vec<f64>, Vec<f64>) {
         let line = |exposure: &Exposure| {
             let scale = exposure.residual.max(NO_RESIDUAL).recip();
             (scale, exposure.loading * scale)
@@ -95,13 +106,7 @@ impl Additive {
         for scores in scores.chunks_mut(names.len().max(1)) {
             scores.iter_mut().zip(&scales).for_each(|(score, scale)| *score *= scale);
         }
-        // The cheaper function serves in the factor's tails.
-        let share = rough_share(request.groups.size(), request.tolerance);
-        let pays = self.gaussian && request.smooth && share >= 0.2;
-        let rough_from = if pays { -normal_quantile(0.5 * share.min(1.0)) } else { f64::INFINITY };
-        let is_flat = self.exposures.len() == 1 || slopes.iter().all(|&slope| slope == slopes[0]);
-        let shifted = (pays && is_flat).then(|| Shifted::new(&scores)).flatten();
-        Box::new(States { model: self.clone(), request, scores, slopes, rough_from, shifted })
+        (scores, slopes)
     }
 
     fn exposure(&self, name: usize) -> &Exposure {
@@ -217,6 +222,22 @@ impl OneFactor for Additive {
             *out = (Lanes::splat(threshold) - factor * loading) * residual.max(NO_RESIDUAL).recip();
         }
         self.noise.cdf_in_place(out);
+    }
+
+    fn prepared<'a>(&'a self, names: &'a [usize], thresholds: Vec<f64>) -> Prepared<'a> {
+        let (scores, slopes) = self.lines(names, thresholds);
+        let is_flat = self.gaussian && slopes.iter().all(|&slope| slope == slopes[0]);
+        if let Some(shifted) = is_flat.then(|| Shifted::new(&scores)).flatten() {
+            return Box::new(move |factor, out| shifted.cdf(best_level(), factor * slopes[0], out));
+        }
+        Box::new(move |factor, out| {
+            vector::lines(best_level(), &scores, &slopes, factor, out);
+            if self.gaussian {
+                rough_normal_cdf(best_level(), out);
+            } else {
+                self.noise.cdf_in_place(out);
+            }
+        })
     }
 
     fn level(&self, name: usize, threshold: f64, factor: f64, uniform: f64) -> Option<f64> {

@@ -4,6 +4,7 @@
 //! them. It knows nothing of losses or contracts.
 
 mod additive;
+mod all_dates;
 pub mod copulas;
 pub mod gamma;
 pub mod gaussian;
@@ -21,6 +22,7 @@ pub(crate) mod trapezoid;
 use std::cmp::Ordering;
 
 pub use additive::residual;
+pub use all_dates::{AllDates, Given, HasAllDates};
 pub use groups::Groups;
 pub use integrate::{Integrand, Integrator, Sums, integrate};
 
@@ -148,6 +150,11 @@ pub trait FactorModel: Send + Sync {
         None
     }
 
+    /// A quicker way to capped losses than an integral for each date, if it has one.
+    fn all_dates(&self) -> Option<&dyn HasAllDates> {
+        None
+    }
+
     /// The same factors as a global one and independent sectors, if they have that form.
     fn sectors(&self) -> Option<&sectors::Sectors> {
         None
@@ -155,6 +162,9 @@ pub trait FactorModel: Send + Sync {
 
     fn scenarios<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn Scenarios + 'a>>;
 }
+
+/// Writes some names' default probabilities, given the factor.
+pub type Prepared<'a> = Box<dyn Fn(Lanes, &mut [Lanes]) + 'a>;
 
 /// A static one-factor copula, taken apart so that it can be simulated and chained.
 pub trait OneFactor: FactorModel {
@@ -166,6 +176,11 @@ pub trait OneFactor: FactorModel {
 
     /// Writes the default probabilities of `names` with these thresholds, given the factor.
     fn given(&self, names: &[usize], thresholds: &[f64], factor: Lanes, out: &mut [Lanes]);
+
+    /// The same for many sampled values of the factor, so that errors of 1e-9 do not matter.
+    fn prepared<'a>(&'a self, names: &'a [usize], thresholds: Vec<f64>) -> Prepared<'a> {
+        Box::new(move |factor, out| self.given(names, &thresholds, factor, out))
+    }
 
     /// If a name passes the threshold given the factor and its own uniform number, the default
     /// probability at which it does.

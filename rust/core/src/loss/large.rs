@@ -7,7 +7,7 @@ use super::finite::with_exact_mean;
 use super::law::{Capped, LossLaw, grid, share};
 use super::sum::{Amounts, Sum};
 use super::tail::{Tail, by_name};
-use super::{Problem, since_origin, weighted_sum};
+use super::{Problem, all_dates, since_origin, weighted_sum};
 use crate::Result;
 use crate::factor::{Groups, Integrand, Integrator, Node, Panel, Request, Rule, Scenarios, Sums};
 use crate::math::kronrod::FIFTEEN;
@@ -18,7 +18,13 @@ use crate::run::Context;
 /// E[min(L, cap)] by row and cap, where L sums `amounts` over the defaults since the origin.
 pub fn capped(problem: Problem, amounts: Amounts, caps: &[f64]) -> Result<Vec<f64>> {
     let sum = Sum::new(problem, amounts)?;
-    let law = law_on(problem, &sum.groups, grid(caps, sum.largest)?)?;
+    let levels = grid(caps, sum.largest)?;
+    let inside = &caps[..caps.partition_point(|&cap| cap < sum.largest * (1.0 - 1e-14))];
+    if let Some(mut rows) = all_dates::large(problem, &sum, inside)? {
+        rows.iter_mut().for_each(|row| row.values.resize(caps.len(), row.mean));
+        return with_exact_mean(problem, &sum.increments, &rows);
+    }
+    let law = law_on(problem, &sum.groups, levels)?;
     let total = law.levels[law.levels.len() - 1].min(sum.increments.iter().map(|a| a.abs()).sum());
     let row = |row| Capped { mean: law.capped(row, &[total])[0], values: law.capped(row, caps) };
     with_exact_mean(problem, &sum.increments, &(0..problem.rows()).map(row).collect::<Vec<_>>())

@@ -1,6 +1,7 @@
 //! From conditional default probabilities to the expectations that contracts need.
 
 pub mod adjoint;
+mod all_dates;
 pub mod audit;
 mod exact;
 pub mod finite;

@@ -6,18 +6,21 @@
 use std::cmp::Ordering;
 
 use super::bridge::inverse_gaussian;
-use super::hitting_probability;
 use super::laplace::Laplace;
 use super::profiles::{Profile, Profiles};
+use super::{hitting_probability, linear_large, linear_pool};
 use crate::Result;
 use crate::curves::{Curves, Event};
 use crate::error::require;
-use crate::factor::{FactorModel, Node, Request, Rule, Scenarios, panels, residual};
+use crate::factor::{
+    AllDates, FactorModel, HasAllDates, Node, Request, Rule, Scenarios, panels, residual,
+};
 use crate::math::law::Normal;
 use crate::math::random::{Draws, generator};
 use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::special::normal_quantile;
 use crate::math::vector;
+use crate::run::Context;
 use crate::simulation::{DefaultModel, Sampler};
 
 pub struct Linear {
@@ -38,12 +41,29 @@ impl Linear {
         Ok(Self { profiles, trend, log_variance, rho })
     }
 
-    /// The first name alone, with its own trend as the common one, which is still a Laplace law.
-    pub(super) fn first_name(&self) -> Result<Self> {
-        let (name, Laplace { location, right, left, .. }) = (self.profiles.of(0), self.trend);
+    /// One name alone, with its own trend as the common one, which is still a Laplace law.
+    fn alone(&self, name: usize) -> Result<Self> {
+        let (name, Laplace { location, right, left, .. }) = (self.profiles.of(name), self.trend);
         let trend = Laplace::new(name.trend(location), name.slope * right, name.slope * left)?;
         let profiles = Profiles::only(Profile { shift: 0.0, slope: 1.0, ..name });
         Ok(Self { profiles, trend, ..*self })
+    }
+
+    pub(super) fn with_trend(&self, trend: Laplace) -> Self {
+        Self { profiles: self.profiles.clone(), trend, ..*self }
+    }
+
+    /// By name and time.
+    pub fn default_probabilities(
+        &self,
+        times: &[f64],
+        tolerance: f64,
+        context: &Context,
+    ) -> Result<Vec<f64>> {
+        let of_name = |name, context: &Context| {
+            Ok(linear_large::capped(&self.alone(name)?, times, &[], tolerance, context)?.concat())
+        };
+        Ok(context.map_jobs(self.profiles.len(), of_name)?.concat())
     }
 
     /// M and √V at the two factors' values.
@@ -87,6 +107,10 @@ impl FactorModel for Linear {
         false
     }
 
+    fn all_dates(&self) -> Option<&dyn HasAllDates> {
+        Some(self)
+    }
+
     fn outer_edges(&self, tolerance: f64) -> Option<Vec<f64>> {
         let reach = -normal_quantile((1e-5 * tolerance).max(1e-15));
         let kink = self.log_variance.kink.clamp(-reach, reach);
@@ -107,6 +131,19 @@ impl FactorModel for Linear {
             columns,
             volatility: self.volatility(request.outer),
         }))
+    }
+}
+
+impl HasAllDates for Linear {
+    fn capped(&self, pool: AllDates, context: &Context) -> Result<Option<Vec<Vec<f64>>>> {
+        let AllDates { names, times, caps, tolerance, given, .. } = pool;
+        if given.is_none() && names.iter().all(|&name| self.compare(name, names[0]).is_eq()) {
+            let model = self.alone(names[0])?;
+            return linear_large::capped(&model, times, caps, tolerance, context).map(Some);
+        }
+        (tolerance >= linear_pool::TIGHTEST)
+            .then(|| linear_pool::capped(self, pool, context))
+            .transpose()
     }
 }
 

@@ -11,6 +11,7 @@ use fearless_simd::dispatch;
 
 use super::hitting_probability;
 use super::linear::Linear;
+use super::linear_table::worst_slice;
 use crate::Result;
 use crate::factor::{FactorModel, residual};
 use crate::math::chebyshev::Piecewise;
@@ -25,13 +26,13 @@ use crate::run::Context;
 const LOG_KAPPA: f64 = 9.0;
 const WIDEST: f64 = 4.0;
 /// The right half of the 8-point Gauss-Legendre rule.
-const NODES: Lanes = Lanes([
+pub(super) const NODES: Lanes = Lanes([
     0.183_434_642_495_649_8,
     0.525_532_409_916_329,
     0.796_666_477_413_626_7,
     0.960_289_856_497_536_3,
 ]);
-const WEIGHTS: Lanes = Lanes([
+pub(super) const WEIGHTS: Lanes = Lanes([
     0.362_683_783_378_362,
     0.313_706_645_877_887_3,
     0.222_381_034_453_374_47,
@@ -185,28 +186,16 @@ impl Slice<'_> {
     }
 }
 
-/// E[min(D, cap)] by time and cap, D being the default fraction among copies of the first name.
-/// `caps` ascend.
+/// By time, E[min(D, cap)] for each cap and then E[D], D being the default fraction among copies of
+/// the model's one name. `caps` ascend, strictly between 0 and 1.
 pub fn capped(
     model: &Linear,
     times: &[f64],
     caps: &[f64],
     tolerance: f64,
     context: &Context,
-) -> Result<Vec<f64>> {
-    let model = &model.first_name()?;
-    let zeros = caps.partition_point(|&cap| cap <= 0.0);
-    let inner = &caps[zeros..caps.partition_point(|&cap| cap < 1.0 - 1e-14).max(zeros)];
-    let crossings = crossings(inner);
-    // Errors are measured on the slices between caps, as they are on tranches.
-    let levels: Vec<_> = [&[0.0], inner, &[1.0]].concat();
-    let error = |values: &[f64]| {
-        let below = std::iter::once(&0.0).chain(values);
-        let slices = values.iter().zip(below).zip(levels.windows(2));
-        slices
-            .map(|((upper, lower), ends)| (upper - lower).abs() / (ends[1] - ends[0]).max(1e-6))
-            .fold(0.0, f64::max)
-    };
+) -> Result<Vec<Vec<f64>>> {
+    let crossings = if caps.is_empty() { Vec::new() } else { crossings(caps) };
     let edges = model.outer_edges(tolerance).unwrap_or_default();
     let parts = 1 + usize::from(tolerance < 1e-6) + 2 * usize::from(tolerance < 1e-9);
     let reach = if parts == 1 { 6.0 } else { 7.5 };
@@ -218,7 +207,7 @@ pub fn capped(
         let work = Default::default();
         let mut slice = Slice {
             model,
-            caps: inner,
+            caps,
             crossings: &crossings,
             time,
             parts,
@@ -239,14 +228,10 @@ pub fn capped(
         kronrod::integrate_vector(
             &mut slice,
             edges,
-            (inner.len() + 1, tolerance),
+            (caps.len() + 1, tolerance),
             given,
-            |_, errors| error(errors),
+            |_, errors| worst_slice(caps, errors),
         )
     };
-    let rows = context.map(times.len(), |date| at(times[date]))?;
-    let row = |row: Vec<f64>| {
-        (0..caps.len()).map(move |k| k.checked_sub(zeros).map_or(0.0, |k| row[k.min(inner.len())]))
-    };
-    Ok(rows.into_iter().flat_map(row).collect())
+    context.map(times.len(), |date| at(times[date]))
 }

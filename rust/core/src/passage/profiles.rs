@@ -22,6 +22,7 @@ impl Profile {
 }
 
 /// One for all names, or one each.
+#[derive(Clone)]
 pub struct Profiles(Vec<Profile>);
 
 impl Profiles {
@@ -40,6 +41,10 @@ impl Profiles {
 
     pub(super) fn only(profile: Profile) -> Self {
         Self(vec![profile])
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
     }
 
     pub(super) fn of(&self, name: usize) -> Profile {
