@@ -1,6 +1,8 @@
 """What a second thread gains, and how cost grows with the size of a job."""
 
+import contextlib
 import functools
+import io
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +16,25 @@ import jobs
 import quantlib_ext as qx
 from harness import Timer, duration, faster, heading, row, timer, typical
 from jobs import repricing
+from quantlib_ext.cli.main import main
+
+
+def from_files(folder: Path, out: Path, *options: str) -> Callable[[int], Timer]:
+    """The `value` command on a folder's tables, less its start-up: it has already run once here."""
+    tables = [f"--{path.stem}={path}" for path in folder.glob("*.csv")]
+
+    def run(count: int) -> None:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            code = main(["value", *tables, *options, f"--out={out}", f"--threads={count}"])
+        assert code == 0
+
+    run(1)
+    return lambda count: timer(functools.partial(run, count))
+
+
+def risk(trades: list[qx.Tranche], count: int) -> Timer:
+    rates = jobs.discount()
+    return timer(lambda: qx.risk(trades, qx.RecursionEngine(jobs.gaussian(), rates, threads=count)))
 
 
 def threads() -> None:
@@ -26,10 +47,16 @@ def threads() -> None:
     both("One tranche", lambda count: repricing(standard[1:2], threads=count), 1)
     both("A book of 20 standard jobs", lambda count: repricing(standard, threads=count), 1.7)
     both("The same with unequal losses", lambda count: repricing(mixed, threads=count), 1.7)
+    both("Risk by name of the 20 standard jobs", functools.partial(risk, standard), 1.7)
+    both("The same with unequal losses", functools.partial(risk, mixed), 1.7)
     with tempfile.TemporaryDirectory() as name:
-        books.write_market(Path(name))
-        books.write_trades(Path(name), 10_000)
-        both("10,000 tranches, files to file", functools.partial(books.Command, Path(name)), 1.7, 3)
+        folder, out = Path(name), Path(name) / "values.csv"
+        books.write_market(folder)
+        books.write_trades(folder, 10_000)
+        flat = from_files(folder, out, "--rate=0.03", "--as-of=2024-03-20", "--correlation=0.3")
+        both("10,000 tranches, files to file, less start-up", flat, 1.7, 5)
+        desk = from_files(qx.example_desk(), out, "--as-of=2025-04-15")
+        both("The example desk's book with its fits, likewise", desk, 1.7, 5)
     both(
         "Simulating the standard job", functools.partial(jobs.simulation, standard[:6], 2**17), 1.7
     )

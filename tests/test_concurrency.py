@@ -63,6 +63,18 @@ def test_a_book_has_the_same_prices_and_warnings_on_any_threads(kind, model):
     assert bool(alone[1]) == (model is STEEP)
 
 
+def test_a_books_risk_is_the_sum_of_its_pools_and_the_same_on_any_threads():
+    # There are more pools than the core works on at once, and they share their names.
+    pools = [pool_of(np.geomspace(0.002, 0.002 * k, 5), recoveries=k / 100) for k in range(2, 42)]
+    book = [qx.Tranche(BUYER, pool, 0.05, 0.3, schedule(2), 0.01) for pool in pools]
+    book += [qx.NthToDefault(BUYER, pool, 2, schedule(1), 0.01) for pool in pools[:4]]
+    one, *others = (qx.risk(book, gaussian(0.3, threads=count)) for count in (1, 2, 5))
+    assert all(other.equals(one) for other in others)
+    columns = ["cs01", "recovery01", "jump_to_default"]
+    apart = sum(qx.risk(trade, gaussian(0.3))[columns].to_numpy() for trade in book)
+    np.testing.assert_allclose(one[columns].to_numpy(), apart, rtol=1e-9, atol=1e-12)
+
+
 def test_a_book_reports_its_first_bad_trade_on_any_threads():
     curve = ql.HazardRateCurve([at(0), at(1)], [0.01, 0.01], ql.Actual360())
     pools = (qx.Pool([qx.Obligor(name, curve)]) for name in ("first", "second"))

@@ -1,5 +1,6 @@
 """A book, cut into parts that each have one pool and one model."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ..models.base import Model
 from ..models.words import in_words
 from .builder import maturity_of
 from .curves import Underlying
-from .fits import Fits
+from .fits import Adjustment, Fits
 
 _MOST_TRADES = 4096
 
@@ -63,12 +64,17 @@ def _plan(fits: Fits, trades: Sequence[Trade | str], model: Model | None) -> Pla
     parts: list[Part] = []
     open_parts: dict[object, Part] = {}
     given = (model, in_words(model)) if model else None
+
+    @functools.cache
+    def adjusted(pool: str | None, name: str | None) -> tuple[Underlying, Adjustment]:
+        underlying = Underlying(name=name) if name else Underlying(pool)
+        return underlying, fits.adjustment(underlying)
+
     for row, trade in enumerate(trades):
         if isinstance(trade, str):
             continue
-        underlying = Underlying(name=trade.name) if trade.name else Underlying(trade.pool)
         try:
-            basis, last, problem = fits.adjustment(underlying)
+            underlying, (basis, last, problem) = adjusted(trade.pool, trade.name)
             if problem and _maturity(fits, trade) > last:
                 raise InputError(problem)
             curves = "curves adjusted to the index" if basis.ends else "own curves"
@@ -83,11 +89,11 @@ def _plan(fits: Fits, trades: Sequence[Trade | str], model: Model | None) -> Pla
             errors[row] = about(trade.label, error)
             continue
         key = (underlying, id(own), words)
-        if key not in open_parts or len(open_parts[key].rows) == _MOST_TRADES:
-            parts.append(Part(underlying, basis, own, words, [], []))
-            open_parts[key] = parts[-1]
-        open_parts[key].rows.append(row)
-        open_parts[key].trades.append(trade)
+        if (part := open_parts.get(key)) is None or len(part.rows) == _MOST_TRADES:
+            part = open_parts[key] = Part(underlying, basis, own, words, [], [])
+            parts.append(part)
+        part.rows.append(row)
+        part.trades.append(trade)
     return Plan(parts, errors)
 
 

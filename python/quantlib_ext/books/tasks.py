@@ -60,14 +60,15 @@ def positions(
                 for row, own in zip(part.rows, part.trades, strict=True)
             }
             continue
+        names, pricer = pools[key], pricers[id(part.model)]
         for row, trade in zip(part.rows, part.trades, strict=True):
             try:
                 contract = (
-                    builder.index_option(trade, pools[key], today, curves.shock.volatility_shift)
+                    builder.index_option(trade, names, today, curves.shock.volatility_shift)
                     if trade.option
-                    else builder.contract(trade, pools[key], today, keeps_history=keeps_history)
+                    else builder.contract(trade, names, today, keeps_history=keeps_history)
                 )
-                made.append(Position(row, trade.place, contract, pricers[id(part.model)]))
+                made.append(Position(row, trade.place, contract, pricer))
             except InputError as error:
                 errors[row] = about(trade.label, f"{trade.place}: {error}")
     return made, errors

@@ -194,9 +194,8 @@ def _quotes(
         cells_used = np.where(is_quoted, owners * (len(tenors) + 1) + by_row + 1, -1)
         is_first[np.unique(cells_used, return_index=True)[1]] = True
         table.refuse(is_quoted & ~is_first, lambda row: f"its {listed[row]} spread is given twice")
-    styles = np.array(
-        [s or (PAR, _SPREAD) for s in table.choices("kind", _STYLES, table.has("kind"))], object
-    )
+    written = [s or (PAR, _SPREAD) for s in table.choices("kind", _STYLES, table.has("kind"))]
+    styles = {style: np.array([s == style for s in written]) for style in set(written)}
 
     values = np.full((owners.max() + 1, len(tenors)), np.nan)
     kinds, bare = np.zeros(values.shape, np.int8), np.zeros(values.shape, bool)
@@ -205,9 +204,8 @@ def _quotes(
         places = by_row if listed else np.full(len(table), tenors.index(column.tenor or ""))
         # A table may give one curve in several forms, and then the best serves.
         free = table.is_quoted(column.name) & (places >= 0) & np.isnan(values[owners, places])
-        own = [(column.kind, "decimal" if column.kind == UPFRONT else _SPREAD)]
-        for kind, unit in set(map(tuple, styles)) if column.kind == PAR else own:
-            is_own = (styles == np.array((kind, unit), object)).all(axis=1) | (column.kind != PAR)
+        own = {(column.kind, "decimal" if column.kind == UPFRONT else _SPREAD): free}
+        for (kind, unit), is_own in (styles if column.kind == PAR else own).items():
             rows = free & is_own
             where = owners[rows], places[rows]
             if kind == UPFRONT:
