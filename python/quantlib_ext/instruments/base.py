@@ -305,7 +305,7 @@ class Instrument(Priced[Swap]):
     def expectedLoss(self, date: DateLike) -> float:
         """Return the loss expected by a date, as a fraction of the original `notional`.
 
-        Past losses are included. QuantLib's C++ method of this name gives an amount instead.
+        Past losses are included. QuantLib's C++ `expectedTrancheLoss` gives an amount instead.
 
         Args:
             date: The date up to which losses are counted.
