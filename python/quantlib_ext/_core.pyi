@@ -1,12 +1,15 @@
 from collections.abc import Callable, Sequence
 from typing import ClassVar, Self, TypeAlias, final
 
+import numpy as np
+
 from ._checks import Floats
 
 __all__ = [
     "Barriers",
     "BlackCox",
     "CappedJob",
+    "CappedSums",
     "Chain",
     "Curves",
     "Diffusion",
@@ -20,9 +23,11 @@ __all__ = [
     "Linear",
     "Model",
     "NameEffects",
+    "Queue",
     "Sampling",
     "SimulatedPool",
     "Slices",
+    "SpreadResponses",
     "Start",
     "Student",
     "SurvivalPaths",
@@ -126,6 +131,27 @@ class TenorSwaps:
     ) -> Floats: ...
 
 @final
+class SpreadResponses:
+    def __new__(
+        cls,
+        queue: Queue,
+        threads: int,
+        years: Floats,
+        swaps: tuple[Floats, Floats, Sequence[float]],
+        probabilities: Floats,
+        lost: Floats,
+        rises: Floats,
+    ) -> Self: ...
+    @property
+    def valid(self) -> np.ndarray: ...
+    @property
+    def inverse(self) -> Floats: ...
+    @property
+    def scaled(self) -> Floats: ...
+    @property
+    def hedge(self) -> Floats: ...
+
+@final
 class IsdaSwap:
     def __new__(
         cls,
@@ -165,7 +191,17 @@ def proxy_nth_default_density(
 ) -> Floats: ...
 
 @final
-class CappedJob: ...
+class Queue:
+    def __new__(cls) -> Self: ...
+
+@final
+class CappedJob:
+    def submit(self, queue: Queue) -> CappedSums: ...
+
+@final
+class CappedSums:
+    @property
+    def values(self) -> Floats: ...
 
 def run_capped(jobs: Sequence[CappedJob]) -> list[Floats]: ...
 
@@ -203,6 +239,7 @@ class FactorPool:
     def large_law(self, amounts: Floats, caps: Sequence[float]) -> tuple[Floats, Floats]: ...
     def effects(
         self,
+        queue: Queue,
         amounts: Floats,
         caps: tuple[Sequence[float], Sequence[float]],
         weights: Floats,
@@ -211,6 +248,7 @@ class FactorPool:
     ) -> NameEffects: ...
     def order_effects(
         self,
+        queue: Queue,
         payments: Floats,
         mean: float,
         weights: Floats,
