@@ -7,7 +7,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use fearless_simd::dispatch;
+use fearless_simd::{dispatch, f64x4, prelude::*};
 
 use super::{FactorModel, Node, OneFactor, Panel, Request, Rule, Scenarios, gaussian};
 use crate::Result;
@@ -24,6 +24,8 @@ const SHORT: f64 = 0.05;
 const LIGHT: f64 = 1e3;
 /// The names whose probabilities are worked out together.
 const BATCH: usize = 32;
+/// From this logarithm up, a barrier and its distance from the factor are well within range.
+const SMALLEST_DIRECT: f64 = -600.0;
 
 /// The law of the logarithm of a gamma variable.
 #[derive(Clone)]
@@ -76,7 +78,14 @@ impl Gamma {
         edges.extend(barriers.iter().filter(|barrier| range.contains(barrier)));
         edges.sort_unstable_by(f64::total_cmp);
         edges.dedup();
-        Ok(Box::new(States { model: self.clone(), barriers, edges, tolerance: request.tolerance }))
+        let sizes = barriers.iter().map(|barrier| barrier.exp()).collect();
+        Ok(Box::new(States {
+            model: self.clone(),
+            barriers,
+            sizes,
+            edges,
+            tolerance: request.tolerance,
+        }))
     }
 
     /// ln K for a default probability.
@@ -93,37 +102,52 @@ impl Gamma {
         }
     }
 
-    /// Writes that for each of the `barriers`, where ln Z is `upper` less `drop`.
-    fn all_exceed(&self, barriers: &[f64], upper: Lanes, drop: Lanes, out: &mut [Lanes]) {
-        // Subtracting in this order keeps the distance to a barrier at `upper` exact.
-        let gap = |barrier: f64| (Lanes::splat(barrier) - upper) + drop;
+    /// Writes that for each of the `barriers`, where ln Z is `upper` less `drop`. No barrier may lie
+    /// between the two. `size` gives K for a place among them.
+    fn all_exceed(
+        &self,
+        (barriers, size): (&[f64], impl Fn(usize) -> f64),
+        (upper, drop): (Lanes, Lanes),
+        out: &mut [Lanes],
+    ) {
         // A name whose barrier is below this has defaulted in every lane.
-        let lowest = (upper - drop).0.into_iter().fold(f64::INFINITY, f64::min).next_down();
+        let lowest = upper.0.into_iter().fold(f64::INFINITY, f64::min);
+        let (top, least) = (upper.map(f64::exp), lowest.max(SMALLEST_DIRECT));
+        let fall = top * drop.map(|drop| -(-drop).exp_m1());
         let (mut places, mut next) = ([0; BATCH], 0);
-        let (mut gaps, mut left) = ([Lanes::ZERO; BATCH], [Lanes::ZERO; BATCH]);
-        out.fill(Lanes::ONE);
-        dispatch!(best_level(), _simd => while next < barriers.len() {
+        let (mut gaps, mut values) = ([Lanes::ZERO; BATCH], [Lanes::ZERO; BATCH]);
+        dispatch!(best_level(), simd => while next < barriers.len() {
+            let (zero, one) = (f64x4::splat(simd, 0.0), f64x4::splat(simd, 1.0));
             let mut count = 0;
             while count < BATCH && next < barriers.len() {
-                places[count] = next;
-                count += usize::from(barriers[next] >= lowest);
+                (places[count], out[next]) = (next, Lanes::ONE);
+                count += usize::from(barriers[next] >= least);
                 next += 1;
             }
-            let (places, gaps, left) = (&places[..count], &mut gaps[..count], &mut left[..count]);
-            for (slot, &place) in gaps.iter_mut().zip(places) {
-                *slot = gap(barriers[place]).map(|gap| if gap > 1e-300 { gap } else { 1e-300 });
+            for k in 0..count {
+                // Adding in this order keeps the distance to a barrier at `upper` exact.
+                let gap = (f64x4::splat(simd, size(places[k])) - top.load(simd)) + fall.load(simd);
+                let gap = upper.load(simd).simd_le(barriers[places[k]]).select(gap, zero);
+                (gaps[k], values[k]) = (Lanes::store(gap), Lanes::store(gap.max(f64::MIN_POSITIVE)));
             }
-            vector::decay(best_level(), gaps, left);
-            vector::ln(best_level(), left);
-            for (left, &place) in left.iter_mut().zip(places) {
-                *left = *left + (barriers[place] - self.own.shift);
+            let values = &mut values[..count];
+            vector::ln(best_level(), values);
+            for value in &mut *values {
+                *value = Lanes::store(value.load(simd) - self.own.shift);
             }
-            self.own.table.cdf_in_place(left);
-            for (&below, &place) in left.iter().zip(places) {
-                let is_alive = gap(barriers[place]).map(|gap| if gap > 0.0 { 1.0 } else { 0.0 });
-                out[place] = Lanes::ONE - below * is_alive;
+            self.own.table.cdf_in_place(values);
+            for k in 0..count {
+                let is_short_of_it = gaps[k].load(simd).simd_gt(0.0);
+                out[places[k]] = Lanes::store(is_short_of_it.select(one - values[k].load(simd), one));
             }
         });
+        if lowest < least {
+            for (out, &barrier) in out.iter_mut().zip(barriers) {
+                if (lowest..least).contains(&barrier) {
+                    *out = ((upper - barrier) - drop).map(|ratio| self.exceeds(barrier, ratio));
+                }
+            }
+        }
     }
 }
 
@@ -161,7 +185,9 @@ impl FactorModel for Gamma {
 /// On piece k, ln Z falls from `edges[k]` to `edges[k - 1]` as y³ goes from 0 to 1.
 struct States {
     model: Gamma,
+    /// ln K, and K itself.
     barriers: Vec<f64>,
+    sizes: Vec<f64>,
     edges: Vec<f64>,
     tolerance: f64,
 }
@@ -205,7 +231,7 @@ impl Scenarios for States {
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
         let upper = Lanes::from_fn(|lane| self.span(nodes[lane]).0);
         let drop = Lanes::from_fn(|lane| self.span(nodes[lane]).1 * nodes[lane].y.powi(3));
-        self.model.all_exceed(&self.barriers, upper, drop, out);
+        self.model.all_exceed((&self.barriers, |place| self.sizes[place]), (upper, drop), out);
     }
 }
 
@@ -219,7 +245,7 @@ impl OneFactor for Gamma {
     }
 
     fn given(&self, _: &[usize], thresholds: &[f64], factor: Lanes, out: &mut [Lanes]) {
-        self.all_exceed(thresholds, factor, Lanes::ZERO, out);
+        self.all_exceed((thresholds, |place| thresholds[place].exp()), (factor, Lanes::ZERO), out);
     }
 
     fn level(&self, _: usize, barrier: f64, common: f64, uniform: f64) -> Option<f64> {

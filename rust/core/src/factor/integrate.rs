@@ -8,6 +8,9 @@ use crate::math::kronrod::{self, FIFTEEN, SEVEN};
 use crate::math::simd::{LANES, Lanes, best_level};
 use crate::run::Context;
 
+/// Short panels are summed so many at a time, since reading off the sums costs more than one does.
+const SHORT_TOGETHER: usize = 16;
+
 /// A vector of values that depend on the names' conditional default probabilities.
 pub trait Integrand {
     fn size(&self) -> usize;
@@ -119,9 +122,17 @@ impl<'a> Integrator<'a> {
             self.add(pieces.map(|piece| (Node { piece, y: 0.0 }, (*samples as f64).recip(), 0.0)))?;
         }
         let mut result = drain(&mut self.sums.totals);
-        self.panels(panels, tolerance, |_, part| {
-            result.iter_mut().zip(part).for_each(|(total, value)| *total += value);
-        })?;
+        let mut add = |part: Vec<f64>| kronrod::add_scaled(&mut result, 1.0, &part);
+        let share = tolerance / (panels.len().max(1) as f64).sqrt();
+        let (short, mut rest): (Vec<_>, Vec<_>) =
+            panels.iter().partition(|&&panel| self.scenarios.is_short(panel));
+        for together in short.chunks(SHORT_TOGETHER) {
+            match self.within(&SEVEN, together, share * together.len() as f64)? {
+                Some(part) => add(part),
+                None => rest.extend(together),
+            }
+        }
+        self.panels(&rest, share * (rest.len() as f64).sqrt(), |_, part| add(part))?;
         Ok(result)
     }
 
@@ -135,10 +146,9 @@ impl<'a> Integrator<'a> {
     ) -> Result<()> {
         let share = tolerance / (panels.len() as f64).sqrt();
         for &panel in panels {
-            self.sums.errors.resize(self.integrand.size(), Lanes::ZERO);
             let is_short = self.scenarios.is_short(panel);
             let mut accept = |rule, panel, allowed| {
-                Ok(self.within(rule, panel, allowed)?.map(|value| keep(panel, value)).is_some())
+                Ok(self.within(rule, &[panel], allowed)?.map(|value| keep(panel, value)).is_some())
             };
             if !(is_short && accept(&SEVEN, panel, share)?) {
                 kronrod::bisect(panel.from, panel.to, share, |from, to, allowed| {
@@ -149,19 +159,23 @@ impl<'a> Integrator<'a> {
         Ok(())
     }
 
-    /// The integral over a panel, unless the estimate of its error is above what is `allowed`.
+    /// The integral over `panels`, unless the estimate of its error is above what is `allowed`.
     fn within(
         &mut self,
         rule: &kronrod::Rule,
-        Panel { piece, from, to }: Panel,
+        panels: &[Panel],
         allowed: f64,
     ) -> Result<Option<Vec<f64>>> {
-        let weighted = rule.on(from, to).map(|point| {
-            let node = Node { piece, y: point.x };
-            let density = self.scenarios.density(node);
-            (node, density * point.weight, density * point.excess)
-        });
-        for block in weighted.collect::<Vec<_>>().chunks(LANES) {
+        self.sums.errors.resize(self.integrand.size(), Lanes::ZERO);
+        let mut weighted = Vec::with_capacity(15 * panels.len());
+        for &Panel { piece, from, to } in panels {
+            weighted.extend(rule.on(from, to).map(|point| {
+                let node = Node { piece, y: point.x };
+                let density = self.scenarios.density(node);
+                (node, density * point.weight, density * point.excess)
+            }));
+        }
+        for block in weighted.chunks(LANES) {
             self.add(block.iter().copied())?;
         }
         let value = drain(&mut self.sums.totals);

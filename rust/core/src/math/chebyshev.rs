@@ -139,8 +139,12 @@ pub fn derivative<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
 /// Where a falling polynomial on [−1, 1] takes `value`, or the nearer end if it never does.
 pub fn falls_to<const N: usize>(coefficients: &[f64; N], value: f64) -> f64 {
     // The pieces of a table are nearly straight, so Newton's method seldom needs the bracket.
+    falls_near(coefficients, value, (value - coefficients[0]) / coefficients[1])
+}
+
+/// The same from a first guess `t`.
+pub fn falls_near<const N: usize>(coefficients: &[f64; N], value: f64, mut t: f64) -> f64 {
     let excess = |t| polynomial(coefficients, t) - value;
-    let mut t = (value - coefficients[0]) / coefficients[1];
     for _ in 0..5 {
         let step = excess(t) / derivative(coefficients, t);
         t -= step;

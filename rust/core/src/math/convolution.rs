@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::chebyshev::{Chebyshev, falls_to, polynomial};
+use super::chebyshev::{Chebyshev, falls_near, falls_to, polynomial};
 use super::kronrod::{self, FIFTEEN};
 use super::law::{Distribution, Law};
 use super::simd::{LANES, Lanes};
@@ -17,8 +17,28 @@ struct Piece {
     from: f64,
     to: f64,
     coefficients: [f64; POINTS],
-    /// Its value at `to`.
+    /// Its values at `from` and `to`.
+    first: f64,
     last: f64,
+    /// Nearly its inverse, with the values from `first` to `last` mapped to [−1, 1].
+    inverse: [f64; POINTS],
+}
+
+impl Piece {
+    fn new(from: f64, to: f64, coefficients: [f64; POINTS], chebyshev: &Chebyshev<POINTS>) -> Self {
+        let [first, last] = [-1.0, 1.0].map(|t| polynomial(&coefficients, t));
+        let place = |s: f64| falls_to(&coefficients, first + 0.5 * (s + 1.0) * (last - first));
+        let inverse = if last < first { chebyshev.fit(place).coefficients } else { [0.0; POINTS] };
+        Self { from, to, coefficients, first, last, inverse }
+    }
+
+    /// The y at which it takes `value`.
+    fn solve(&self, value: f64) -> f64 {
+        let guess =
+            polynomial(&self.inverse, 2.0 * (value - self.first) / (self.last - self.first) - 1.0);
+        let t = falls_near(&self.coefficients, value, guess);
+        self.from + 0.5 * (t + 1.0) * (self.to - self.from)
+    }
 }
 
 /// A variable with its positive weight in the sum.
@@ -39,22 +59,46 @@ impl SymmetricSum {
         Self { width: width(&terms[1]), terms, stretches: [const { OnceLock::new() }; STRETCHES] }
     }
 
+    /// Ascending values of the narrow variable, outside which the integrand is `negligible` on the
+    /// right and is the narrow density on the left.
+    ///
+    /// Panels grow geometrically away from the peak of one law and the rise of the other.
+    fn edges(&self, distance: f64, negligible: f64) -> Vec<f64> {
+        let [(narrow, a), (wide, b)] = &self.terms;
+        let features = [(0.0, narrow.peak().1), (-distance / a, self.width / a)];
+        let offsets = |width| std::iter::successors(Some(width), |offset| Some(offset * 2.5));
+        let end = |(centre, width): (f64, f64), side: f64| {
+            let matters = |x: &f64| {
+                narrow.cdf(-x.abs()) * wide.cdf(-(distance + a * x).abs() / b) > negligible
+            };
+            offsets(width)
+                .map(|offset| centre + side * offset)
+                .find(|x| !matters(x))
+                .unwrap_or(centre)
+        };
+        let left = end(features[1], -1.0).max(narrow.quantile(negligible));
+        let right = end(features[0], 1.0);
+        let mut edges = vec![left, left.max(0.5 * features[1].0), right];
+        for [(centre, width), (other, of_other)] in [features, [features[1], features[0]]] {
+            let furthest = (right - centre).abs().max((left - centre).abs());
+            let offsets = offsets(width).take_while(|&offset| offset < furthest);
+            // Each grades the panels where it is the nearer.
+            let is_near = |x: &f64| (x - centre).abs() + width <= (x - other).abs() + of_other;
+            let all = offsets.flat_map(|offset| [centre - offset, centre + offset]);
+            edges.extend(all.filter(|x| (left..right).contains(x) && is_near(x)));
+        }
+        edges.sort_unstable_by(f64::total_cmp);
+        edges
+    }
+
     /// P(sum < −distance), or NaN if the integral fails.
     fn integrate(&self, distance: f64) -> f64 {
         let [(narrow, a), (wide, b)] = &self.terms;
         let at_least = 0.5 * narrow.cdf(-distance / a).max(wide.cdf(-distance / b));
         let tolerance = 1e-11 * at_least + 1e-22;
-        let reach = -narrow.quantile(0.01 * tolerance);
-        // Panels grow geometrically away from the peak of one law and the rise of the other.
-        let mut edges = vec![-reach, reach];
-        for (centre, width) in [(0.0, narrow.peak().1), (-distance / a, self.width / a)] {
-            let offsets = std::iter::successors(Some(width), |offset| Some(offset * 2.5));
-            let offsets = offsets.take_while(|offset| *offset < 2.0 * reach);
-            edges.extend(offsets.flat_map(|offset| [centre - offset, centre + offset]));
-        }
-        edges.retain(|edge| edge.abs() <= reach);
-        edges.sort_unstable_by(f64::total_cmp);
-        let (mut total, per_b) = (0.0, b.recip());
+        let edges = self.edges(distance, 0.01 * tolerance);
+        // Left of the first edge, the wide term all but never keeps the sum above −distance.
+        let (mut total, per_b) = (narrow.cdf(edges[0]), b.recip());
         let converged = edges.windows(2).try_for_each(|edge| {
             // The estimate is of the Gauss rule's error, several digits above the Kronrod rule's.
             kronrod::bisect(edge[0], edge[1], 1e3 * tolerance, |from, to, allowed| {
@@ -89,8 +133,7 @@ impl SymmetricSum {
                 if fit.last_term * size > 1e-11 && half > 0.01 {
                     pending.extend([(middle, to), (from, middle)]);
                 } else {
-                    let last = polynomial(&fit.coefficients, 1.0);
-                    pieces.push(Piece { from, to, coefficients: fit.coefficients, last });
+                    pieces.push(Piece::new(from, to, fit.coefficients, &chebyshev));
                 }
             }
             pieces
@@ -104,12 +147,11 @@ impl SymmetricSum {
         }
         let target = tail.max(SMALLEST_TAIL).ln();
         for piece in (0..STRETCHES).flat_map(|index| self.stretch(index)) {
-            let t = match piece.last {
-                far if far > target => continue,
+            match piece.last {
+                far if far > target => {}
                 far if far.is_nan() => break,
-                _ => falls_to(&piece.coefficients, target),
-            };
-            return self.width * (piece.from + 0.5 * (t + 1.0) * (piece.to - piece.from)).sinh();
+                _ => return self.width * piece.solve(target).sinh(),
+            }
         }
         f64::NAN
     }

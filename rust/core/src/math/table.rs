@@ -3,7 +3,7 @@
 //! Each side of the peak holds its own tail probability as a piecewise polynomial. Pieces widen in
 //! proportion to their distance, so the bits of a float give the piece with no search.
 
-use fearless_simd::{dispatch, f64x4, prelude::*, u64x4};
+use fearless_simd::{dispatch, f64x2, f64x4, prelude::*, u64x4};
 
 use super::chebyshev::{Chebyshev, derivative, falls_to, polynomial};
 use super::law::{Distribution, Law};
@@ -114,29 +114,29 @@ impl Table {
         for values in values.chunks_mut(places.len()) {
             for (value, places) in values.iter_mut().zip(&mut places) {
                 let distance = (value.load(simd) - self.centre) * self.per_width;
-                let bits = (distance.abs() + 1.0).min(end).to_bits() - 1.0_f64.to_bits();
-                let t = f64x4::from_bits((bits << PIECE_BITS) & FRACTION | 2.0_f64.to_bits()) - 3.0;
-                *value = Lanes::store(t);
-                *places = ((bits >> LOW_BITS << 1) | (!distance.to_bits() >> 63)).to_array();
+                // Unlike `to_bits`, `bitcast` is inlined without link-time optimisation.
+                let bits =
+                    (distance.abs() + 1.0).min(end).bitcast::<u64x4<S>>() - 1.0_f64.to_bits();
+                let within = (bits << PIECE_BITS) & FRACTION | 2.0_f64.to_bits();
+                *value = Lanes::store(within.bitcast::<f64x4<S>>() - 3.0);
+                *places =
+                    ((bits >> LOW_BITS << 1) | (!distance.bitcast::<u64x4<S>>() >> 63)).to_array();
             }
             for (value, places) in values.iter_mut().zip(&places) {
-                // Each lane folds its coefficients down to a cubic. Transposed, they finish together.
+                // Each lane sums its even and odd terms side by side, which needs few shuffles.
                 let t = value.load(simd);
-                let square = t * t;
-                let (fourth, mut cubics) = ((square * square).to_array(), [t; LANES]);
+                let (squares, mut halves) = ((t * t).to_array(), [f64x2::splat(simd, 0.0); LANES]);
                 for lane in 0..LANES {
-                    let (lower, upper) = pieces[places[lane] as usize].split_at(4);
-                    cubics[lane] = f64x4::from_slice(simd, upper)
-                        .mul_add(fourth[lane], f64x4::from_slice(simd, lower));
+                    let [a, b, c, d, e, f, g, h] = pieces[places[lane] as usize];
+                    halves[lane] = f64x2::load_array(simd, [g, h])
+                        .mul_add(squares[lane], f64x2::load_array(simd, [e, f]))
+                        .mul_add(squares[lane], f64x2::load_array(simd, [c, d]))
+                        .mul_add(squares[lane], f64x2::load_array(simd, [a, b]));
                 }
-                let (a, b) = cubics[0].interleave(cubics[2]);
-                let (c, d) = cubics[1].interleave(cubics[3]);
-                let ((c0, c1), (c2, c3)) = (a.interleave(c), b.interleave(d));
-                *value = Lanes::store(c3.mul_add(t, c2).mul_add(square, c1.mul_add(t, c0)));
-            }
-            for (value, &places) in values.iter_mut().zip(&places) {
-                let (tail, is_left) =
-                    (value.load(simd).abs(), (u64x4::load_array(simd, places) & 1).simd_eq(0));
+                let (low, high) =
+                    (halves[0].interleave(halves[1]), halves[2].interleave(halves[3]));
+                let tail = low.1.combine(high.1).mul_add(t, low.0.combine(high.0)).abs();
+                let is_left = (u64x4::load_array(simd, *places) & 1).simd_eq(0);
                 *value = Lanes::store(is_left.select(tail, f64x4::splat(simd, 1.0) - tail));
             }
         }
