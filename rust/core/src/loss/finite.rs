@@ -6,7 +6,7 @@ use super::exact::law_on;
 use super::lattice::{Lattice, MOST_LEVELS, quietest_unit};
 use super::law::{Capped, Caps, LossLaw};
 use super::sum::{Amounts, Sum};
-use super::{Problem, uneven};
+use super::{Problem, all_dates, uneven};
 use crate::{Error, Result};
 
 /// A whole law spends so many levels on being exact, even where a grid would meet the tolerance.
@@ -16,11 +16,14 @@ const EXACT_LAW: usize = 1 << 16;
 pub fn capped(problem: Problem, amounts: Amounts, caps: Caps) -> Result<Vec<f64>> {
     let sum = Sum::new(problem, amounts)?;
     problem.by_sectors(|problem| {
-        capped_by(problem, &sum, caps, |inner, top| match sum.even_lattice(top) {
-            Some(lattice) => {
-                Ok(on_levels(&law_on(problem, &sum, &lattice, &problem.all_dates())?, inner))
+        capped_by(problem, &sum, caps, |inner, top| {
+            if let Some(rows) = all_dates::finite(problem, &sum, inner)? {
+                return Ok(rows);
             }
-            None => uneven::capped(problem, &sum, inner),
+            let Some(lattice) = sum.even_lattice(top) else {
+                return uneven::capped(problem, &sum, inner);
+            };
+            Ok(on_levels(&law_on(problem, &sum, &lattice, &problem.all_dates())?, inner))
         })
     })
 }
@@ -38,6 +41,9 @@ impl EvenLaw {
     const MOST_PROBABILITIES: usize = 1 << 17;
 
     pub fn new(problem: Problem, amounts: Amounts) -> Result<Option<Self>> {
+        if all_dates::offered(problem).is_some() {
+            return Ok(None);
+        }
         let sum = Sum::new(problem, amounts)?;
         let most = Self::MOST_LEVELS.min(Self::MOST_PROBABILITIES / problem.rows());
         let lattice = sum.even_lattice(sum.largest).filter(|lattice| lattice.values.len() <= most);

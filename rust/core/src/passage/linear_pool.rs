@@ -18,11 +18,12 @@ use crate::run::Context;
 
 /// Below this tolerance the vector functions' own errors would show in a table.
 pub const TIGHTEST: f64 = 1e-9;
-/// By time, E[min(L, cap)] for each cap and then E[L].
+/// By time, E[min(L, cap)] for each cap then E[L], and then the extras.
 pub fn capped(model: &Linear, pool: AllDates, context: &Context) -> Result<Vec<Vec<f64>>> {
     let names: Vec<_> = pool.names.iter().map(|&name| model.profiles.of(name)).collect();
     let zeros = pool.times.partition_point(|&time| time <= 0.0);
-    let (mut rows, times) = (vec![vec![0.0; pool.caps.len() + 1]; zeros], &pool.times[zeros..]);
+    let (mut rows, times) =
+        (vec![vec![0.0; pool.caps.len() + 1 + pool.extras]; zeros], &pool.times[zeros..]);
     if times.is_empty() {
         return Ok(rows);
     }
@@ -69,7 +70,7 @@ fn on_one_table(
             slice.given(&strips, outer, out);
             Ok(normal_pdf(outer))
         };
-        let settings = (pool.caps.len() + 1, pool.tolerance);
+        let settings = (pool.caps.len() + 1 + pool.extras, pool.tolerance);
         let mut row = kronrod::integrate_vector(&mut slice, &edges, settings, given, error)?;
         // A polynomial can leave a slice that is never reached a trace below zero.
         let mut below = 0.0;
@@ -141,6 +142,7 @@ impl Slice<'_> {
         for (edge, sign) in work.edges.iter_mut().zip(&work.signs) {
             *edge = (at_zero + per_score * sign * *edge).clamp(-reach, reach);
         }
+        result.fill(0.0);
         let certain = if work.edges[0] > -reach { normal_cdf(work.edges[0]) } else { 0.0 };
         for (result, cap) in result.iter_mut().zip(self.pool.caps.iter().chain(&[1.0])) {
             *result = certain * cap;

@@ -108,8 +108,8 @@ pub struct Strip {
     pub cells: Vec<Cell>,
 }
 
-/// What a table is made from. Its values are the pool's capped losses and then its mean loss, or
-/// for a large pool, the mean alone.
+/// What a table is made from. Its values are the pool's capped losses, its mean loss and its
+/// extras, or for a large pool, the mean alone.
 pub struct Tabulator<'a> {
     pub model: &'a Linear,
     /// One for each group. They may have shifts only if there is one time.
@@ -123,7 +123,7 @@ pub struct Tabulator<'a> {
 
 impl Tabulator<'_> {
     pub fn values(&self) -> usize {
-        1 + self.pool.given.map_or(0, |_| self.pool.caps.len())
+        1 + self.pool.given.map_or(0, |_| self.pool.caps.len() + self.pool.extras)
     }
 
     /// In ascending order of spread.
@@ -303,7 +303,9 @@ impl Tabulator<'_> {
         let mut values = Vec::with_capacity(TERMS * TERMS * width);
         for (block, hit) in hit.chunks(groups).enumerate() {
             let mean = vector::dot(best_level(), hit, self.pool.shares);
-            let found = capped[block * (width - 1)..][..width - 1].iter().chain([&mean]);
+            let own = &capped[block * (width - 1)..][..width - 1];
+            let (own, extras) = own.split_at(own.len() - self.pool.extras);
+            let found = own.iter().chain([&mean]).chain(extras);
             for lane in 0..LANES {
                 values.extend(found.clone().map(|value| value.0[lane]));
             }
@@ -330,7 +332,9 @@ impl Tabulator<'_> {
             });
             sums.map(|sum| sum / scale)
         };
-        (0..width).map(of_value).fold([0.0; 2], |[a, b], [c, d]| [c.max(a), d.max(b)])
+        (0..width - self.pool.extras)
+            .map(of_value)
+            .fold([0.0; 2], |[a, b], [c, d]| [c.max(a), d.max(b)])
     }
 }
 

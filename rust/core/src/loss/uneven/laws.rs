@@ -192,7 +192,7 @@ impl Joins for Joined<'_> {
 
 /// The chance that none of the names with these `curves` defaults. For each curve, writes the chance
 /// that the only default among them is in that band.
-fn at_most_one(sum: &Sum, curves: &[usize], q: &[Lanes], singles: &mut Vec<Lanes>) -> Lanes {
+pub fn at_most_one(sum: &Sum, curves: &[usize], q: &[Lanes], singles: &mut Vec<Lanes>) -> Lanes {
     let survive = |first: usize, names: usize| {
         (0..names).fold(Lanes::ONE, |all, _| all * (Lanes::ONE - q[first]))
     };

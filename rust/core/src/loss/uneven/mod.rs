@@ -5,6 +5,7 @@
 //! each half as coarse as the last, until the estimate of its error is small enough. So a value
 //! depends on no other date or cap, and only the low caps, which need few levels, need fine ones.
 
+pub(super) mod given;
 mod laws;
 pub(super) mod partition;
 mod roughness;
@@ -74,6 +75,12 @@ pub(super) fn out_of_reach() -> Error {
          recoveries"
             .into(),
     )
+}
+
+/// The share of a value that the next rung must give, when its error is this share of the allowed.
+fn passed(ratio: f64) -> f64 {
+    let x = ((ratio - BLEND_FROM) / (1.0 - BLEND_FROM)).clamp(0.0, 1.0);
+    x * x * (3.0 - 2.0 * x)
 }
 
 /// One cap on one date.
@@ -214,8 +221,7 @@ impl<'a> Ladder<'a> {
                 roughness.error(&law.rest[&rung], spacing, cap - self.reach..cap, 0.05 * allowed)
             });
             let ratio = errors.fold(0.0, f64::max) / allowed;
-            let x = ((ratio - BLEND_FROM) / (1.0 - BLEND_FROM)).clamp(0.0, 1.0);
-            let passed = climber.weight * x * x * (3.0 - 2.0 * x);
+            let passed = climber.weight * passed(ratio);
             for (replicate, law) in replicates.iter().enumerate() {
                 let atoms = law.atoms.iter().map(|(loss, mass)| (cap - loss).max(0.0) * mass);
                 let rest = spacing * shortfalls[replicate][&rung].at(cap / spacing);

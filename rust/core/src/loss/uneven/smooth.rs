@@ -6,7 +6,7 @@
 use crate::loss::lattice::Step;
 
 /// The levels around `cap`, with their weights. One below zero has no shortfall, and is left out.
-fn stencil(cap: f64) -> impl Iterator<Item = (usize, f64)> {
+pub fn stencil(cap: f64) -> impl Iterator<Item = (usize, f64)> {
     let terms = (cap > -1.0).then(|| Step::cubic(cap + 2.0).terms()).into_iter().flatten();
     terms.filter_map(|(level, weight)| Some((level.checked_sub(2)?, weight)))
 }
