@@ -1,5 +1,6 @@
 """Fitting any parametric model to quotes."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, TypeAlias
@@ -9,12 +10,15 @@ import numpy as np
 from .._checks import Floats, check_seed, choice, instance, items, number, shown
 from .._choices import OBJECTIVES
 from .._progress import reporter
+from ..engines.laws import Batch
 from ..engines.methods import Method
 from ..engines.pricer import Pricer
 from ..engines.public import Engine, pricer_of
 from ..errors import Error, InputError
 from ..instruments.base import Instrument
 from ..instruments.contracts import Contract
+from ..instruments.loss_model import Pending
+from ..instruments.valuation import Valuation
 from ..market.curves import DiscountCurve
 from ..market.dates import Today
 from ..models.base import Model
@@ -115,34 +119,20 @@ class Calibration:
         given, goal, space = self._given, self._goal, self._space
         # Slopes must clear the noise of adaptive quadrature, or of single simulated defaults.
         difference = 0.02 if given.method is Method.SIMULATION else 2e-4
-        failures: list[Error] = []
-        trials, lowest = 0, math.inf
+        trials = _Trials(goal, space, report)
 
         def problem(steps: int, stage: str) -> Problem:
             pricer = given.refined(steps).without_warnings()
-
-            def residuals(x: Floats) -> Floats | None:
-                nonlocal trials, lowest
-                try:
-                    result = goal.residuals(pricer.under(space.model(x)))
-                except Error as error:
-                    # Parameters that the model refuses, or cannot price, are no candidates.
-                    failures[:] = failures or [error]
-                    return None
-                trials, lowest = trials + 1, min(lowest, goal.error(result))
-                report(f"{stage}: {trials} trials, best error {lowest:.4g}")
-                return result
-
-            return Problem(residuals, goal.order, difference)
+            return Problem(functools.partial(trials.start, pricer, stage), goal.order, difference)
 
         starts = _candidates(problem(-1, "searching"), space.start, effort, seed)
-        polish = problem(0, "polishing")
-        best = min((polish.descend(x, 100, 0.02) for x in starts), key=lambda point: point.value)
+        polished = problem(0, "polishing").descend(starts, 100, 0.02)
+        best = min(polished, key=lambda point: point.value)
         if not math.isfinite(best.value):
-            raise failures[0]
+            raise trials.failures[0]
         fit, is_sampled, agrees = _checked(given.refined(1), goal, space, best)
         if not agrees and not is_sampled:
-            best = problem(1, "polishing again").descend(best.x, 100, 0.02)
+            (best,) = problem(1, "polishing again").descend([best.x], 100, 0.02)
             fit, _, _ = _checked(given.refined(2), goal, space, best)
         return fit, space.on_bounds(best.x)
 
@@ -155,7 +145,8 @@ def _candidates(problem: Problem, start: Floats, effort: float, seed: int) -> li
     points = problem.explore(start, max(5, round(effort * 8 * size)), 2 * size, seed)
     points = points[: max(1, round(effort * 3 * size))]
     while len(points) > 2:
-        points = [p if p.converged else problem.descend(p.x, 6, stall=1e-4) for p in points]
+        moved = iter(problem.descend([p.x for p in points if not p.converged], 6, stall=1e-4))
+        points = [p if p.converged else next(moved) for p in points]
         points = sorted(points, key=lambda point: point.value)[: max(2, len(points) // 2)]
     return [point.x for point in points] or [start]
 
@@ -176,8 +167,8 @@ class _Goal:
                 )
             self.weights /= np.abs(self.market) * (len(quotes) if self.order == 1 else 1)
 
-    def residuals(self, pricer: Pricer) -> Floats:
-        values = map(quoted.implied, self.quotes, pricer.value(self.trades))
+    def residuals(self, valuations: list[Valuation]) -> Floats:
+        values = map(quoted.implied, self.quotes, valuations)
         misses: Floats = np.fromiter(values, float) - self.market
         return self.weights * misses
 
@@ -229,6 +220,40 @@ class _Space:
             for (name, search), u in zip(self._free.items(), x.tolist(), strict=True)
             if min(u, 1.0 - u) <= _ON_BOUND
         }
+
+
+class _Trials:
+    """The points that a search prices. Those that are under way together share a batch."""
+
+    def __init__(self, goal: _Goal, space: _Space, report: Callable[[str], None]) -> None:
+        self._goal, self._space, self._report = goal, space, report
+        self._batch, self._under_way = Batch(), 0
+        self._count, self._lowest = 0, math.inf
+        #: The first, if any. What the model refuses, or cannot price, is no candidate.
+        self.failures: list[Error] = []
+
+    def start(self, pricer: Pricer, stage: str, x: Floats) -> Pending[Floats | None]:
+        if not self._under_way:
+            # In a batch that has been busy, a lone trial would have only one thread.
+            self._batch = Batch()
+        try:
+            pending = pricer.under(self._space.model(x)).submit(self._goal.trades, self._batch)
+        except Error as error:
+            self.failures = self.failures or [error]
+            return lambda: None
+        self._under_way += 1
+        return functools.partial(self._finish, pending, stage)
+
+    def _finish(self, pending: Pending[list[Valuation]], stage: str) -> Floats | None:
+        self._under_way -= 1
+        try:
+            residuals = self._goal.residuals(pending())
+        except Error as error:
+            self.failures = self.failures or [error]
+            return None
+        self._count, self._lowest = self._count + 1, min(self._lowest, self._goal.error(residuals))
+        self._report(f"{stage}: {self._count} trials, best error {self._lowest:.4g}")
+        return residuals
 
 
 def _bounded(name: str, limits: Any, search: Search | None) -> Search:

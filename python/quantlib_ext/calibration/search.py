@@ -1,15 +1,19 @@
 """Minimising a norm of residuals on the unit cube. It knows nothing of models."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Floats
 
-#: None where the residuals cannot be had.
-Residuals = Callable[[Floats], Floats | None]
+#: Starts on the residuals at a point, and returns what waits for them. That gives None where they
+#: cannot be had.
+Residuals = Callable[[Floats], Callable[[], Floats | None]]
 
+# So many descents take turns, which keeps trials waiting for every thread.
+_AT_ONCE = 4
 _SMALLEST_STEP = 1e-7
 
 
@@ -29,7 +33,7 @@ class Problem:
         self._residuals, self._order, self._difference = residuals, order, difference
 
     def value(self, x: Floats) -> float:
-        return self._norm(self._residuals(x))
+        return self._norm(self._residuals(x)())
 
     def explore(self, start: Floats, size: int, generations: int, seed: int) -> list[Point]:
         """A short differential evolution. Its population, best first, is still spread out."""
@@ -55,18 +59,40 @@ class Problem:
         return sorted((p for p in points if np.isfinite(p.value)), key=lambda point: point.value)
 
     def descend(
-        self, x: Floats, iterations: int, radius: float = 0.1, stall: float = 1e-5
-    ) -> Point:
-        """Solves the linearised problem within a box that grows or shrinks with its success.
+        self, starts: Sequence[Floats], iterations: int, radius: float = 0.1, stall: float = 1e-5
+    ) -> list[Point]:
+        """From each start, solves the linearised problem within a box that grows or shrinks with
+        its success.
 
         It has converged when a step is expected to gain less than `stall` of the value.
         """
-        residuals = self._residuals(x)
+        waiting = deque(enumerate(self._descent(x, iterations, radius, stall) for x in starts))
+        ends: dict[int, Point] = {}
+        while waiting:
+            place, descent = waiting.popleft()
+            try:
+                next(descent)
+            except StopIteration as stop:
+                ends[place] = stop.value
+            else:
+                waiting.insert(_AT_ONCE - 1, (place, descent))
+        return [ends[place] for place in range(len(starts))]
+
+    def _trials(self, points: Sequence[Floats]) -> Generator[None, None, list[Floats | None]]:
+        """Gives the other descents their turns while these are priced."""
+        pending = [self._residuals(x) for x in points]
+        yield
+        return [result() for result in pending]
+
+    def _descent(
+        self, x: Floats, iterations: int, radius: float, stall: float
+    ) -> Generator[None, None, Point]:
+        (residuals,) = yield from self._trials([x])
         value = self._norm(residuals)
         for _ in range(iterations):
             if residuals is None:
                 break
-            slopes = self._slopes(x, residuals)
+            slopes = yield from self._slopes(x, residuals)
             while True:
                 step = self._step(
                     residuals, slopes, np.maximum(-radius, -x), np.minimum(radius, 1 - x)
@@ -75,7 +101,7 @@ class Problem:
                 if hoped <= stall * value or np.abs(step).max() < _SMALLEST_STEP:
                     return Point(x, value, True)
                 moved = (x + step).clip(0.0, 1.0)
-                trial = self._residuals(moved)
+                (trial,) = yield from self._trials([moved])
                 gained = (value - self._norm(trial)) / hoped
                 if gained < 0.25:
                     radius = 0.4 * np.abs(step).max()
@@ -89,15 +115,17 @@ class Problem:
     def _norm(self, residuals: Floats | None) -> float:
         return np.inf if residuals is None else float(np.linalg.norm(residuals, self._order))
 
-    def _slopes(self, x: Floats, residuals: Floats) -> Floats:
-        def slope(axis: int) -> Floats:
-            for step in (self._difference, -self._difference):
-                moved = x + step * (np.arange(len(x)) == axis)
-                if 0.0 <= moved[axis] <= 1.0 and (other := self._residuals(moved)) is not None:
-                    return (other - residuals) / step
-            return np.zeros_like(residuals)
-
-        return np.column_stack([slope(axis) for axis in range(len(x))])
+    def _slopes(self, x: Floats, residuals: Floats) -> Generator[None, None, Floats]:
+        """By a step up each axis, or else down it. Zero where neither can be priced."""
+        slopes, left = np.zeros((len(residuals), len(x))), set(range(len(x)))
+        for step in (self._difference, -self._difference):
+            if axes := [axis for axis in sorted(left) if 0.0 <= x[axis] + step <= 1.0]:
+                others = yield from self._trials(list(x + step * np.eye(len(x))[axes]))
+                for axis, other in zip(axes, others, strict=True):
+                    if other is not None:
+                        slopes[:, axis] = (other - residuals) / step
+                        left.remove(axis)
+        return slopes
 
     def _step(self, residuals: Floats, slopes: Floats, low: Floats, high: Floats) -> Floats:
         from scipy.optimize import linprog, lsq_linear

@@ -15,35 +15,16 @@ from ..instruments.loss_model import LossModel, Pending
 from ..market.names import Names
 from ..models.protocols import Dependence, Grid, HasDefaultTimes, HasFactors, HasRandomRecovery
 
-# Each waiting job holds a copy of its curves, so no more than this many are kept.
-_MOST_WAITING = 256
-
 
 class Batch:
-    """Jobs for the core, which all run in one call when the first result is wanted."""
+    """Jobs for the core. Once they are many, other threads work on them while Python goes on."""
 
     def __init__(self) -> None:
-        self._waiting: list[tuple[_core.CappedJob, list[Floats]]] = []
+        self._queue = _core.Queue()
 
     def submit(self, job: _core.CappedJob) -> Pending[Estimate]:
-        done: list[Floats] = []
-        self._waiting.append((job, done))
-        if len(self._waiting) >= _MOST_WAITING:
-            self._run()
-
-        def result() -> Estimate:
-            if not done:
-                self._run()
-            return Estimate.of_equals(done[0])
-
-        return result
-
-    def _run(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        for (_, done), values in zip(
-            waiting, _core.run_capped([job for job, _ in waiting]), strict=True
-        ):
-            done.append(values)
+        sums = job.submit(self._queue)
+        return lambda: Estimate.of_equals(sums.values)
 
 
 @dataclass(frozen=True, slots=True)

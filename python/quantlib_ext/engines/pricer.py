@@ -107,6 +107,10 @@ class Pricer:
 
     def value(self, trades: Sequence[Resolved]) -> list[Valuation]:
         """Trades on one pool share their work, and the core gets many pools' at once."""
+        return self.submit(trades, Batch())()
+
+    def submit(self, trades: Sequence[Resolved], batch: Batch) -> Pending[list[Valuation]]:
+        """Starts on `value`, in a batch that other pricers may share."""
         results: dict[int, Valuation] = {}
         families: defaultdict[Hashable, dict[int, ResolvedTrade]] = defaultdict(dict)
         for index, trade in enumerate(trades):
@@ -124,14 +128,23 @@ class Pricer:
                 results[index] = ended(trade, 0.0 if self.method is Method.SIMULATION else None)
         size = _SIMULATED_AT_ONCE if self.method is Method.SIMULATION else _TRADES_AT_ONCE
         parts = [part for family in families.values() for part in _parts([*family.items()], size)]
-        for together in _parts(parts, _PROJECTIONS_AT_ONCE):
-            batch = Batch()
-            pending = [self._legs([trade for _, trade in part], batch) for part in together]
-            for part, legs in zip(together, pending, strict=True):
-                for (index, trade), values in zip(part, legs().each(), strict=True):
+
+        def start(first: int, batch: Batch) -> list[Pending[LegEstimates]]:
+            together = parts[first : first + _PROJECTIONS_AT_ONCE]
+            return [self._legs([trade for _, trade in part], batch) for part in together]
+
+        pending = start(0, batch)
+
+        def valuations() -> list[Valuation]:
+            for place, part in enumerate(parts):
+                if not pending:
+                    pending.extend(start(place, Batch()))
+                for (index, trade), values in zip(part, pending.pop(0)().each(), strict=True):
                     widened = values.covariance and self._with_unseen(trade, values)
                     results[index] = valuation(trade, widened or values)
-        return [results[index] for index in range(len(trades))]
+            return [results[index] for index in range(len(trades))]
+
+        return valuations
 
     def report_arbitrage(self, trades: Sequence[ResolvedTrade]) -> None:
         """Warns as `value` would, for a caller that has no use for the values."""
