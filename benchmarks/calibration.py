@@ -2,6 +2,7 @@
 
 import functools
 import sys
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -20,7 +21,8 @@ GOALS = {"2006-11-01": 0.145, "2008-03-10": 0.05}
 
 
 def linear_fit(name: str, threads: int) -> None:
-    with ql.SavedSettings():
+    # The best fit of 2006 has log_variance.right on its lower bound.
+    with ql.SavedSettings(), warnings.catch_warnings(action="ignore", category=qx.BoundWarning):
         quotes, discount = fit_models.market(name)
         start = qx.LinearFirstPassage(**fit_models.TREND)
         engine = qx.LargePoolEngine(start, discount, threads=threads)

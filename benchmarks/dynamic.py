@@ -1,4 +1,4 @@
-"""The dynamic models: McLeish and Metzler's against NumPy, and the loading tree."""
+"""The dynamic models: McLeish and Metzler's against NumPy, and others against the Gaussian."""
 
 import itertools
 from typing import Any
@@ -122,6 +122,11 @@ def numpy_diffusion(paths: int) -> Floats:
     return np.array([np.minimum(gains.cumsum(axis=0), cap).mean(axis=1) for cap in (*CAPS, 1)]).T
 
 
+def linear_model(x0: Any) -> qx.LinearFirstPassage:
+    laws = {"trend": qx.Laplace(*TREND), "log_variance": qx.Laplace(*VARIANCE)}
+    return qx.LinearFirstPassage(x0=x0, rho=jobs.fresh(RHO), **laws)
+
+
 def quarters(years: int) -> Any:
     return ql.Schedule([jobs.TODAY + 90 * k for k in range(4 * years + 1)])
 
@@ -139,10 +144,7 @@ def report() -> None:
     ]
 
     def linear() -> Floats:
-        model = qx.LinearFirstPassage(
-            x0=jobs.fresh(X0), rho=RHO, trend=qx.Laplace(*TREND), log_variance=qx.Laplace(*VARIANCE)
-        )
-        engine = qx.LargePoolEngine(model, discount, tolerance=1e-4, threads=1)
+        engine = qx.LargePoolEngine(linear_model(X0), discount, tolerance=1e-4, threads=1)
         return qx.price(quotes, engine)["expected_loss_fraction"].to_numpy().reshape(3, 7)[:, :6]
 
     baseline = 0.6 * np.diff(numpy_linear()[[19, 27, 39]], prepend=0) / np.diff(jobs.STRIKES)
@@ -168,7 +170,15 @@ def report() -> None:
             period_ends=ends, branch_dates=ends[9:30:10], loading=jobs.fresh(0.73), **moves
         )
 
-    standard = repricing(jobs.tranches(jobs.curves(125)))
+    def chain() -> qx.ChainedCopula:
+        return qx.ChainedCopula(period_ends=list(quarters(6))[1:], copulas=jobs.gaussian())
+
+    trades = jobs.tranches(jobs.curves(125))
+    standard, fitted = repricing(trades), repricing(trades, lambda: linear_model("fit"))
+    job = "Standard job under a quarterly chain, against Gaussian"
+    slower(job, repricing(trades, chain), standard, 400, 5)
+    job = "Standard job under the linear model with fitted starts, against Gaussian"
+    slower(job, fitted, standard, 200)
     slower(
         "The ten-year quarterly tree, against the standard job",
         repricing(quotes[14:20], tree),
