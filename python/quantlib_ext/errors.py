@@ -33,7 +33,10 @@ class ArbitrageWarning(UserWarning):
 
 
 class InputWarning(UserWarning):
-    """Part of a table was not used, or was read in a way that may not be the one you meant."""
+    """An input may not have been taken as you meant it.
+
+    For example, part of a table was not used, or a market's trade was valued on another date.
+    """
 
 
 class BoundWarning(UserWarning):

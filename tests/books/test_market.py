@@ -14,7 +14,7 @@ import QuantLib as ql
 import desk
 import quantlib_ext as qx
 from desk import BOOK, FIRST, LAYERS, POOLS, SKEW, SPREADS, market, quotes, requoted, trade
-from support import BUYER, DAYS, SELLER, TODAY, close, gaussian, hazard, priced
+from support import BUYER, DAYS, SELLER, TODAY, close, gaussian, hazard, priced, set_today
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -29,6 +29,25 @@ def test_it_recovers_the_skew_behind_its_quotes_which_are_worth_zero():
         engine = qx.RecursionEngine(day.calibrate(), day.discount)
         close(qx.price(day.quotes("MAIN"), engine)["npv"], 0, 1e-7)
     assert day.pool("MAIN") is day.pool("MAIN") is day.quotes()[0].pool()
+
+
+def test_its_instruments_warn_when_they_are_valued_on_another_day():
+    day = market()
+    (held,), quoted = day.trades(BOOK[:1]), day.quotes()[1:2]
+    engine = qx.RecursionEngine(qx.GaussianCopula(correlation=0.3), day.discount)
+    uses = [
+        held.NPV,
+        lambda: held.expectedLoss(TODAY + 400),
+        lambda: qx.price(quoted, engine),
+        lambda: qx.risk([held], engine, measures=["cs01"]),
+        lambda: qx.base_correlation(quoted, day.discount),
+    ]
+    for use in uses:
+        set_today(day.discount.referenceDate() + 1)
+        with pytest.warns(qx.InputWarning, match="inside `with market:`"):
+            use()
+        with day:
+            use()
 
 
 def test_each_product_gets_the_desks_model():

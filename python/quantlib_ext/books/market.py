@@ -12,6 +12,7 @@ from .._checks import choice, cores, instance
 from .._choices import TENORS
 from .._records import altered
 from ..errors import InputError
+from ..instruments.base import dated
 from ..instruments.tranche import Tranche
 from ..io.pools import Pools
 from ..io.quotes import read_quotes
@@ -45,7 +46,8 @@ class Market:
     kept. docs/reference/tables.md lists each table's columns.
 
     No method changes QuantLib's evaluation date. Use the QuantLib objects and instruments that a
-    market returns inside `with market:`, where the evaluation date is the market's.
+    market returns inside `with market:`, where the evaluation date is the market's. Its trades and
+    quotes give an `InputWarning` if they are valued on another date.
 
     Args:
         as_of: The valuation date.
@@ -143,7 +145,8 @@ class Market:
         """
         with self._day():
             key = self._quoted(pool)
-            return [own.trade for own in self._fits.quoted(key, self.pool(key, adjusted=adjusted))]
+            quoted = self._fits.quoted(key, self.pool(key, adjusted=adjusted))
+            return [dated(own.trade, self._fits.curves.today.date) for own in quoted]
 
     def calibrate(self, pool: str | None = None, maturity: DateLike | None = None) -> Model:
         """Return the model that `value` uses for a pool's tranches.
@@ -212,7 +215,8 @@ class Market:
         """
         with self._day():
             _, own = self._planned(trades, None)
-            return instruments(self._fits.curves, own, lambda key: self._pool(key, True))
+            made = instruments(self._fits.curves, own, lambda key: self._pool(key, True))
+            return [dated(trade, self._fits.curves.today.date) for trade in made]
 
     def value(
         self,

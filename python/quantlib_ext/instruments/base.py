@@ -9,10 +9,11 @@ import QuantLib as ql
 
 from .._checks import instance, number, shown
 from .._estimate import Estimate
-from ..errors import Error, InputError
+from .._warnings import warn_caller
+from ..errors import Error, InputError, InputWarning
 from ..market.conventions import Conventions
 from ..market.curves import DiscountCurve
-from ..market.dates import DateLike, Today, serial
+from ..market.dates import DateLike, Today, python_date, serial
 from ..market.pool import Pool, names_of
 from .contracts import Contract, OptionContract
 from .index_contract import IndexOptionContract, ResolvedIndexOption
@@ -53,6 +54,7 @@ def valued(contracts: Iterable[AnyContract], pricer: Valuer, today: Today) -> li
 
 Held = TypeVar("Held", bound=AnyContract)
 Swap = TypeVar("Swap", bound=Contract)
+Trade = TypeVar("Trade", bound="Priced[Any]")
 
 
 class Priced(Generic[Held]):
@@ -61,6 +63,8 @@ class Priced(Generic[Held]):
     #: The last result and the last resolution, each with what it depends on.
     _latest: tuple[object, Valuation] | None = None
     _resolution: tuple[object, Resolved] | None = None
+    #: The date of the market that it came from, if it came from one.
+    _as_of: int | None = None
 
     def __init__(self, contract: Held) -> None:
         self._contract = contract
@@ -105,8 +109,25 @@ class Priced(Generic[Held]):
         stamps = discount.stamp.value, self._contract.names.stamp()
         resolved, key = self._resolution, (today, discount, stamps)
         if resolved is None or resolved[0] != key:
-            resolved = self._resolution = key, self._contract.resolve(today, discount)
+            resolved = self._resolution = key, self._record().resolve(today, discount)
         return resolved[1]
+
+    def _record(self) -> Held:
+        if self._as_of is not None and (today := Today.read().date) != self._as_of:
+            warn_caller(
+                InputWarning(
+                    f"a trade from the market of {python_date(self._as_of)} is being valued on "
+                    f"{python_date(today)}, the evaluation date; use it inside `with market:`"
+                )
+            )
+        return self._contract
+
+
+def dated(trade: Trade, as_of: int) -> Trade:
+    """A copy that warns if it is valued on any other day."""
+    copy = object.__new__(type(trade))
+    vars(copy).update(vars(trade), _as_of=as_of, _latest=None, _resolution=None)
+    return copy
 
 
 def resolution_of(trade: Priced[Any], today: Today, discount: DiscountCurve) -> Resolved:
@@ -116,7 +137,7 @@ def resolution_of(trade: Priced[Any], today: Today, discount: DiscountCurve) -> 
 
 def contract_of(trade: Priced[Held]) -> Held:
     """The record behind a user's instrument."""
-    return trade._contract
+    return trade._record()
 
 
 def engine_of(trade: Priced[Any]) -> PricingEngine:
@@ -326,7 +347,7 @@ class Instrument(Priced[Swap]):
 
     def _expected_loss(self, date: DateLike) -> Estimate:
         engine, day = engine_of(self), serial("date", date)
-        trade = self._contract.resolve(Today.read(), None)
+        trade = self._record().resolve(Today.read(), None)
         if day <= trade.origin or trade.payoff.outstanding == 0.0:
             return Estimate.known(trade.payoff.paid)
         return valuer_of(engine).expected_loss(trade, day)
