@@ -13,17 +13,16 @@ use super::{FactorModel, Node, OneFactor, Panel, Request, Rule, Scenarios, gauss
 use crate::Result;
 use crate::error::require;
 use crate::math::families::{log_gamma, log_gamma_unit};
+use crate::math::kronrod::{FIFTEEN, SEVEN, THREE};
 use crate::math::law::{Distribution, Law};
 use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::table::Table;
 use crate::math::vector;
 
-/// A piece is short if it spans at most this share of the factor's local scale,
+/// A piece is short if it spans at most this share of the factor's local scale.
 const SHORT: f64 = 0.05;
-/// and if its probability is at most so many times the tolerance.
-const LIGHT: f64 = 1e3;
-/// The names whose probabilities are worked out together.
-const BATCH: usize = 32;
+/// The rules for short pieces, each with the most probability that it serves, in tolerances.
+const SHORT_RULES: [(usize, f64); 2] = [(THREE.nodes(), 40.0), (SEVEN.nodes(), 1e3)];
 /// From this logarithm up, a barrier and its distance from the factor are well within range.
 const SMALLEST_DIRECT: f64 = -600.0;
 
@@ -53,6 +52,8 @@ pub struct Gamma {
     common: LogGamma,
     own: LogGamma,
     total: LogGamma,
+    /// The distance over which a name's own part changes its probability, away from the cusp.
+    own_scale: f64,
 }
 
 impl Gamma {
@@ -64,6 +65,7 @@ impl Gamma {
             common: LogGamma::new(shape * common_share)?,
             own: LogGamma::new(shape * (1.0 - common_share))?,
             total: LogGamma::new(shape)?,
+            own_scale: (shape * (1.0 - common_share)).sqrt().max(1.0),
         })
     }
 
@@ -79,13 +81,20 @@ impl Gamma {
         edges.sort_unstable_by(f64::total_cmp);
         edges.dedup();
         let sizes = barriers.iter().map(|barrier| barrier.exp()).collect();
-        Ok(Box::new(States {
-            model: self.clone(),
-            barriers,
-            sizes,
-            edges,
-            tolerance: request.tolerance,
-        }))
+        let piece = |k: usize| self.piece(edges[k.saturating_sub(1)], edges[k], request.tolerance);
+        let pieces = (0..edges.len()).map(piece).collect();
+        Ok(Box::new(States { model: self.clone(), barriers, sizes, pieces }))
+    }
+
+    fn piece(&self, lower: f64, upper: f64, tolerance: f64) -> Piece {
+        let (common, length) = (&self.common, upper - lower);
+        let (centre, width) = common.table.peak();
+        let is_short = length <= SHORT * width.max((upper - common.shift - centre).abs())
+            && length * upper.exp() <= 0.5 * self.own_scale;
+        let mass = common.cdf(upper) - common.cdf(lower);
+        let rule = SHORT_RULES.iter().find(|rule| is_short && mass <= rule.1 * tolerance);
+        let (nodes, is_cubic) = rule.map_or((FIFTEEN.nodes(), true), |rule| (rule.0, false));
+        Piece { upper, length, nodes, is_cubic }
     }
 
     /// ln K for a default probability.
@@ -114,39 +123,29 @@ impl Gamma {
         let lowest = upper.0.into_iter().fold(f64::INFINITY, f64::min);
         let (top, least) = (upper.map(f64::exp), lowest.max(SMALLEST_DIRECT));
         let fall = top * drop.map(|drop| -(-drop).exp_m1());
-        let (mut places, mut next) = ([0; BATCH], 0);
-        let (mut gaps, mut values) = ([Lanes::ZERO; BATCH], [Lanes::ZERO; BATCH]);
-        dispatch!(best_level(), simd => while next < barriers.len() {
-            let (zero, one) = (f64x4::splat(simd, 0.0), f64x4::splat(simd, 1.0));
-            let mut count = 0;
-            while count < BATCH && next < barriers.len() {
-                (places[count], out[next]) = (next, Lanes::ONE);
-                count += usize::from(barriers[next] >= least);
-                next += 1;
-            }
-            for k in 0..count {
-                // Adding in this order keeps the distance to a barrier at `upper` exact.
-                let gap = (f64x4::splat(simd, size(places[k])) - top.load(simd)) + fall.load(simd);
-                let gap = upper.load(simd).simd_le(barriers[places[k]]).select(gap, zero);
-                (gaps[k], values[k]) = (Lanes::store(gap), Lanes::store(gap.max(f64::MIN_POSITIVE)));
-            }
-            let values = &mut values[..count];
-            vector::ln(best_level(), values);
-            for value in &mut *values {
-                *value = Lanes::store(value.load(simd) - self.own.shift);
-            }
-            self.own.table.cdf_in_place(values);
-            for k in 0..count {
-                let is_short_of_it = gaps[k].load(simd).simd_gt(0.0);
-                out[places[k]] = Lanes::store(is_short_of_it.select(one - values[k].load(simd), one));
-            }
-        });
-        if lowest < least {
-            for (out, &barrier) in out.iter_mut().zip(barriers) {
-                if (lowest..least).contains(&barrier) {
+        let (per_unit, mut first) = ((-self.own.shift).exp(), 0);
+        for run in barriers.chunk_by(|a, b| (*a >= least) == (*b >= least)) {
+            let out = &mut out[first..][..run.len()];
+            if run[0] >= least {
+                dispatch!(best_level(), simd => for (k, (out, &barrier)) in out.iter_mut().zip(run).enumerate() {
+                    // Adding in this order keeps the distance to a barrier at `upper` exact.
+                    let gap = (f64x4::splat(simd, size(first + k)) - top.load(simd)) + fall.load(simd);
+                    let is_ahead = upper.load(simd).simd_le(barrier);
+                    *out = Lanes::store(is_ahead.select(gap * per_unit, f64x4::splat(simd, 0.0)));
+                });
+                vector::ln(best_level(), out);
+                self.own.table.cdf_in_place(out);
+                dispatch!(best_level(), _simd => for out in out {
+                    *out = Lanes::ONE - *out;
+                });
+            } else if lowest < least {
+                for (out, &barrier) in out.iter_mut().zip(run) {
                     *out = ((upper - barrier) - drop).map(|ratio| self.exceeds(barrier, ratio));
                 }
+            } else {
+                out.fill(Lanes::ONE);
             }
+            first += run.len();
         }
     }
 }
@@ -182,28 +181,37 @@ impl FactorModel for Gamma {
     }
 }
 
-/// On piece k, ln Z falls from `edges[k]` to `edges[k - 1]` as y³ goes from 0 to 1.
+/// As y goes from 0 to 1, ln Z falls from `upper` by `length` times y³, or on a short piece, y².
+#[derive(Clone, Copy)]
+struct Piece {
+    upper: f64,
+    length: f64,
+    /// Those of the first rule to try.
+    nodes: usize,
+    is_cubic: bool,
+}
+
+impl Piece {
+    /// The fall, and its derivative.
+    fn drop(self, y: f64) -> (f64, f64) {
+        let (power, per_y) = if self.is_cubic { (3.0, y * y) } else { (2.0, y) };
+        (self.length * per_y * y, self.length * per_y * power)
+    }
+}
+
 struct States {
     model: Gamma,
     /// ln K, and K itself.
     barriers: Vec<f64>,
     sizes: Vec<f64>,
-    edges: Vec<f64>,
-    tolerance: f64,
-}
-
-impl States {
-    /// The upper edge of a node's piece, and the piece's length.
-    fn span(&self, node: Node) -> (f64, f64) {
-        let upper = self.edges[node.piece];
-        (upper, upper - self.edges[node.piece.saturating_sub(1)])
-    }
+    /// Ascending. The first has no length.
+    pieces: Vec<Piece>,
 }
 
 impl Scenarios for States {
     fn rule(&self) -> Rule {
-        let last = self.edges.len() - 1;
-        let below = |piece: usize| self.model.common.cdf(self.edges[piece]);
+        let last = self.pieces.len() - 1;
+        let below = |piece: usize| self.model.common.cdf(self.pieces[piece].upper);
         let edge = |piece| Node { piece, y: 0.0 };
         Rule {
             atoms: vec![(edge(0), below(0)), (edge(last), 1.0 - below(last))],
@@ -213,24 +221,19 @@ impl Scenarios for States {
     }
 
     fn density(&self, node: Node) -> f64 {
-        let ((upper, length), common) = (self.span(node), &self.model.common);
-        common.table.pdf(upper - length * node.y.powi(3) - common.shift)
-            * 3.0
-            * length
-            * node.y.powi(2)
+        let (piece, common) = (self.pieces[node.piece], &self.model.common);
+        let (drop, slope) = piece.drop(node.y);
+        common.table.pdf(piece.upper - drop - common.shift) * slope
     }
 
-    fn is_short(&self, panel: Panel) -> bool {
-        let (upper, length) = self.span(Node { piece: panel.piece, y: 0.0 });
-        let common = &self.model.common;
-        let (centre, width) = common.table.peak();
-        length <= SHORT * width.max((upper - common.shift - centre).abs())
-            && common.cdf(upper) - common.cdf(upper - length) <= LIGHT * self.tolerance
+    fn fewest_nodes(&self, panel: Panel) -> usize {
+        self.pieces[panel.piece].nodes
     }
 
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
-        let upper = Lanes::from_fn(|lane| self.span(nodes[lane]).0);
-        let drop = Lanes::from_fn(|lane| self.span(nodes[lane]).1 * nodes[lane].y.powi(3));
+        let piece = |lane: usize| self.pieces[nodes[lane].piece];
+        let upper = Lanes::from_fn(|lane| piece(lane).upper);
+        let drop = Lanes::from_fn(|lane| piece(lane).drop(nodes[lane].y).0);
         self.model.all_exceed((&self.barriers, |place| self.sizes[place]), (upper, drop), out);
     }
 }

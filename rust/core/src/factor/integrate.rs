@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 
 use super::{FactorModel, Node, Panel, Request, Rule, Scenarios};
 use crate::Result;
-use crate::math::kronrod::{self, FIFTEEN, SEVEN};
+use crate::math::kronrod::{self, FIFTEEN, SEVEN, THREE};
 use crate::math::simd::{LANES, Lanes, best_level};
 use crate::run::Context;
 
@@ -124,12 +124,15 @@ impl<'a> Integrator<'a> {
         let mut result = drain(&mut self.sums.totals);
         let mut add = |part: Vec<f64>| kronrod::add_scaled(&mut result, 1.0, &part);
         let share = tolerance / (panels.len().max(1) as f64).sqrt();
-        let (short, mut rest): (Vec<_>, Vec<_>) =
-            panels.iter().partition(|&&panel| self.scenarios.is_short(panel));
-        for together in short.chunks(SHORT_TOGETHER) {
-            match self.within(&SEVEN, together, share * together.len() as f64)? {
-                Some(part) => add(part),
-                None => rest.extend(together),
+        let mut rest = panels.clone();
+        for rule in [THREE, SEVEN] {
+            let may_do = |panel: &mut Panel| self.scenarios.fewest_nodes(*panel) <= rule.nodes();
+            let short: Vec<_> = rest.extract_if(.., may_do).collect();
+            for together in short.chunks(SHORT_TOGETHER) {
+                match self.within(&rule, together, share * together.len() as f64)? {
+                    Some(part) => add(part),
+                    None => rest.extend(together),
+                }
             }
         }
         self.panels(&rest, share * (rest.len() as f64).sqrt(), |_, part| add(part))?;
@@ -146,7 +149,7 @@ impl<'a> Integrator<'a> {
     ) -> Result<()> {
         let share = tolerance / (panels.len() as f64).sqrt();
         for &panel in panels {
-            let is_short = self.scenarios.is_short(panel);
+            let is_short = self.scenarios.fewest_nodes(panel) <= SEVEN.nodes();
             let mut accept = |rule, panel, allowed| {
                 Ok(self.within(rule, &[panel], allowed)?.map(|value| keep(panel, value)).is_some())
             };
@@ -167,7 +170,7 @@ impl<'a> Integrator<'a> {
         allowed: f64,
     ) -> Result<Option<Vec<f64>>> {
         self.sums.errors.resize(self.integrand.size(), Lanes::ZERO);
-        let mut weighted = Vec::with_capacity(15 * panels.len());
+        let mut weighted = Vec::with_capacity(rule.nodes() * panels.len());
         for &Panel { piece, from, to } in panels {
             weighted.extend(rule.on(from, to).map(|point| {
                 let node = Node { piece, y: point.x };

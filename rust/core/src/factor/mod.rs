@@ -27,6 +27,7 @@ pub use groups::Groups;
 pub use integrate::{Integrand, Integrator, Sums, integrate};
 
 use crate::curves::{Curves, Event};
+use crate::math::kronrod::FIFTEEN;
 use crate::math::random::Draws;
 use crate::math::simd::{LANES, Lanes, best_level};
 use crate::math::vector;
@@ -119,9 +120,9 @@ pub trait Scenarios {
         0.0
     }
 
-    /// Whether so little can change over a panel that a rule with few nodes is worth trying.
-    fn is_short(&self, _panel: Panel) -> bool {
-        false
+    /// The size of the smallest rule worth trying on a panel. It is less where little can change.
+    fn fewest_nodes(&self, _panel: Panel) -> usize {
+        FIFTEEN.nodes()
     }
 
     /// Writes default probabilities given each node: for each position, one for each group.

@@ -1,9 +1,10 @@
 //! The Gaussian copula with several factors: trapezoid rules within one another while that is
 //! affordable, and scrambled Sobol points beyond.
 
+use std::cell::RefCell;
 use std::cmp::Ordering;
 
-use fearless_simd::dispatch;
+use fearless_simd::{dispatch, f64x4, prelude::*};
 
 use super::additive::rough_share;
 use super::gaussian::Loadings;
@@ -145,6 +146,7 @@ impl FactorModel for MultiFactor {
             lines: Vec::new(),
             step: 0.0,
             is_rough: false,
+            factors: vec![Lanes::ZERO; loadings.factors()].into(),
         };
         if let Method::Grid { ref steps, tolerance } = self.method {
             let (axes, share) = (steps.len(), tolerance / steps.len() as f64);
@@ -173,6 +175,8 @@ struct States<'a> {
     /// The even step along the lines.
     step: f64,
     is_rough: bool,
+    /// Working memory.
+    factors: RefCell<Vec<Lanes>>,
 }
 
 impl States<'_> {
@@ -184,6 +188,7 @@ impl States<'_> {
         let along: Vec<_> = rows().map(|row| row[0]).collect();
         let mass: f64 = self.lines.iter().map(|line| (-0.5 * line.square).exp()).sum();
         let (mut atoms, mut scores) = (Vec::new(), self.scores.clone());
+        let mut sorted = 0;
         for (piece, line) in self.lines.iter().enumerate() {
             let weight = (-0.5 * line.square).exp() / mass;
             let fitted = (groups.size() >= FEWEST_FITTED).then(|| {
@@ -192,30 +197,38 @@ impl States<'_> {
                     *score =
                         given - row[1..].iter().zip(&line.others).map(|(a, x)| a * x).sum::<f64>();
                 }
-                let allowed = 0.5 * tolerance / (weight * self.lines.len() as f64);
+                let allowed = tolerance / (weight * self.lines.len() as f64);
                 trapezoid::for_groups(groups, &scores, &along, allowed)
             });
             let nodes =
                 fitted.flatten().unwrap_or_else(|| trapezoid::evenly(self.step, line.half as i32));
             atoms.extend(nodes.into_iter().map(|(y, part)| (Node { piece, y }, weight * part)));
+            // Across neighbouring lines the laws are alike, so lanes that share a pass waste little.
+            if (piece + 1) % LANES == 0 {
+                atoms[sorted..].sort_by(|a, b| a.0.y.total_cmp(&b.0.y));
+                sorted = atoms.len();
+            }
         }
         atoms
     }
 
     #[inline(always)]
-    fn write_scores(&self, factors: &[Lanes], out: &mut [Lanes]) {
+    fn write_scores<S: Simd>(&self, simd: S, factors: &[Lanes], out: &mut [Lanes]) {
+        // Two factors are common enough to have a loop of their own.
+        if let &[x, y] = factors {
+            let (x, y, rows) = (-x.load(simd), -y.load(simd), self.slopes.as_chunks().0);
+            let groups = rows.len().max(1);
+            for (out, scores) in out.chunks_mut(groups).zip(self.scores.chunks(groups)) {
+                for ((out, &score), &[a, b]) in out.iter_mut().zip(scores).zip(rows) {
+                    *out = Lanes::store(x.mul_add(a, y.mul_add(b, f64x4::splat(simd, score))));
+                }
+            }
+            return;
+        }
         let groups = self.request.groups.len().max(1);
         let (first, later) = out.split_at_mut(groups.min(out.len()));
-        // Two factors are common enough to have their loop unrolled.
-        if let &[x, y] = factors {
-            for (out, &[a, b]) in first.iter_mut().zip(self.slopes.as_chunks().0) {
-                *out = x * a + y * b;
-            }
-        } else {
-            for (out, row) in first.iter_mut().zip(self.slopes.chunks(factors.len())) {
-                *out =
-                    factors.iter().zip(row).fold(Lanes::ZERO, |sum, (&x, &slope)| sum + x * slope);
-            }
+        for (out, row) in first.iter_mut().zip(self.slopes.chunks(factors.len())) {
+            *out = factors.iter().zip(row).fold(Lanes::ZERO, |sum, (&x, &slope)| sum + x * slope);
         }
         for (out, scores) in later.chunks_mut(groups).zip(self.scores.chunks(groups).skip(1)) {
             for ((out, &score), &common) in out.iter_mut().zip(scores).zip(&*first) {
@@ -237,7 +250,7 @@ impl Scenarios for States<'_> {
     }
 
     fn conditional(&self, nodes: &[Node; LANES], out: &mut [Lanes]) {
-        let mut factors = vec![Lanes::ZERO; self.model.loadings.factors()];
+        let mut factors = self.factors.borrow_mut();
         for (lane, node) in nodes.iter().enumerate() {
             let slots = factors.iter_mut().map(|factor| &mut factor.0[lane]);
             match &self.model.method {
@@ -251,7 +264,7 @@ impl Scenarios for States<'_> {
                 }
             }
         }
-        dispatch!(best_level(), _simd => self.write_scores(&factors, out));
+        dispatch!(best_level(), simd => self.write_scores(simd, &factors, out));
         if self.is_rough {
             rough_normal_cdf(best_level(), out);
         } else {

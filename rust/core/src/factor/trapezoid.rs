@@ -94,7 +94,7 @@ pub(super) fn axis_steps(
     }
     for radius in (0..).map(|shell| f64::from(shell) * SHELL) {
         let outside = gamma_tails(0.5 * axes as f64, 0.5 * radius * radius)[1];
-        let error = 0.1 * tolerance.min(1e-3) / outside;
+        let error = 0.4 * tolerance.min(1e-3) / outside;
         if error >= 1.0 {
             break;
         }

@@ -14,6 +14,8 @@ pub struct Point {
 /// The right half of a symmetric rule on [−1, 1]: node, Kronrod weight, Gauss weight.
 pub struct Rule(&'static [[f64; 3]]);
 
+pub const THREE: Rule = Rule(&[[0.0, 8.0 / 9.0, 2.0], [0.774_596_669_241_483_4, 5.0 / 9.0, 0.0]]);
+
 pub const SEVEN: Rule = Rule(&[
     [0.0, 0.450_916_538_658_474_14, 8.0 / 9.0],
     [0.434_243_749_346_802_56, 0.401_397_414_775_962_2, 0.0],
@@ -33,6 +35,10 @@ pub const FIFTEEN: Rule = Rule(&[
 ]);
 
 impl Rule {
+    pub const fn nodes(&self) -> usize {
+        2 * self.0.len() - 1
+    }
+
     /// The rule on `[a, b]`, in ascending order.
     pub fn on(&self, a: f64, b: f64) -> impl Iterator<Item = Point> + use<> {
         let (middle, half) = (a.midpoint(b), 0.5 * (b - a));
@@ -122,7 +128,9 @@ mod tests {
 
     #[test]
     fn the_rules_are_exact_to_their_degrees() {
-        for (rule, gauss_degree, kronrod_degree) in [(SEVEN, 5, 11), (FIFTEEN, 13, 23)] {
+        for (rule, gauss_degree, kronrod_degree) in
+            [(THREE, 1, 5), (SEVEN, 5, 11), (FIFTEEN, 13, 23)]
+        {
             for degree in 0..=kronrod_degree {
                 let value: f64 = rule.on(0.0, 1.0).map(|p| p.weight * p.x.powi(degree)).sum();
                 let excess: f64 = rule.on(0.0, 1.0).map(|p| p.excess * p.x.powi(degree)).sum();

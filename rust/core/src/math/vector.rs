@@ -166,9 +166,11 @@ pub fn log_normal_cdf(level: Level, values: &mut [Lanes]) {
     });
 }
 
-/// Replaces each positive normal number by its logarithm.
+/// Replaces each value by its logarithm, or by −∞ if it is below the least normal number.
 pub fn ln(level: Level, values: &mut [Lanes]) {
-    dispatch!(level, simd => apply(simd, values, &[], #[inline(always)] |x, _| log(simd, x)));
+    dispatch!(level, simd => apply(simd, values, &[], #[inline(always)] |x, _| {
+        x.simd_ge(f64::MIN_POSITIVE).select(log(simd, x.abs()), f64x8::splat(simd, f64::NEG_INFINITY))
+    }));
 }
 
 /// The logarithm of a positive normal number, as 2 atanh((m − 1)/(m + 1)) for its mantissa m.
