@@ -46,7 +46,6 @@ __all__ = [
     "nth_default_density",
     "proxy_nth_default_density",
     "randomized_first_passage",
-    "run_capped",
     "tabulated_copula",
     "threshold_clock",
     "threshold_distance",
@@ -203,7 +202,6 @@ class CappedSums:
     @property
     def values(self) -> Floats: ...
 
-def run_capped(jobs: Sequence[CappedJob]) -> list[Floats]: ...
 
 @final
 class NameEffects:

@@ -19,7 +19,7 @@ const MOST_WAITING: usize = 256;
 
 type Job = Box<dyn FnOnce(&Context) + Send>;
 
-/// Dropping it stops its jobs.
+/// Dropping it, or interrupting a wait, stops the other threads.
 pub struct Queue(Arc<Shared>);
 
 impl Default for Queue {
@@ -36,7 +36,7 @@ struct Shared {
     /// Its threads are the most that any job was allowed, the caller's included.
     team: Team,
     finished: Condvar,
-    dropped: AtomicBool,
+    stopped: AtomicBool,
 }
 
 #[derive(Default)]
@@ -114,7 +114,8 @@ impl Queue {
     fn work_until(&self, caller: &Context, is_done: impl Fn(&State) -> bool) -> Result<()> {
         let (team, should_stop) = (&self.0.team, || caller.check().is_err());
         loop {
-            caller.check()?;
+            // A traceback can keep the queue alive long after Ctrl-C.
+            caller.check().inspect_err(|_| self.0.stopped.store(true, Relaxed))?;
             let mut state = self.0.lock();
             if is_done(&state) {
                 return Ok(());
@@ -138,7 +139,7 @@ impl Queue {
 
 impl Drop for Queue {
     fn drop(&mut self) {
-        self.0.dropped.store(true, Relaxed);
+        self.0.stopped.store(true, Relaxed);
     }
 }
 
@@ -148,16 +149,16 @@ impl Shared {
     }
 
     fn work(&self) {
-        let is_dropped = || self.dropped.load(Relaxed);
+        let is_stopped = || self.stopped.load(Relaxed);
         while let Some(job) = self.next() {
-            job(&Context::within(&self.team, &is_dropped));
+            job(&Context::within(&self.team, &is_stopped));
         }
     }
 
     /// For a worker that has just started or finished a job. None dismisses it.
     fn next(&self) -> Option<Job> {
         let mut state = self.lock();
-        let job = state.waiting.pop_front().filter(|_| !self.dropped.load(Relaxed));
+        let job = if self.stopped.load(Relaxed) { None } else { state.waiting.pop_front() };
         if job.is_none() {
             state.workers -= 1;
             self.team.busy.fetch_sub(1, Relaxed);

@@ -32,7 +32,7 @@ mod _core {
     #[pymodule_export]
     use crate::implied::{ImpliedSums, implied_factor};
     #[pymodule_export]
-    use crate::loss::{CappedJob, CappedSums, EvenLaw, FactorPool, NameEffects, run_capped};
+    use crate::loss::{CappedJob, CappedSums, EvenLaw, FactorPool, NameEffects};
     #[pymodule_export]
     use crate::models::{
         Model, clayton_copula, double_t_copula, gamma_copula, gaussian_copula,

@@ -8,7 +8,6 @@ use quantlib_ext_core::loss::adjoint::{self, Changes, Effects, Found};
 use quantlib_ext_core::loss::order::{self, Between};
 use quantlib_ext_core::loss::tail::{self, Tail};
 use quantlib_ext_core::loss::{Amounts, Caps, LossLaw, Problem, audit, finite, large, survival};
-use quantlib_ext_core::run::Context;
 use quantlib_ext_core::{Result, curves};
 
 use crate::bridge::{Array, Curves, Matrix, Vector, array, compute, copy};
@@ -250,7 +249,7 @@ impl EvenLaw {
     }
 }
 
-/// A request for E[min(L, cap)], kept so that many can be run together.
+/// A request for E[min(L, cap)], ready for a `Queue`.
 #[pyclass(frozen, module = "quantlib_ext._core")]
 pub struct CappedJob {
     pool: FactorPool,
@@ -286,27 +285,6 @@ impl CappedSums {
     fn values<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         array(py, self.values.get(py)?.clone(), &self.shape)
     }
-}
-
-/// The result of each job, with the threads shared out among them all.
-#[pyfunction]
-pub fn run_capped<'py>(py: Python<'py>, jobs: Vec<Bound<CappedJob>>) -> PyResult<Vec<Array<'py>>> {
-    let jobs: Vec<_> = jobs.iter().map(Bound::get).collect();
-    let run = |index: usize, context: &Context| {
-        let CappedJob { pool, amounts, caps, allowed } = jobs[index];
-        let problem = Problem::new(&*pool.model, &pool.curves, pool.tolerance, context);
-        let amounts = Amounts { values: amounts, bands: pool.bands };
-        match allowed {
-            Some(allowed) => finite::capped(problem, amounts, Caps { values: caps, allowed }),
-            None => large::capped(problem, amounts, caps),
-        }
-    };
-    let threads = jobs.iter().map(|job| job.pool.threads).max().unwrap_or(1);
-    let results = compute(py, threads, |context| context.map_jobs(jobs.len(), run))?;
-    jobs.iter()
-        .zip(results)
-        .map(|(job, values)| job.pool.by_date(py, values, job.caps.len()))
-        .collect()
 }
 
 /// What changing each name alone does to a payoff. The core's `Found` describes each change.

@@ -21,7 +21,9 @@ pub fn capped(problem: Problem, amounts: Amounts, caps: &[f64]) -> Result<Vec<f6
     let levels = grid(caps, sum.largest)?;
     let inside = &caps[..caps.partition_point(|&cap| cap < sum.largest * (1.0 - 1e-14))];
     if let Some(mut rows) = all_dates::large(problem, &sum, inside)? {
-        rows.iter_mut().for_each(|row| row.values.resize(caps.len(), row.mean));
+        for row in &mut rows {
+            row.values.resize(caps.len(), row.mean);
+        }
         return with_exact_mean(problem, &sum.increments, &rows);
     }
     let law = law_on(problem, &sum.groups, levels)?;
