@@ -202,7 +202,6 @@ class CappedSums:
     @property
     def values(self) -> Floats: ...
 
-
 @final
 class NameEffects:
     @property

@@ -59,7 +59,7 @@ def chances(hazards=HAZARDS, start=0, common=GLOBAL):
         for t in (start, 5)
     )
     given = np.ones((len(x), len(SETS)))
-    for members in (SECTORS == sector for sector in set(SECTORS)):
+    for members in (sector == SECTORS for sector in set(SECTORS)):
         patterns = np.array(list(itertools.product([0, 1], repeat=members.sum())))
         q = (by - before)[:, :, None, members]
         own = w @ np.where(patterns, q, 1 - q).prod(axis=-1)
