@@ -1,16 +1,17 @@
 """A large book, from files to a file, through the command in a new process."""
 
+import contextlib
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from harness import Timer, row, slower
+from harness import Jobs, row, slower
 
 POOLS, NAMES = 20, 125
 # Linux gives a child its parent's ru_maxrss, so the child reads its own peak where it can.
@@ -66,14 +67,23 @@ class Command:
         return time.perf_counter() - started
 
 
-def report(reference: Callable[[str], Timer]) -> None:
-    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
-        for folder, count in ((Path(first), 10_000), (Path(second), 100_000)):
-            write_market(folder)
-            write_trades(folder, count)
-        book, longer = Command(Path(first)), Command(Path(second))
-        job = "10,000 tranches on 20 pools, files to file, against FinancePy's standard job"
+@contextlib.contextmanager
+def _book(trades: int) -> Iterator[Command]:
+    with tempfile.TemporaryDirectory() as name:
+        write_market(folder := Path(name))
+        write_trades(folder, trades)
+        yield Command(folder)
+
+
+def against_financepy(reference: Jobs) -> None:
+    with _book(10_000) as book:
+        job = "10,000 tranches on 20 pools, files to file, against its standard job"
         slower(job, book, reference("tranches"), 30, 3)
+
+
+def size() -> None:
+    with _book(10_000) as book, _book(100_000) as longer:
+        slower("The command on 100,000 tranches, against 10,000", longer, book, 12, 1)
         peak = book.megabytes
-        row("Its peak memory", f"{peak:.0f} MB", "", "", "under 1,000", met=peak < 1000)
-        slower("100,000 tranches, against 10,000", longer, book, 12, 1)
+        job = "Peak memory of the command on 10,000 tranches"
+        row(job, f"{peak:.0f} MB", "", "", "under 1,000", met=peak < 1000)

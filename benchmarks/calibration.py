@@ -3,14 +3,13 @@
 import functools
 import sys
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import QuantLib as ql
 
 import jobs
 import quantlib_ext as qx
-from harness import HERE, Timer, slower, timer
+from harness import HERE, Jobs, Timer, costs, slower, timer
 
 sys.path.insert(0, str(HERE.parent / "examples"))
 import fit_models
@@ -29,7 +28,7 @@ def linear_fit(name: str, threads: int) -> None:
         assert qx.calibrate(engine, quotes, progress=False).error <= GOALS[name]
 
 
-def report(reference: Callable[[str], Timer]) -> None:
+def base_correlation(standard: Timer) -> None:
     trades, discount = jobs.tranches(jobs.curves(125)), jobs.discount()
     skew = qx.BaseCorrelation(detachments=jobs.STRIKES[1:-1], correlations=CORRELATIONS)
     spreads = qx.price(trades[:5], qx.RecursionEngine(skew, discount))["fair_spread"]
@@ -42,9 +41,10 @@ def report(reference: Callable[[str], Timer]) -> None:
         return qx.base_correlation(quotes, discount, threads=1)
 
     np.testing.assert_allclose(solve().correlations, CORRELATIONS, atol=1e-7)
-    job = "Five base correlations, against the standard job"
-    slower(job, timer(solve), jobs.repricing(trades), 40)
+    costs("Five base correlations on the standard job's pool", timer(solve), standard, 40)
 
+
+def linear_fits(reference: Jobs) -> None:
     for name in GOALS:
-        job = f"The linear model's {name[:4]} fit on two threads, against FinancePy's standard job"
+        job = f"The linear model's {name[:4]} fit on two threads, against its standard job"
         slower(job, timer(functools.partial(linear_fit, name, 2)), reference("tranches"), 100, 3)

@@ -1,19 +1,17 @@
-"""A desk's day from its files, against the standard job."""
+"""A desk's day from its files, in multiples of the standard job."""
 
 import datetime
 import subprocess
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import books
-import jobs
 import quantlib_ext as qx
-from harness import HERE, Timer, duration, row, slower, timer
+from harness import HERE, Timer, costs, duration, row, timer
 
 sys.path.insert(0, str(HERE.parent / "examples"))
 import index_book
@@ -61,19 +59,15 @@ def one_day_of_many(folder: Path) -> None:
     row("Its peak memory", f"{peak:.0f} MB", "", "", "under 400", met=peak < 400)
 
 
-def report() -> None:
-    standard = jobs.repricing(jobs.tranches(jobs.curves(125)))
+def report(standard: Timer) -> None:
     with tempfile.TemporaryDirectory() as name:
         books.write_market(folder := Path(name))
         books.write_trades(folder, 10_000)
-        job = "The command on 10,000 tranches and 2,500 names, against the standard job"
-        slower(job, books.Command(folder), standard, 1400, 5)
-        slower("The same with no --out", books.Command(folder, writes=False), standard, 1400, 5)
-        slower(
-            "100 spread scenarios on 100 tranches, likewise", scenarios(folder), standard, 1000, 5
-        )
-        with warnings.catch_warnings(action="ignore", category=qx.ArbitrageWarning):
-            job = "The example desk from files: fit, value and risk by name, likewise"
-            slower(job, timer(whole_desk), standard, 6000, 3)
+        job = "The command on 10,000 tranches and 2,500 names"
+        costs(job, books.Command(folder), standard, 1400, 5)
+        costs("The same with no --out", books.Command(folder, writes=False), standard, 1400, 5)
+        costs("100 spread scenarios on 100 tranches", scenarios(folder), standard, 1000, 5)
+        job = "The example desk from files: fit, value and risk by name"
+        costs(job, timer(whole_desk), standard, 6000, 3)
         if sys.platform == "linux":
             one_day_of_many(folder)

@@ -1,8 +1,8 @@
 """A desk's index: odd recoveries, a past default, base correlation and a seasoned book."""
 
 import functools
+import itertools
 import sys
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +10,7 @@ import QuantLib as ql
 
 import jobs
 import quantlib_ext as qx
-from harness import HERE, Timer, slower, timer
+from harness import HERE, Timer, costs, slower, timer
 
 sys.path.insert(0, str(HERE.parent / "examples"))
 import index_book
@@ -28,8 +28,7 @@ def on_day(day: ql.Date, job: Callable[[], object]) -> Timer:
     return measure
 
 
-def index() -> None:
-    standard = jobs.repricing(jobs.tranches(jobs.curves(125)))
+def index(standard: Timer) -> None:
     with index_book.market() as day:
         today, discount = ql.Settings.instance().evaluationDate, day.discount
         quotes = [quote for quote in day.quotes() if quote.detachment() < 1]
@@ -40,15 +39,15 @@ def index() -> None:
         engine = qx.RecursionEngine(skew, discount, threads=1)
         rows: list[tuple[str, Callable[[], object], float]] = [
             (
-                f"The desk's 12 base correlations at {kind} recovery, against the standard job",
+                f"The desk's 12 base correlations at {kind} recovery",
                 functools.partial(fit, recovery=skew.recovery),
                 250 if skew.recovery is None else 400,
             ),
-            ("Its 100 tranches, likewise", functools.partial(qx.price, book, engine), 400),
-            ("Their whole risk frame, likewise", functools.partial(qx.risk, book, engine), 2400),
+            ("Its 100 tranches", functools.partial(qx.price, book, engine), 400),
+            ("Their whole risk frame", functools.partial(qx.risk, book, engine), 2400),
         ]
         for name, job, target in rows:
-            slower(name, on_day(today, job), standard, target, 5)
+            costs(name, on_day(today, job), standard, target, 5)
 
 
 def uneven_pool(names: int, odd_share: float) -> qx.Pool:
@@ -59,26 +58,26 @@ def uneven_pool(names: int, odd_share: float) -> qx.Pool:
     return qx.Pool(qx.Obligor(str(i), c, recovery=r) for i, (c, r) in enumerate(members))
 
 
-def uneven() -> None:
-    standard, discount = jobs.tranches(jobs.curves(125)), jobs.discount()
+def _structure(pool: qx.Pool) -> list[qx.Tranche]:
+    dates, strikes = (
+        qx.standard_schedule(jobs.TODAY, jobs.MATURITY),
+        itertools.pairwise(jobs.STRIKES),
+    )
+    return [qx.Tranche(ql.Protection.Buyer, pool, *pair, dates, 0.01) for pair in strikes]
 
-    def structure(pool: qx.Pool) -> list[qx.Tranche]:
-        terms = ((t.attachment(), t.detachment(), t.schedule(), 0.01) for t in standard)
-        return [qx.Tranche(ql.Protection.Buyer, pool, *own) for own in terms]
 
+def odd_recoveries() -> None:
+    even = jobs.repricing(jobs.tranches(jobs.curves(125)))
     for share in (0.15, 1.0):
         job = f"Standard job with {share:.0%} odd recoveries, against even ones"
-        slower(job, jobs.repricing(structure(uneven_pool(125, share))), jobs.repricing(standard))
+        slower(job, jobs.repricing(_structure(uneven_pool(125, share))), even)
+
+
+def uneven_risk() -> None:
     skew = qx.BaseCorrelation(detachments=[0.03, 0.3], correlations=[0.3, 0.7])
-    engine = qx.RecursionEngine(skew, discount, threads=1)
+    engine = qx.RecursionEngine(skew, jobs.discount(), threads=1)
     for names in (125, 1250):
-        book = structure(uneven_pool(names, 0.15))
+        book = _structure(uneven_pool(names, 0.15))
         risk, price = (timer(functools.partial(f, book, engine)) for f in (qx.risk, qx.price))
-        job = f"Risk of six tranches on {names:,} names, 15% odd, under a skew, against their price"
+        job = f"Risk of six tranches on {names:,} names, 15% with odd recoveries, under a skew"
         slower(job, risk, price, 8, 5)
-
-
-def report() -> None:
-    with warnings.catch_warnings(action="ignore", category=qx.ArbitrageWarning):
-        index()
-        uneven()

@@ -10,7 +10,7 @@ from scipy import special
 
 import jobs
 import quantlib_ext as qx
-from harness import faster, slower, timer
+from harness import Timer, costs, faster, timer
 from jobs import repricing
 
 Floats = NDArray[np.float64]
@@ -122,66 +122,63 @@ def numpy_diffusion(paths: int) -> Floats:
     return np.array([np.minimum(gains.cumsum(axis=0), cap).mean(axis=1) for cap in (*CAPS, 1)]).T
 
 
-def linear_model(x0: Any) -> qx.LinearFirstPassage:
-    laws = {"trend": qx.Laplace(*TREND), "log_variance": qx.Laplace(*VARIANCE)}
-    return qx.LinearFirstPassage(x0=x0, rho=jobs.fresh(RHO), **laws)
+def linear_model() -> qx.LinearFirstPassage:
+    trend, variance = qx.Laplace(*TREND), qx.Laplace(*VARIANCE)
+    return qx.LinearFirstPassage(x0=X0, trend=trend, log_variance=variance, rho=jobs.fresh(RHO))
 
 
 def quarters(years: int) -> Any:
     return ql.Schedule([jobs.TODAY + 90 * k for k in range(4 * years + 1)])
 
 
-def report() -> None:
+def _quotes() -> list[qx.Tranche]:
+    """Six tranches and the index at five, seven and ten years."""
     pool = qx.Pool.homogeneous(125, jobs.curves(125)[60])
-    discount, buyer = ql.FlatForward(jobs.TODAY, 0.05, DAYS), ql.Protection.Buyer
     terms = qx.Conventions.plain(DAYS, pays_at_default_time=False)
     index = qx.Conventions.plain(DAYS, pays_at_default_time=False, amortizes_recovery=True)
     layers = [*((pair, terms) for pair in itertools.pairwise(jobs.STRIKES)), ((0.0, 1.0), index)]
-    quotes = [
-        qx.Tranche(buyer, pool, *pair, dates, 0.05, conventions=conventions)
+    return [
+        qx.Tranche(ql.Protection.Buyer, pool, *pair, dates, 0.05, conventions=conventions)
         for dates in map(quarters, (5, 7, 10))
         for pair, conventions in layers
     ]
 
+
+def against_numpy() -> None:
+    quotes, discount = _quotes(), ql.FlatForward(jobs.TODAY, 0.05, DAYS)
+
     def linear() -> Floats:
-        engine = qx.LargePoolEngine(linear_model(X0), discount, tolerance=1e-4, threads=1)
+        engine = qx.LargePoolEngine(linear_model(), discount, tolerance=1e-4, threads=1)
         return qx.price(quotes, engine)["expected_loss_fraction"].to_numpy().reshape(3, 7)[:, :6]
 
     baseline = 0.6 * np.diff(numpy_linear()[[19, 27, 39]], prepend=0) / np.diff(jobs.STRIKES)
     np.testing.assert_allclose(linear(), baseline, rtol=2e-4)
-    faster("The linear model's 21 quotes, against NumPy", timer(linear), timer(numpy_linear), 8)
+    faster("The linear model's 21 quotes", timer(linear), timer(numpy_linear), 8)
 
     engine = qx.LargePoolEngine(DIFFUSION, discount, paths=8192, threads=1)
     losses = qx.price(quotes, engine)["expected_loss_fraction"]
     np.testing.assert_allclose(losses[20], 0.6 * numpy_diffusion(8192)[39, -1], rtol=0.06)
     ours = timer(lambda: qx.price(quotes, engine), 8192)
     faster(
-        "One diffusion path, against NumPy",
+        "One diffusion path",
         ours,
         timer(lambda: numpy_diffusion(4096), 4096),
         8,
         5,
     )
 
-    def tree() -> qx.LoadingTree:
+
+def tree(standard: Timer) -> None:
+    def model() -> qx.LoadingTree:
         ends = list(quarters(10))[1:]
         moves = {"growths": [0.43, 0.32, 0.11], "probabilities": [0.98, 0.57, 0.63]}
         return qx.LoadingTree(
             period_ends=ends, branch_dates=ends[9:30:10], loading=jobs.fresh(0.73), **moves
         )
 
-    def chain() -> qx.ChainedCopula:
-        return qx.ChainedCopula(period_ends=list(quarters(6))[1:], copulas=jobs.gaussian())
-
-    trades = jobs.tranches(jobs.curves(125))
-    standard, fitted = repricing(trades), repricing(trades, lambda: linear_model("fit"))
-    job = "Standard job under a quarterly chain, against Gaussian"
-    slower(job, repricing(trades, chain), standard, 400, 5)
-    job = "Standard job under the linear model with fitted starts, against Gaussian"
-    slower(job, fitted, standard, 200)
-    slower(
-        "The ten-year quarterly tree, against the standard job",
-        repricing(quotes[14:20], tree),
+    costs(
+        "Six ten-year tranches on 125 like names, quarterly tree",
+        repricing(_quotes()[14:20], model),
         standard,
         20,
     )

@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 #: Takes one measurement, in seconds.
 Timer = Callable[[], float]
+#: Gives the timer of a job that another process runs.
+Jobs = Callable[[str], Timer]
 _BURST, _ROUNDS = 0.1, 11
 #: What timers read. A process that runs one thread may put its processor time here.
 clock: Callable[[], float] = time.perf_counter
@@ -68,7 +70,7 @@ def _variables(python: Path) -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def worker(python: Path, script: str) -> Iterator[Callable[[str], Timer]]:
+def worker(python: Path, script: str) -> Iterator[Jobs]:
     """Gives a function from one of the script's jobs to its timer, after a run to warm it up."""
     pipe, words, variables = subprocess.PIPE, [python, HERE / script], _variables(python)
     with subprocess.Popen(words, stdin=pipe, stdout=pipe, text=True, env=variables) as process:
@@ -120,4 +122,14 @@ def slower(
     times = typical(ours, base, rounds=rounds)
     ratio = times[0] / times[1]
     cells = (f"{ratio:.1f} times as long", f"at most {target:g}" if target else "")
+    row(job, *map(duration, times), *cells, met=ratio <= (target or ratio))
+
+
+def costs(
+    job: str, ours: Timer, standard: Timer, target: float | None = None, rounds: int = _ROUNDS
+) -> None:
+    """As a multiple of S, which `standard` times."""
+    times = typical(ours, standard, rounds=rounds)
+    ratio = times[0] / times[1]
+    cells = (f"{ratio:,.{int(ratio < 100)}f} S", f"at most {target:g}" if target else "")
     row(job, *map(duration, times), *cells, met=ratio <= (target or ratio))

@@ -9,14 +9,14 @@ import QuantLib as ql
 import jobs
 import quantlib_ext as qx
 from desk import on_day
-from harness import HERE, slower
+from harness import HERE, Timer, costs
 
 sys.path.insert(0, str(HERE.parent / "examples"))
 import implied_markets
 
 
-def report() -> None:
-    standard, day = jobs.repricing(jobs.tranches(jobs.curves(125))), ql.Date(16, 4, 2025)
+def report(standard: Timer) -> None:
+    day = ql.Date(16, 4, 2025)
     with ql.SavedSettings():
         before = qx.implied_factor(*implied_markets.desk("2025-04-15")).model
         quotes, discount = implied_markets.desk(day.ISO())
@@ -28,9 +28,9 @@ def report() -> None:
         model = replace(fitted.model, levels=fitted.model.levels * jobs.fresh(1.0))
         return qx.price(quotes, qx.RecursionEngine(model, discount, threads=1))
 
-    job = "The implied factor's fit to 16 tranches, against the standard job"
-    slower(job, on_day(day, fit), standard, 1500, 3)
+    job = "The implied factor's fit to 16 tranches"
+    costs(job, on_day(day, fit), standard, 1500, 3)
     warm = on_day(day, functools.partial(fit, start=before))
-    slower("The same from the day before's model, against afresh", warm, on_day(day, fit), 1, 3)
-    job = "Their repricing under a new implied factor, against the standard job"
-    slower(job, on_day(day, reprice), standard, 5)
+    costs("The same from the day before's model", warm, standard, 1500, 3)
+    job = "Their repricing under a new implied factor"
+    costs(job, on_day(day, reprice), standard, 5)

@@ -66,8 +66,8 @@ def sectors() -> qx.GaussianCopula:
 
 
 def chained() -> qx.ChainedCopula:
-    ends = [jobs.TODAY + ql.Period(year, ql.Years) for year in range(1, 6)]
-    return qx.ChainedCopula(period_ends=ends, copulas=[jobs.gaussian() for _ in ends])
+    ends = list(qx.standard_schedule(jobs.TODAY, jobs.MATURITY))[1:]
+    return qx.ChainedCopula(period_ends=ends, copulas=[jobs.gaussian()] * len(ends))
 
 
 def linear() -> qx.LinearFirstPassage:

@@ -21,11 +21,11 @@ def report() -> None:
 
         return timer(job)
 
-    job = "Every name's cs01 in the 3-7% tranche, against its repricing"
+    job = "Every name's cs01 in the 3-7% tranche"
     slower(job, by_name(trade, measures=["cs01"]), repricing([trade]), 8)
-    slower("Its whole risk frame, likewise", by_name(trade), repricing([trade]), 25)
+    slower("Its whole risk frame", by_name(trade), repricing([trade]), 25)
     basket = jobs.baskets()[1]
-    slower("That of a ten-name basket, likewise", by_name(basket), repricing([basket]), 10)
+    slower("That of a ten-name basket", by_name(basket), repricing([basket]), 10)
 
     payoff = np.clip(np.arange(126) * 0.6 / 125, 0.03, 0.07) - 0.03
     survival, common = np.exp(-5 * np.geomspace(0.002, 0.05, 125)), np.linspace(0.45, 0.75, 125)
@@ -34,7 +34,7 @@ def report() -> None:
         "spread_correlation": np.where(np.eye(125), 1.0, np.outer(common, common)),
     }
     slower(
-        "Its hedging drift, against its European price",
+        "The hedging drift of a European 3-7% tranche",
         timer(lambda: qx.break_even.drift(payoff, survival, loadings=0.3**0.5, **spreads)),
         timer(lambda: qx.break_even.price(payoff, survival, loadings=0.3**0.5)),
         10,

@@ -64,7 +64,7 @@ def report() -> None:
     matrix = calibrate().correlation
     np.testing.assert_allclose([matrix[pair] for pair in sample], by_scipy(), atol=1e-9)
     theirs = timer(by_scipy, len(sample) / 7750)
-    job = "Threshold correlations of 7,750 pairs, against SciPy"
+    job = "Threshold correlations of 7,750 pairs"
     faster(job, timer(calibrate), theirs, 30)
 
     curves = (ql.FlatHazardRate(jobs.TODAY, ql.makeQuoteHandle(h), jobs.YEAR) for h in HAZARDS)
@@ -78,4 +78,4 @@ def report() -> None:
     np.testing.assert_allclose(chances, (numpy_default_months(2**15) < 60).mean(axis=0), atol=0.01)
     ours = timer(lambda: qx.price(trades, engine), paths)
     theirs = timer(lambda: numpy_default_months(4096), 4096)
-    faster("One threshold path of five names, against NumPy's monthly scheme", ours, theirs, 5)
+    faster("One threshold path of five names; NumPy takes monthly steps", ours, theirs, 5)
