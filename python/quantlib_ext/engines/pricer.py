@@ -128,17 +128,12 @@ class Pricer:
                 results[index] = ended(trade, 0.0 if self.method is Method.SIMULATION else None)
         size = _SIMULATED_AT_ONCE if self.method is Method.SIMULATION else _TRADES_AT_ONCE
         parts = [part for family in families.values() for part in _parts([*family.items()], size)]
-
-        def start(first: int, batch: Batch) -> list[Pending[LegEstimates]]:
-            together = parts[first : first + _PROJECTIONS_AT_ONCE]
-            return [self._legs([trade for _, trade in part], batch) for part in together]
-
-        pending = start(0, batch)
+        pending = self._started(parts, 0, batch)
 
         def valuations() -> list[Valuation]:
             for place, part in enumerate(parts):
                 if not pending:
-                    pending.extend(start(place, Batch()))
+                    pending.extend(self._started(parts, place, Batch()))
                 for (index, trade), values in zip(part, pending.pop(0)().each(), strict=True):
                     widened = values.covariance and self._with_unseen(trade, values)
                     results[index] = valuation(trade, widened or values)
@@ -256,6 +251,12 @@ class Pricer:
         accuracy = flat.within(task.accuracy)
         part = Calculation(flat.model, task.names, grid, accuracy, task.batch, task.memory)
         return methods.loss_model(self.method, part, self.hybrid)
+
+    def _started(
+        self, parts: Sequence[Sequence[tuple[int, ResolvedTrade]]], first: int, batch: Batch
+    ) -> list[Pending[LegEstimates]]:
+        together = parts[first : first + _PROJECTIONS_AT_ONCE]
+        return [self._legs([trade for _, trade in part], batch) for part in together]
 
     def _legs(self, trades: Sequence[ResolvedTrade], batch: Batch) -> Pending[LegEstimates]:
         """Those of running trades of one family."""

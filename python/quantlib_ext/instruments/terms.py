@@ -288,17 +288,15 @@ def _periods(schedule: Any, conventions: Conventions) -> list[_Period]:
             last,
             False,
         )
+        coupons = [ql.as_coupon(coupon) for coupon in swap.coupons()]
+        # Each coupon accrues from the end of the one before.
+        ends = [coupon.accrualEndDate().serialNumber() for coupon in coupons]
+        starts = [coupons[0].accrualStartDate().serialNumber(), *ends[:-1]]
         periods = [
-            _Period(
-                coupon.accrualStartDate().serialNumber(),
-                coupon.accrualEndDate().serialNumber(),
-                coupon.date().serialNumber(),
-                coupon.amount(),
-                coupon,
-                early * (place == len(schedule) - 1),
-            )
-            for place, coupon in enumerate(map(ql.as_coupon, swap.coupons()), 1)
+            _Period(start, end, coupon.date().serialNumber(), coupon.amount(), coupon, 0.0)
+            for start, end, coupon in zip(starts, ends, coupons, strict=True)
         ]
+        periods[-1] = periods[-1]._replace(early=early)
     except RuntimeError as error:
         raise InputError(f"schedule cannot carry coupons: {error}") from None
     for period in periods:

@@ -60,6 +60,13 @@ _OBSERVER = _compiled(ql.Observer, "__init__") or ql.Observer
 _REGISTER = _compiled(ql.Observer, "registerWith") or ql.Observer.registerWith
 
 
+def _observable(source: Any) -> Any:
+    """SWIG would find a handle's observable too, but only after a slow search."""
+    if hasattr(source, "asObservable") and (compiled := _compiled(type(source), "asObservable")):
+        return compiled(source.this).this
+    return source
+
+
 class Days:
     """A list of dates, converted once into the forms in which QuantLib reads curves fastest."""
 
@@ -90,7 +97,8 @@ class _Watched(ABC):
 
     _kinds: ClassVar[tuple[type, ...]]
     _description: ClassVar[str]
-    _shared: ClassVar[weakref.WeakValueDictionary[int, Any]] = weakref.WeakValueDictionary()
+    #: By their sources' ids. A `WeakValueDictionary` would take 5% of a first price.
+    _shared: ClassVar[dict[int, weakref.ref[Any]]] = {}
     _memory = _NOTHING_READ
     _times: tuple[object, Floats] | None = None
 
@@ -98,7 +106,7 @@ class _Watched(ABC):
         self.source = source
         self.stamp = _Stamp()
         self._observer = _OBSERVER(self.stamp.notified)
-        _REGISTER(self._observer, source)
+        _REGISTER(self._observer, _observable(source))
 
     @classmethod
     def check(cls, what: str, source: object) -> None:
@@ -109,9 +117,11 @@ class _Watched(ABC):
     def of(cls, what: str, source: Any) -> Self:
         """The one watcher of `source`, so that all its users share their samples."""
         cls.check(what, source)
-        watched: Self | None = cls._shared.get(id(source))
+        known = cls._shared.get(key := id(source))
+        watched: Self | None = known() if known else None
         if watched is None:
-            watched = cls._shared[id(source)] = cls(source)
+            watched = cls(source)
+            cls._shared[key] = weakref.ref(watched, functools.partial(cls._shared.pop, key))
         return watched
 
     def _reference(self) -> int:

@@ -124,7 +124,8 @@ class Names:
     def _sample(self, today: int, dates: tuple[int, ...]) -> Floats:
         days = Days(dates if dates[0] == today else (today, *dates))
         rows = [curve.survival(what, days) for what, curve in self._curves]
-        survival = np.fromiter(itertools.chain(*rows), float).reshape(len(rows), len(days.serials))
+        shape = len(rows), len(days.serials)
+        survival = np.fromiter(itertools.chain(*rows), float, math.prod(shape)).reshape(shape)
         falling = np.minimum.accumulate(np.minimum(survival, 1.0), axis=1)
         valid = (survival <= falling + _ROUNDING) & (survival >= 0.0) & (survival[:, :1] > 0.0)
         if not valid.all():

@@ -40,8 +40,8 @@ class Pool:
         for position, obligor in enumerate(members):
             if not isinstance(obligor, Obligor):
                 instance(f"obligors[{position}]", obligor, Obligor, "an Obligor")
-        name, count = Counter([obligor.name for obligor in members]).most_common(1)[0]
-        if count > 1:
+        if len({obligor.name for obligor in members}) < len(members):
+            name, count = Counter(obligor.name for obligor in members).most_common(1)[0]
             raise InputError(f"obligor {name!r} is in the pool {count} times; add up its notionals")
         self._names = Names(members)
         self._names.read_afresh()

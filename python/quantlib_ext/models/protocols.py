@@ -3,9 +3,11 @@
 A public model holds only parameters. For each calculation it gives a `Dependence`, whose class
 declares what it offers by inheriting the protocols below. None has a method that raises by default:
 `engines/methods.py` looks at what is offered, and explains what is not.
+
+They do not inherit `ABC`, whose slow `isinstance` shows in a price. mypy finds a missing method.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -83,7 +85,7 @@ class Dependence:
         return maturity
 
 
-class HasFactors(Dependence, ABC):
+class HasFactors(Dependence):
     """Names default independently given some common factors."""
 
     @abstractmethod
@@ -91,14 +93,14 @@ class HasFactors(Dependence, ABC):
         """`smooth` says whether the payoff is smooth in the factors, as a finite pool's is."""
 
 
-class HasDefaultTimes(Dependence, ABC):
+class HasDefaultTimes(Dependence):
     """There is a joint law of default times, so it can be simulated and has a meaning over time."""
 
     @abstractmethod
     def default_times(self, names: Names, grid: Grid, threads: int) -> _core.Model: ...
 
 
-class HasLossLaw(Dependence, ABC):
+class HasLossLaw(Dependence):
     """There is a law of loss at each date, but none that joins two dates."""
 
     @abstractmethod

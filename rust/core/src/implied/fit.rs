@@ -56,7 +56,7 @@ impl CappedSums {
 
     /// E[min(sum, cap)] by date and cap.
     pub fn values(&self, states: &States, context: &Context) -> Result<Vec<f64>> {
-        let names = self.solve(states)?;
+        let names = self.solve(states, context)?;
         let by_date = context.map(self.dates(), |date| {
             let values = self.sweep(states, &names, date, false).values;
             Ok(values.chunks(states.blocks()).map(|row| states.mean([row])).collect())
@@ -78,7 +78,7 @@ impl CappedSums {
             .chunks(size)
             .map(|row| row.iter().enumerate().filter_map(term).collect())
             .collect();
-        let names = self.solve(states)?;
+        let names = self.solve(states, context)?;
         let swept = context.map(self.dates(), |date| Ok(self.sweep(states, &names, date, true)))?;
 
         let width = (1 + 2 * states.periods()) * blocks;
@@ -117,10 +117,10 @@ impl CappedSums {
         Ok(result)
     }
 
-    fn solve(&self, states: &States) -> Result<Vec<Name>> {
+    fn solve(&self, states: &States, context: &Context) -> Result<Vec<Name>> {
         let pool =
             Marginals { probabilities: &self.by_period, shares: &self.shares, bands: self.bands };
-        (0..pool.checked(states)?).map(|name| Name::solve(states, pool.of(states, name))).collect()
+        context.map(pool.checked(states)?, |name| Name::solve(states, pool.of(states, name)))
     }
 
     fn progress(&self, name: &Name, index: usize, date: usize) -> Progress {
