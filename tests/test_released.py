@@ -1,6 +1,6 @@
 """What a release accepted and wrote must keep working.
 
-Each folder of tests/released is one release, and a new one needs no change here. It holds:
+Each folder of tests/released is one release, as record_release.py wrote it. It holds:
 
 - interface.json: public names with their arguments (name, kind, default), and the commands' flags;
 - models/: model files that it wrote;
@@ -44,6 +44,12 @@ def tranche():
     """10-30% of five names, with hazards of 5% and recoveries of 40%, for 1,080 days."""
     dates = ql.Schedule([RECORDED_ON, RECORDED_ON + 1080])
     return qx.Tranche(BUYER, pool_of([0.05] * 5), 0.1, 0.3, dates, 0.01, conventions=PLAIN)
+
+
+def flags_in(help_text):
+    # Only the start of an option's own line counts, since help may mention other flags.
+    options = re.findall(r"^  (-\S+(?: \S+)*)", help_text, re.MULTILINE)
+    return set(re.findall(r"--[\w-]+", " ".join(options)))
 
 
 def check_arguments(call, released):
@@ -93,9 +99,7 @@ def test_a_command(release, command, flags, capsys, monkeypatch):
     main = entry_points(group="console_scripts")["quantlib-ext"].load()
     with pytest.raises(SystemExit, match=r"^0$"):
         main([command, "--help"])
-    # Only the start of an option's own line counts, since help may mention other flags.
-    options = re.findall(r"^  (-\S+(?: \S+)*)", capsys.readouterr().out, re.MULTILINE)
-    assert set(flags) <= set(re.findall(r"--[\w-]+", " ".join(options)))
+    assert set(flags) <= flags_in(capsys.readouterr().out)
 
 
 @pytest.mark.slow

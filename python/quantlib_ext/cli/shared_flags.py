@@ -17,7 +17,7 @@ READING = {
     "rate_unit": "of rates that show none (default decimal)",
     "rate_kind": "of a file's rates that do not say (default zero)",
     "tier": "keep the spreads of this seniority",
-    "currency": "keep the spreads, rates and trades in this currency",
+    "currency": "keep the spreads and rates in this currency; a trade in another gets an error",
     "doc_clause": "keep the spreads with this clause",
     "quote_date": "keep the rows of this date (default --as-of)",
 }
