@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -14,9 +15,13 @@ import books
 import calibration
 import jobs
 import quantlib_ext as qx
-from harness import Timer, duration, faster, heading, row, timer, typical
+from desk import on_day
+from harness import HERE, Timer, duration, faster, heading, row, timer, typical
 from jobs import repricing
 from quantlib_ext.cli.main import main
+
+sys.path.insert(0, str(HERE.parent / "examples"))
+import index_book
 
 
 def from_files(folder: Path, out: Path, *options: str) -> Callable[[int], Timer]:
@@ -37,6 +42,24 @@ def risk(trades: list[qx.Tranche], count: int) -> Timer:
     return timer(lambda: qx.risk(trades, qx.RecursionEngine(jobs.gaussian(), rates, threads=count)))
 
 
+def desk_risk(day: qx.Market, count: int) -> Callable[[], object]:
+    skew = qx.base_correlation([q for q in day.quotes() if q.detachment() < 1], day.discount)
+    engine = qx.RecursionEngine(skew, day.discount, threads=count)
+    return functools.partial(qx.risk, day.trades(index_book.tranches()), engine)
+
+
+def implied_fit(day: qx.Market, count: int) -> Callable[[], object]:
+    return functools.partial(qx.implied_factor, day.quotes(), day.discount, threads=count)
+
+
+def on_desk(job: Callable[[qx.Market, int], Callable[[], object]]) -> Callable[[int], Timer]:
+    def on(count: int) -> Timer:
+        with index_book.market() as day:
+            return on_day(ql.Settings.instance().evaluationDate, job(day, count))
+
+    return on
+
+
 def threads() -> None:
     def both(job: str, on: Callable[[int], Timer], target: float, rounds: int = 11) -> None:
         faster(job, on(2), on(1), target, rounds)
@@ -48,7 +71,8 @@ def threads() -> None:
     both("A book of 20 standard jobs", lambda count: repricing(standard, threads=count), 1.7)
     both("The same with unequal losses", lambda count: repricing(mixed, threads=count), 1.7)
     both("Risk by name of the 20 standard jobs", functools.partial(risk, standard), 1.7)
-    both("The same with unequal losses", functools.partial(risk, mixed), 1.7)
+    both("Risk by name of the example desk's 100 tranches", on_desk(desk_risk), 1.7, 5)
+    both("The implied factor's fit to its quotes", on_desk(implied_fit), 1.7, 5)
     with tempfile.TemporaryDirectory() as name:
         folder, out = Path(name), Path(name) / "values.csv"
         books.write_market(folder)

@@ -62,7 +62,8 @@ _REGISTER = _compiled(ql.Observer, "registerWith") or ql.Observer.registerWith
 
 def _observable(source: Any) -> Any:
     """SWIG would find a handle's observable too, but only after a slow search."""
-    if hasattr(source, "asObservable") and (compiled := _compiled(type(source), "asObservable")):
+    kind: type = type(source)
+    if hasattr(kind, "asObservable") and (compiled := _compiled(kind, "asObservable")):
         return compiled(source.this).this
     return source
 
