@@ -15,8 +15,8 @@ from pathlib import Path
 
 import quantlib_ext as qx
 from refusals import SIMULATED_ONLY
+from releases import FOLDER, RECORDED_ON, flags_in, tranche
 from support import rate, set_today
-from test_released import RECORDED_ON, flags_in, tranche
 
 
 def arguments(call):
@@ -74,7 +74,7 @@ def lines(pairs):
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent / "released" / version("quantlib-ext")
+    folder = FOLDER / version("quantlib-ext")
     set_today(RECORDED_ON)
     files = sorted((folder / "models").iterdir())
     losses = lines((path.stem, expected_loss(qx.load_model(path))) for path in files)

@@ -13,18 +13,15 @@ import functools
 import inspect
 import json
 import math
-import re
 from importlib.metadata import entry_points
-from pathlib import Path
 
 import pytest
-import QuantLib as ql
 
 import quantlib_ext as qx
-from support import BUYER, PLAIN, close, pool_of, rate, set_today
+from releases import FOLDER, RECORDED_ON, flags_in, tranche
+from support import close, rate, set_today
 
-RELEASES = sorted(path for path in (Path(__file__).parent / "released").iterdir() if path.is_dir())
-RECORDED_ON = ql.Date(15, 1, 2025)
+RELEASES = sorted(path for path in FOLDER.iterdir() if path.is_dir())
 # The default tolerance is 1e-5 for these models, and 1e-7 for the others.
 COARSE = (qx.GammaCopula, qx.ProxyGamma, qx.LinearFirstPassage)
 
@@ -38,18 +35,6 @@ def cases(name, section=None):
         record = read(release, name)
         for key, value in (record[section] if section else record).items():
             yield pytest.param(release, key, value, id=f"{release.name}-{key}")
-
-
-def tranche():
-    """10-30% of five names, with hazards of 5% and recoveries of 40%, for 1,080 days."""
-    dates = ql.Schedule([RECORDED_ON, RECORDED_ON + 1080])
-    return qx.Tranche(BUYER, pool_of([0.05] * 5), 0.1, 0.3, dates, 0.01, conventions=PLAIN)
-
-
-def flags_in(help_text):
-    # Only the start of an option's own line counts, since help may mention other flags.
-    options = re.findall(r"^  (-\S+(?: \S+)*)", help_text, re.MULTILINE)
-    return set(re.findall(r"--[\w-]+", " ".join(options)))
 
 
 def check_arguments(call, released):
