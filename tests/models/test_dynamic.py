@@ -3,7 +3,6 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from hypothesis import strategies as st
 
 import oracle
 import quantlib_ext as qx
-from quantlib_ext.models.base import offered_by
 from support import (
     BUYER,
     DAYS,
@@ -150,16 +148,21 @@ SCALE = st.floats(0.002, 1)
     st.floats(-0.99, 0.99),
     st.sampled_from([None, 1e-8]),
 )
-def test_the_linear_models_two_large_pool_methods_agree(
+def test_the_linear_models_three_large_pool_methods_agree(
     trend, up, down, variance, right, left, rho, tolerance
 ):
     laws = {"trend": qx.Laplace(trend, up, down), "log_variance": qx.Laplace(variance, right, left)}
-    model = qx.LinearFirstPassage(x0=1, rho=rho, **laws)
-    fast = expected_losses(ALIKE, qx.LargePoolEngine(model, rate(0.0), tolerance=tolerance))
-    # Without its formula, the model takes the general integral over its factors.
-    with mock.patch.object(type(offered_by(model)), "large_pool", return_value=None):
-        general = expected_losses(ALIKE, qx.LargePoolEngine(model, rate(0.0), tolerance=1e-9))
-    close(fast, general, tolerance or 1e-5)
+    alike = qx.LinearFirstPassage(x0=1, rho=rho, **laws)
+    unlike = replace(alike, volatility_scale=[1, 1 + 1e-13])
+
+    def losses(model, tolerance):
+        engine = qx.LargePoolEngine(model, rate(0.0), tolerance=tolerance)
+        return expected_losses(pool_of([0.01] * 2), engine)
+
+    # Like names have a formula. Others have a table down to 1e-9, and then a general integral.
+    general = losses(unlike, 9e-10)
+    close(losses(alike, tolerance), general, tolerance or 1e-5)
+    close(losses(unlike, tolerance), general, tolerance or 1e-5)
 
 
 def test_the_linear_model_is_the_same_on_any_scale():
