@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md, with each figure's target beside it.
+"""Prints the tables of docs/performance.md, with a target beside each figure that has one.
 
 Timings are on one thread unless they say otherwise.
 """
