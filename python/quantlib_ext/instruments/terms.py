@@ -14,6 +14,7 @@ import numpy as np
 import QuantLib as ql
 
 from .._checks import Floats, instance
+from .._records import altered
 from ..errors import InputError
 from ..market.conventions import MARKET, Conventions
 from ..market.curves import DiscountCurve
@@ -296,7 +297,7 @@ def _periods(schedule: Any, conventions: Conventions) -> list[_Period]:
             _Period(start, end, coupon.date().serialNumber(), coupon.amount(), coupon, 0.0)
             for start, end, coupon in zip(starts, ends, coupons, strict=True)
         ]
-        periods[-1] = periods[-1]._replace(early=early)
+        periods[-1] = altered(periods[-1], early=early)
     except RuntimeError as error:
         raise InputError(f"schedule cannot carry coupons: {error}") from None
     for period in periods:
